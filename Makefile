@@ -1,0 +1,45 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: demo test lint wheel bench lock
+
+demo: .venv/runtime.installed
+	$(BIN)/maintopt solve imperfect-pm --example
+
+test: .venv/dev.installed
+	$(BIN)/pytest -q -n 2
+
+lint: .venv/dev.installed
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+# Builds the wheel, and runs the main job from it in an empty folder and a new environment.
+wheel: .venv/dev.installed
+	$(BIN)/hatchling build -t wheel
+	set -e; away=$$(mktemp -d); trap 'rm -rf $$away' EXIT; \
+	$(PYTHON) -m venv $$away/env; \
+	$$away/env/bin/pip install -q --no-compile --require-hashes -r locks/runtime.txt; \
+	$$away/env/bin/pip install -q --no-index dist/maintopt-*.whl; \
+	cd $$away; \
+	env/bin/maintopt solve imperfect-pm --example | tee answer; \
+	grep -q '16,575.45' answer; grep -q agrees answer; \
+	env/bin/maintopt reproduce > /dev/null
+
+bench: .venv/dev.installed
+	$(BIN)/python benchmarks/solve.py
+
+LOCK := $(BIN)/uv pip compile -q --universal --python-version 3.11 --generate-hashes \
+	--no-header --no-annotate pyproject.toml
+lock:
+	$(LOCK) --group build --group dev --all-extras -o locks/dev.txt
+	$(LOCK) --group build -c locks/dev.txt -o locks/runtime.txt
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/%.installed: locks/%.txt pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install -q --require-hashes -r $<
+	$(BIN)/python -m pip install -q --no-deps --no-build-isolation -e .
+	touch $@

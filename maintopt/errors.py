@@ -1,0 +1,22 @@
+"""The one error that bad input raises."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class InputError(ValueError):
+    """Something the user gave cannot be used. The message names the cause and the place."""
+
+
+def unknown(kind: str, name: str, known: Iterable[str]) -> InputError:
+    """The error for a name that is none of `known`, with the nearest of them."""
+    choices = list(known)
+    nearest = get_close_matches(name.lower()[:100], choices, n=1, cutoff=0.6)
+    hint = f"Did you mean '{nearest[0]}'?" if nearest else f"Choose from: {', '.join(choices)}."
+    return InputError(f"unknown {kind} {quote(name)}. {hint}")
+
+
+def quote(given: object, width: int = 80) -> str:
+    """A user's value as a message shows it: escaped, and cut where it is long."""
+    text = repr(given)
+    return text if len(text) <= width else text[: width - 3] + "..."
