@@ -1,0 +1,39 @@
+import pytest
+
+from maintopt.data.text import BLOCK, decode
+from maintopt.errors import InputError
+
+
+@pytest.mark.parametrize(
+    ("text", "encoding"),
+    [
+        ("site;cost\nZürich;12 €\nSão Paulo;£3\n", "cp1252"),
+        ("site,cost\nCafé,1\n", "cp1252"),
+        ("site,cost\nA,€1\n", "cp1252"),
+        ("site,cost\nMontréal – “north” 20°,1\n", "cp1252"),
+        ("site;cost\nŁódź pompa główna;1\nBiałystok sprężarka;2\n", "cp1250"),
+        ("site;cost\nНасосная станция;1\nГлавный компрессор;2\n", "cp1251"),
+        ("site,cost\n東京のポンプ,1\n大阪のコンプレッサー,2\n", "cp932"),
+        ("site,cost\n東京,1\n", "utf-16-le"),
+        ("site,cost\n東京,1\n", "utf-32"),
+    ],
+)
+def test_encodings_are_recognised(text, encoding):
+    assert decode(text.encode(encoding), "f") == text
+
+
+def test_an_accent_and_a_line_end_past_the_first_block():
+    data = b"a" * (BLOCK - 1) + b"\r\ncaf\xe9\r"
+    assert decode(data, "f")[BLOCK - 2 :] == "a\ncafé\n"
+
+
+def test_a_given_encoding_decides():
+    assert decode(b"\xe9", "f", "cp1251") == "й"
+    with pytest.raises(InputError, match="f, line 2: the text is not valid utf-8"):
+        decode(b"a\n\xe9\n", "f", "utf8")
+
+
+@pytest.mark.parametrize("encoding", ["klingon", "base64", ""])
+def test_unknown_encoding(encoding):
+    with pytest.raises(InputError, match="unknown encoding"):
+        decode(b"a", "f", encoding)
