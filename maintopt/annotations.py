@@ -1,0 +1,122 @@
+"""What a formulation tells the solvers about its model, beyond the algebra.
+
+The annotations ride on the Pyomo model as a plain attribute, so they survive `clone()`. They are
+optional: any algebraic Pyomo model can be solved without them.
+"""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+# Pyomo ships no types. These names say which kind of object is meant.
+Model: TypeAlias = Any
+Component: TypeAlias = Any
+Expr: TypeAlias = Any
+
+_ATTRIBUTE = "_maintopt"
+
+
+@dataclass(eq=False)
+class Search:
+    variable: Component
+    low: Expr
+    high: Expr
+    points: int
+    capped: bool
+
+
+@dataclass(eq=False)
+class Limit:
+    variable: Component
+    quantities: list[tuple[Component, Expr]]
+    competes: bool
+
+
+@dataclass(eq=False)
+class Series:
+    """A sum whose length follows from parameter values, which may change after `build()`.
+
+    `needed` takes parameter values by name, as arrays, and gives the length for each element.
+    `resize` rewrites the model's named expressions for a length. Both must pickle.
+    """
+
+    length: int
+    needed: Callable[[Mapping[str, NDArray[np.float64]]], NDArray[np.int64]]
+    resize: Callable[[Model, int], None]
+
+
+@dataclass(eq=False)
+class Annotations:
+    """The facts about one model. A formulation adds them with the methods below."""
+
+    model: str = ""
+    variant: str = ""
+    parameters: dict[str, object] = field(default_factory=dict)
+    searches: list[Search] = field(default_factory=list)
+    limit: Limit | None = None
+    series: Series | None = None
+    total: Component | None = None
+    parts: list[Component] = field(default_factory=list)
+    notes: list[tuple[str, Expr | None]] = field(default_factory=list)
+    requirements: list[tuple[str, Expr]] = field(default_factory=list)
+    hidden: list[Component] = field(default_factory=list)
+    lengths: list[tuple[Component, Expr]] = field(default_factory=list)
+
+    def search(
+        self, variable: Component, low: Expr, high: Expr, *, points: int = 20, capped: bool = False
+    ) -> None:
+        """Bound a positive decision by the range in which its optimum is expected.
+
+        The range is the product's own choice, so solvers also look far beyond it, unless it is
+        `capped` above because the formula means nothing there. `points`, evenly spaced in the
+        logarithm, must be enough to land in every basin of the range.
+        """
+        variable.setlb(low)
+        variable.setub(high)
+        self.searches.append(Search(variable, variable.lower, variable.upper, points, capped))
+
+    def run_to_failure(
+        self,
+        variable: Component,
+        quantities: Iterable[tuple[Component, Expr]],
+        *,
+        competes: bool = True,
+    ) -> None:
+        """Give what named expressions tend to as `variable` grows without bound.
+
+        Expressions that are not listed follow by substitution. A limit that does not `compete`
+        is the answer only where no optimum lies below a `capped` search range.
+        """
+        self.limit = Limit(variable, list(quantities), competes)
+
+    def split(self, total: Component, parts: Iterable[Component]) -> None:
+        """Say which named expressions add up to `total`."""
+        self.total, self.parts = total, list(parts)
+
+    def note(self, text: str, when: Expr | None = None) -> None:
+        """Add `text` to every result, or to those in which the relation `when` holds."""
+        self.notes.append((text, when))
+
+    def require(self, relation: Expr, text: str) -> None:
+        """Refuse parameter values that break `relation`, also ones set after `build()`."""
+        self.requirements.append((text, relation))
+
+    def hide(self, *components: Component) -> None:
+        """Keep helper components out of results. A hidden constraint is never blamed."""
+        self.hidden.extend(components)
+
+    def shorten(self, indexed: Component, length: Expr) -> None:
+        """Report only the first `length` members of an indexed component."""
+        self.lengths.append((indexed, length))
+
+
+def annotations_of(model: Model) -> Annotations:
+    """The model's annotations, which start empty."""
+    about: Annotations | None = getattr(model, _ATTRIBUTE, None)
+    if about is None:
+        about = Annotations()
+        setattr(model, _ATTRIBUTE, about)
+    return about
