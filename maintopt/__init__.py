@@ -1,0 +1,53 @@
+"""Optimal preventive-maintenance policies by mathematical programming."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from maintopt.errors import InputError
+    from maintopt.formulations.base import Formulation, parameter
+    from maintopt.formulations.block_replacement import BlockReplacement
+    from maintopt.formulations.fallible_pm import FalliblePM
+    from maintopt.formulations.imperfect_pm import ImperfectPM
+    from maintopt.formulations.markov_inspection import MarkovInspection
+    from maintopt.formulations.spares_interval import SparesInterval
+    from maintopt.solvers.result import Result
+    from maintopt.solvers.solving import solve
+
+__all__ = [
+    "BlockReplacement",
+    "FalliblePM",
+    "Formulation",
+    "ImperfectPM",
+    "InputError",
+    "MarkovInspection",
+    "Result",
+    "SparesInterval",
+    "parameter",
+    "solve",
+]
+
+# Names load on first use, so that `maintopt --help` does not wait for Pyomo.
+_HOMES = {
+    "BlockReplacement": "formulations.block_replacement",
+    "FalliblePM": "formulations.fallible_pm",
+    "Formulation": "formulations.base",
+    "ImperfectPM": "formulations.imperfect_pm",
+    "InputError": "errors",
+    "MarkovInspection": "formulations.markov_inspection",
+    "Result": "solvers.result",
+    "SparesInterval": "formulations.spares_interval",
+    "parameter": "formulations.base",
+    "solve": "solvers.solving",
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        if name not in _HOMES:
+            raise AttributeError(f"module 'maintopt' has no attribute {name!r}")
+        return getattr(import_module(f"maintopt.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,1 @@
+"""Solvers, and the numeric form of a Pyomo model that they share."""

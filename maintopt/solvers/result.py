@@ -1,0 +1,92 @@
+"""The result of one solve."""
+
+import math
+from dataclasses import asdict, dataclass, field
+from typing import Any, Literal
+
+from maintopt.errors import unknown
+
+Status = Literal["optimal", "run_to_failure", "feasible", "infeasible", "invalid", "failed"]
+
+
+@dataclass(frozen=True)
+class ConstraintResult:
+    """How a constraint stands at the answer.
+
+    `shadow_price` is the change in the objective per unit of the right-hand side. It is None
+    where there is no such rate: on a binding constraint over integers alone, or away from an
+    optimum.
+    """
+
+    slack: float
+    binding: bool
+    shadow_price: float | None
+
+
+@dataclass(frozen=True)
+class Check:
+    """What the grid search found after the solver had finished."""
+
+    verdict: Literal["agrees", "improved", "skipped"]
+    grid_objective: float | None = None
+    detail: str = ""
+
+
+@dataclass(frozen=True)
+class Conflict:
+    """One of the constraints that cannot all hold, and how near it comes when the others do."""
+
+    constraint: str
+    quantity: str
+    required: float
+    nearest: float | None
+
+
+@dataclass(frozen=True)
+class Objective:
+    """What was optimised, and the value reached."""
+
+    name: str
+    sense: Literal["minimize", "maximize"]
+    value: float | None
+
+
+@dataclass(frozen=True)
+class Result:
+    """The answer to one model. `result["interval"]` reads a decision or a reported quantity."""
+
+    model: str
+    variant: str
+    status: Status
+    solver: str
+    objective: Objective
+    values: dict[str, Any] = field(default_factory=dict)
+    decisions: list[str] = field(default_factory=list)
+    parts: dict[str, list[str]] = field(default_factory=dict)
+    constraints: dict[str, ConstraintResult] = field(default_factory=dict)
+    conflicts: list[Conflict] = field(default_factory=list)
+    check: Check = Check("skipped")
+    parameters: dict[str, Any] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+    message: str = ""
+    seconds: float = 0.0
+
+    def __getitem__(self, name: str) -> Any:
+        if name in self.values:
+            return self.values[name]
+        if not self.values:
+            raise KeyError(f"the result is {self.status} and holds no values: {self.message}")
+        raise KeyError(str(unknown("quantity", name, self.values)))
+
+    def to_dict(self) -> dict[str, Any]:
+        """The result as JSON takes it: whatever is not finite becomes None."""
+        document: dict[str, Any] = json_ready(asdict(self))
+        return document
+
+
+def json_ready(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: json_ready(member) for key, member in value.items()}
+    if isinstance(value, list | tuple):
+        return [json_ready(member) for member in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
