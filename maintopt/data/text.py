@@ -59,28 +59,36 @@ def detect_encoding(stream: BinaryIO, name: str, given: str | None = None) -> tu
 
 def decoded(stream: BinaryIO, name: str, encoding: str) -> Iterator[str]:
     """A seekable stream's text in blocks, without a byte-order mark and with `\\n` line ends."""
-    stream.seek(0)
     decoder = codecs.getincrementaldecoder(encoding)()
     newlines = io.IncrementalNewlineDecoder(None, translate=True)
-    line, first = 1, True
+    offset = 0
     while True:
+        # Each pass keeps its own place, so that two can share the stream.
+        stream.seek(offset)
         block = stream.read(BLOCK)
         try:
             text = newlines.decode(decoder.decode(block, final=not block), final=not block)
         except UnicodeError as error:
             if isinstance(error, UnicodeDecodeError):
-                line += error.object[: error.start].decode(encoding, "replace").count("\n")
+                offset += len(block) - len(error.object) + error.start
+            line = _line_at(stream, offset, encoding)
             raise InputError(f"{name}, line {line}: the text is not valid {encoding}") from None
-        yield text.lstrip("\ufeff") if first else text
+        yield text if offset else text.lstrip("\ufeff")
         if not block:
             return
-        line, first = line + text.count("\n"), False
+        offset += len(block)
 
 
 def decode(data: bytes, name: str, encoding: str | None = None) -> str:
     """The text of a small file's bytes."""
     stream = io.BytesIO(data)
     return "".join(decoded(stream, name, detect_encoding(stream, name, encoding)[0]))
+
+
+def _line_at(stream: BinaryIO, offset: int, encoding: str) -> int:
+    stream.seek(0)
+    blocks = (stream.read(min(BLOCK, offset - start)) for start in range(0, offset, BLOCK))
+    return 1 + sum(text.count("\n") for text in codecs.iterdecode(blocks, encoding, "replace"))
 
 
 def _known(encoding: str) -> str:
@@ -122,6 +130,9 @@ def _code_page(stream: BinaryIO, name: str) -> str:
     matches = from_bytes(sample, cp_isolation=pages, threshold=1.0, preemptive_behaviour=False)
     best = matches.best()
     if best is None:
+        # A lone currency sign looks like noise in every page.
+        if latin and "\ufffd" not in sample.decode("cp1252", "replace"):
+            return "cp1252"
         raise InputError(f"{name}: the encoding is not recognised. Save the file as UTF-8.")
     # A few accents fit many pages equally well, and the Western one is by far the commonest.
     for match in matches:
