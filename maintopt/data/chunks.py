@@ -1,0 +1,58 @@
+"""A run of a table's rows, and cutting runs of any length to one length."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+
+@dataclass(frozen=True, eq=False)
+class Chunk:
+    """Rows as they came, with their line numbers and, by position, what is wrong with any."""
+
+    frame: pl.DataFrame
+    lines: NDArray[np.int64]
+    faults: dict[int, str] = field(default_factory=dict)
+    # A sheet's column may mix text and true numbers, to which no decimal mark applies.
+    stored: pl.DataFrame = field(default_factory=pl.DataFrame)
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    def cut(self, start: int, stop: int) -> "Chunk":
+        """The rows from `start` up to `stop`."""
+        faults = {at - start: text for at, text in self.faults.items() if start <= at < stop}
+        rows = slice(start, stop)
+        return Chunk(self.frame[rows], self.lines[rows], faults, self.stored[rows])
+
+
+def regroup(pieces: Iterable[Chunk], rows: int) -> Iterator[Chunk]:
+    """The same rows in chunks of exactly `rows`, but for the last."""
+    held: list[Chunk] = []
+    room = rows
+    for piece in pieces:
+        start = 0
+        while start < len(piece):
+            held.append(piece.cut(start, start + room))
+            start += len(held[-1])
+            room -= len(held[-1])
+            if not room:
+                yield _joined(held)
+                held, room = [], rows
+    if held:
+        yield _joined(held)
+
+
+def _joined(pieces: list[Chunk]) -> Chunk:
+    faults, offset = {}, 0
+    for piece in pieces:
+        faults.update({offset + at: text for at, text in piece.faults.items()})
+        offset += len(piece)
+    return Chunk(
+        pl.concat([piece.frame for piece in pieces]),
+        np.concatenate([piece.lines for piece in pieces]),
+        faults,
+        pl.concat([piece.stored for piece in pieces]),
+    )

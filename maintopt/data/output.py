@@ -1,0 +1,177 @@
+"""Writing results: to a file that appears whole or not at all, or to standard output."""
+
+import errno
+import io
+import os
+import secrets
+import shutil
+import sys
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from maintopt.errors import InputError, quote
+
+if TYPE_CHECKING:
+    import polars as pl
+
+TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx", ".parquet")
+
+_NO_ROOM = {
+    errno.ENOSPC: "the disk is full",
+    errno.EDQUOT: "the disk quota is used up",
+    errno.EFBIG: "the file is larger than this system allows",
+}
+_SLICE = 100_000
+
+
+def check_output(
+    path: str | Path | None,
+    inputs: Iterable[str | Path | None] = (),
+    *,
+    suffixes: Sequence[str] = TABLE_SUFFIXES,
+    rows: int = 0,
+) -> None:
+    """Refuse, before any work, a path that cannot take the result. None is standard output."""
+    if path is None:
+        return
+    path = Path(path)
+    try:
+        target = _target(path)
+        if path.suffix.lower() not in suffixes:
+            given = f"unknown suffix {quote(path.suffix)}" if path.suffix else "no suffix"
+            raise InputError(f"{path}: {given}. End the name in one of {', '.join(suffixes)}.")
+        for source in inputs:
+            if source is not None and _same_file(target, source):
+                shown = "on standard input" if source == "-" else source
+                raise InputError(f"{path} would replace the input {shown}. Choose another name.")
+        # Only trying tells whether a folder takes new files.
+        _create_beside(target).unlink()
+    except OSError as error:
+        raise _unwritable(path, error) from None
+    if path.suffix.lower() == ".xlsx":
+        from maintopt.data.workbook import check_rows
+
+        check_rows(rows, path)
+
+
+@contextmanager
+def atomic(path: str | Path) -> Iterator[Path]:
+    """A temporary path with the same suffix, which replaces `path` if the block ends well."""
+    try:
+        target = _target(Path(path))
+        temporary = _create_beside(target, Path(path).suffix)
+    except OSError as error:
+        raise _unwritable(path, error) from None
+    try:
+        try:
+            yield temporary
+        except Exception as error:
+            if (cause := _no_room(error)) is None:
+                raise
+            raise InputError(f"{path} cannot be written: {cause}") from None
+        try:
+            with temporary.open("r+b") as stream:
+                os.fsync(stream.fileno())
+            os.replace(temporary, target)
+        except OSError as error:
+            raise _unwritable(path, error) from None
+    finally:
+        temporary.unlink(missing_ok=True)
+
+
+def write_table(frames: Iterable["pl.DataFrame"], path: str | Path | None) -> None:
+    """Write frames with equal columns as one table, by suffix. None prints CSV."""
+    if path is None:
+        _print(_delimited(frames, ","))
+        return
+    check_output(path)
+    suffix = Path(path).suffix.lower()
+    with atomic(path) as temporary:
+        if suffix == ".xlsx":
+            from maintopt.data.workbook import write_workbook
+
+            write_workbook(frames, temporary, path)
+        elif suffix == ".parquet":
+            from maintopt.data.parquet import write_parquet
+
+            write_parquet(frames, temporary)
+        else:
+            with temporary.open("wb") as stream:
+                stream.writelines(_delimited(frames, "\t" if suffix == ".tsv" else ","))
+
+
+def _delimited(frames: Iterable["pl.DataFrame"], separator: str) -> Iterator[bytes]:
+    import polars as pl
+
+    from maintopt.data.values import as_text, has_text_form
+
+    first = True
+    for frame in frames:
+        plain = pl.DataFrame([cells if has_text_form(cells) else as_text(cells) for cells in frame])
+        for start in range(0, max(len(plain), first), _SLICE):
+            buffer = io.BytesIO()
+            plain.slice(start, _SLICE).write_csv(buffer, separator=separator, include_header=first)
+            first = False
+            yield buffer.getvalue()
+
+
+def _print(blocks: Iterable[bytes]) -> None:
+    # As bytes where possible, since the console's code page may lack the table's letters.
+    raw = getattr(sys.stdout, "buffer", None)
+    for block in blocks:
+        try:
+            sys.stdout.flush()
+            if raw is None:
+                sys.stdout.write(block.decode())
+            else:
+                raw.write(block)
+                raw.flush()
+        except OSError as error:
+            if _no_room(error) is None:
+                raise
+            raise _unwritable("standard output", error) from None
+
+
+def _target(path: Path) -> Path:
+    """The file that writing to `path` replaces: through a link, the one it points to."""
+    target = Path(os.path.realpath(path))
+    if target.is_dir():
+        raise InputError(f"{path} is a folder. Name a file to write.")
+    if not target.parent.is_dir():
+        raise InputError(f"{path} cannot be written: the folder {target.parent} does not exist")
+    if target.exists() and not target.is_file():
+        raise InputError(f"{path} cannot be written: it is not an ordinary file")
+    if target.exists() and not os.access(target, os.W_OK):
+        raise InputError(f"{path} cannot be written: it is read-only")
+    return target
+
+
+def _create_beside(target: Path, suffix: str = "") -> Path:
+    temporary = target.with_name(f".{target.stem[:40]}-{secrets.token_hex(4)}.partial{suffix}")
+    temporary.touch(exist_ok=False)
+    # A private file stays private. There may be none yet, or a disk that keeps no modes.
+    with suppress(OSError):
+        shutil.copymode(target, temporary)
+    return temporary
+
+
+def _same_file(target: Path, source: str | Path) -> bool:
+    try:
+        given = os.fstat(sys.stdin.fileno()) if source == "-" else os.stat(source)
+        return os.path.samestat(target.stat(), given)
+    except (OSError, ValueError, AttributeError):
+        return False
+
+
+def _no_room(error: Exception) -> str | None:
+    for code, cause in _NO_ROOM.items():
+        # Polars gives the code only in its message.
+        if getattr(error, "errno", None) == code or f"(os error {code})" in str(error):
+            return cause
+    return None
+
+
+def _unwritable(path: object, error: OSError) -> InputError:
+    return InputError(f"{path} cannot be written: {_no_room(error) or error.strerror}")
