@@ -1,0 +1,116 @@
+"""Evaluates the model as it was written, apart from any solver.
+
+`parameters` and `points` have a row for each parameter or variable, and a column for each
+instance of the problem.
+"""
+
+from functools import partial, reduce
+
+import numpy as np
+
+from maintopt.solvers.algebra.graph import Graph, Node
+from maintopt.solvers.algebra.operations import Flags, Floats
+from maintopt.solvers.algebra.problem import Problem, once
+from maintopt.solvers.algebra.program import Program
+
+# A constraint is met if it is broken by no more than this share of its size.
+FEASIBILITY = 1e-10
+
+
+@once
+def _program(problem: Problem, outputs: tuple[Node, ...]) -> Program:
+    return Program(problem.graph, problem.inputs, outputs)
+
+
+def evaluate(
+    problem: Problem, nodes: list[Node], parameters: Floats, points: Floats | None = None
+) -> Floats:
+    """A row of values for each of `nodes`."""
+    if points is None:
+        points = np.full((len(problem.variables), 1), np.nan)
+    shape = (max(parameters.shape[1], points.shape[1]) if parameters.shape[1] else 0,)
+    table: Floats = _program(problem, tuple(nodes)).table([*parameters, *points], shape)
+    return table
+
+
+def size_of(graph: Graph, body: Node, bound: Node) -> Node:
+    """What a side's excess is measured against: its bound, or the terms that cancel to zero."""
+    terms = _uncancelled(graph, body, depth=4)
+    if bound == graph.zero:
+        return terms
+    rounding = graph.apply("mul", graph.constant(1e-3), terms)
+    return graph.apply("max", graph.apply("abs", bound), rounding)
+
+
+def _uncancelled(graph: Graph, node: Node, depth: int) -> Node:
+    op, args = graph.ops[node], graph.args[node]
+    if op in ("log", "log10", "sin", "cos", "tan"):
+        return graph.apply("max", graph.apply("abs", node), graph.one)
+    if depth == 0 or op not in ("add", "neg", "mul", "gate", "div", "abs"):
+        return graph.apply("abs", node)
+    if op == "div":
+        return graph.apply(op, _uncancelled(graph, args[0], depth - 1), graph.apply("abs", args[1]))
+    sizes = [_uncancelled(graph, argument, depth - (op != "neg")) for argument in args]
+    return reduce(partial(graph.apply, op if op in ("mul", "gate") else "max"), sizes)
+
+
+def breach(excess: Floats, size: Floats, equality: Flags | bool) -> Floats:
+    """By what share of its size a side is broken: 0 where it holds, infinite where undefined."""
+    over = np.where(equality, np.abs(excess), excess)
+    with np.errstate(all="ignore"):
+        share = np.where(over <= 0, 0.0, over / size)
+    return np.where(np.isnan(share) | (np.isinf(size) & (over > 0)), np.inf, share)
+
+
+def assess(problem: Problem, parameters: Floats, points: Floats) -> tuple[Floats, Floats]:
+    """The objective to be minimised, and the worst breach of a side, a bound or integrality."""
+    sides = problem.sides
+    integers = [index for index, variable in enumerate(problem.variables) if variable.integer]
+    nodes = [problem.objective, *(s.excess for s in sides), *(s.size for s in sides)]
+    nodes += [problem.variables[index].low for index in integers]
+    nodes += [problem.variables[index].high for index in integers]
+    table = evaluate(problem, nodes, parameters, points)
+    excess, size = table[1 : 1 + len(sides)], table[1 + len(sides) : 1 + 2 * len(sides)]
+    equality = np.array([side.sign == 0 for side in sides], dtype=bool)[:, None]
+    worst = breach(excess, size, equality).max(axis=0, initial=0.0)
+    if integers:
+        low, high = np.split(table[1 + 2 * len(sides) :], 2)
+        chosen = points[integers]
+        with np.errstate(invalid="ignore"):
+            off = np.fmax(np.abs(chosen - np.rint(chosen)), np.fmax(low - chosen, chosen - high))
+        worst = np.fmax(worst, np.fmax.reduce(off, axis=0))
+    return table[0], worst
+
+
+@once
+def parameters_in_use(problem: Problem) -> list[int]:
+    roots = [problem.objective, *(side.excess for side in problem.sides)]
+    roots += [node for variable in problem.variables for node in (variable.low, variable.high)]
+    roots += [node for quantity in problem.quantities for node in quantity.nodes]
+    reached = set(problem.graph.below(roots))
+    return [index for index, node in enumerate(problem.parameters.values()) if node in reached]
+
+
+@once
+def parameters_behind(problem: Problem, node: Node) -> list[tuple[int, str]]:
+    reached = set(problem.graph.below([node]))
+    numbered = enumerate(problem.parameters.items())
+    return [(index, name) for index, (name, leaf) in numbered if leaf in reached]
+
+
+def faults(problem: Problem, parameters: Floats) -> dict[int, str]:
+    """Why an instance's parameters cannot be used, for each column where they cannot."""
+    found: dict[int, str] = {}
+    used = parameters_in_use(problem)
+    if not np.isfinite(parameters).all():
+        names = list(problem.parameters)
+        for position, column in zip(*np.nonzero(~np.isfinite(parameters[used])), strict=True):
+            found.setdefault(int(column), f"{names[used[position]]} must be a finite number")
+    held = evaluate(problem, [node for _, node in problem.requirements], parameters)
+    for position, column in zip(*np.nonzero(held != 1), strict=True):
+        if column not in found:
+            text, node = problem.requirements[position]
+            behind = parameters_behind(problem, node)
+            given = ", ".join(f"{name} = {parameters[i, column]:.10g}" for i, name in behind)
+            found[int(column)] = f"{text} ({given})" if given else text
+    return found

@@ -1,0 +1,112 @@
+"""Reads a model for a solve, and translates it again only if its structure has changed."""
+
+import math
+import operator
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from maintopt.annotations import Component, Model, annotations_of
+from maintopt.errors import InputError, quote
+from maintopt.solvers.algebra.evaluation import faults
+from maintopt.solvers.algebra.operations import Floats
+from maintopt.solvers.algebra.translation import Translation, members
+
+_ATTRIBUTE = "_maintopt_translation"
+
+
+class _Memory:
+    """Lives on the model and dies with it. A copy of the model starts with an empty one."""
+
+    def __init__(self) -> None:
+        self.structure: list[object] = []
+        self.translation: Translation | None = None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _Memory, ()
+
+
+def as_model(source: object) -> Model:
+    """A model as it is, or a formulation built."""
+    if isinstance(source, type):
+        raise InputError(f"give a model, not the class: {source.__name__}(...).build()")
+    if not isinstance(source, pyo.Block) and callable(build := getattr(source, "build", None)):
+        source = build()
+    if not isinstance(source, pyo.Block) or not source.is_constructed():
+        raise InputError(f"expected a Pyomo ConcreteModel or a formulation, not {quote(source)}")
+    return source
+
+
+def read(model: Model) -> tuple[Translation, Floats]:
+    """The model's translation, and its parameters' present values as one checked column."""
+    translation = translate(model)
+    values = parameter_values(translation)
+    for message in faults(translation.problem, values).values():
+        raise InputError(message)
+    if series := annotations_of(model).series:
+        named = dict(zip(translation.problem.parameters, values, strict=True))
+        if resize(model, int(np.max(series.needed(named)))):
+            return read(model)
+    return translation, values
+
+
+def resize(model: Model, length: int) -> bool:
+    """Give the model's series `length` terms. True if that changed it."""
+    series = annotations_of(model).series
+    if series is None or series.length == length:
+        return False
+    series.resize(model, length)
+    series.length = length
+    return True
+
+
+def translate(model: Model) -> Translation:
+    memory = getattr(model, _ATTRIBUTE, None)
+    if memory is None:
+        setattr(model, _ATTRIBUTE, memory := _Memory())
+    structure = _structure(model)
+    same = len(structure) == len(memory.structure) and all(
+        map(operator.is_, structure, memory.structure)
+    )
+    if memory.translation is None or not same:
+        memory.translation, memory.structure = Translation(model), structure
+    translation: Translation = memory.translation
+    return translation
+
+
+def parameter_values(translation: Translation) -> Floats:
+    return np.array([_value(source) for source in translation.parameters]).reshape(-1, 1)
+
+
+def _value(source: Component) -> float:
+    try:
+        return float(source.value)
+    except (TypeError, ValueError, OverflowError):
+        return math.nan
+
+
+def _structure(model: Model) -> list[object]:
+    """Every object whose replacement changes the problem. Pyomo's expressions are immutable."""
+    found: list[object] = []
+    for component in model.component_objects():
+        kind = component.ctype
+        found += (component, component.active)
+        if kind is pyo.Var:
+            for variable in members(component):
+                found += (variable, variable.fixed, variable._lb, variable._ub, variable.domain)
+        elif kind is pyo.Expression:
+            found += (member.expr for member in members(component))
+        elif kind is pyo.Constraint:
+            for member in members(component):
+                found += (member.expr, member.active)
+        elif kind is pyo.Objective:
+            for member in members(component):
+                found += (member.expr, member.active, member.sense)
+        elif kind is pyo.Block:
+            found += (member.active for member in members(component))
+        elif kind is pyo.Param and component.mutable:
+            found += members(component)
+    about = annotations_of(model)
+    found += (about.limit, *about.searches, *about.notes, *about.requirements, *about.hidden)
+    return [*found, *about.lengths]

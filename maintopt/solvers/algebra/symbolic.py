@@ -1,0 +1,52 @@
+"""The operations of a graph in CasADi, which gives exact derivatives."""
+
+import operator
+from collections.abc import Callable, Sequence
+from functools import reduce
+from typing import Any
+
+import casadi
+import numpy as np
+
+from maintopt.solvers.algebra.graph import Graph, Node
+from maintopt.solvers.algebra.operations import FUNCTIONS
+from maintopt.solvers.algebra.program import Program
+
+_CASADI: dict[str, Callable[..., Any]] = {
+    **{name: getattr(casadi, name) for name in (*FUNCTIONS, "expm1", "log1p", "le", "lt", "eq")},
+    "add": lambda *terms: reduce(operator.add, terms),
+    "neg": operator.neg,
+    "mul": operator.mul,
+    "div": operator.truediv,
+    "pow": operator.pow,
+    "abs": casadi.fabs,
+    "min": casadi.fmin,
+    "max": casadi.fmax,
+    "gate": lambda switch, value: casadi.if_else(switch, switch * value, 0),
+    "polynomial": lambda z, *terms: casadi.polyval(casadi.vertcat(*terms[::-1]), z),
+    "if": casadi.if_else,
+    "tends": lambda value: value,
+}
+
+
+def symbolic(graph: Graph, inputs: Sequence[Node], values: Any, outputs: Sequence[Node]) -> Any:
+    """`outputs` as a CasADi column, where the column `values` stands for `inputs`."""
+    program = Program(graph, inputs, outputs, _CASADI, casadi.SX)
+    scalars = casadi.vertsplit(values) if inputs else []
+    return casadi.vertcat(casadi.SX(0, 1), *program(scalars))
+
+
+class Buffered:
+    """A CasADi function that reads and writes fixed arrays, which avoids most of a call's cost."""
+
+    def __init__(self, inputs: Sequence[Any], outputs: Sequence[Any]) -> None:
+        self._function = casadi.Function("f", list(inputs), list(outputs))
+        self._buffer, self.run = self._function.buffer()
+        self.inputs = [np.zeros(symbol.nnz()) for symbol in inputs]
+        self.outputs = [np.zeros(symbol.nnz()) for symbol in outputs]
+        for position, array in enumerate(self.inputs):
+            if array.size:
+                self._buffer.set_arg(position, memoryview(array))
+        for position, array in enumerate(self.outputs):
+            if array.size:
+                self._buffer.set_res(position, memoryview(array))

@@ -1,0 +1,156 @@
+"""Turns Pyomo expressions into nodes of a graph."""
+
+from collections import Counter
+from functools import reduce
+
+import pyomo.core.expr as expr
+from pyomo.common.numeric_types import native_types
+
+from maintopt.annotations import Expr
+from maintopt.errors import InputError
+from maintopt.solvers.algebra.graph import CONTINUOUS, INTEGER, LIMIT, Graph, Node
+from maintopt.solvers.algebra.operations import FUNCTIONS
+
+_PLAIN = (
+    (expr.DivisionExpression, "div"),
+    (expr.PowExpression, "pow"),
+    (expr.NegationExpression, "neg"),
+    (expr.AbsExpression, "abs"),
+    (expr.Expr_ifExpression, "if"),
+    (expr.EqualityExpression, "eq"),
+)
+_FOLDED = (
+    (expr.MaxExpression, "max"),
+    (expr.MinExpression, "min"),
+    (expr.OrExpression, "max"),
+    (expr.AndExpression, "min"),
+)
+_SHORTEST_POLYNOMIAL = 6
+
+
+class Tracer:
+    """`given` holds the node of each variable and parameter, by the id of its Pyomo object."""
+
+    def __init__(self, graph: Graph, given: dict[int, Node]) -> None:
+        self.graph = graph
+        self.nodes = dict(given)
+        self._alive: list[Expr] = []
+
+    def __call__(self, root: Expr) -> Node:
+        # Held so that no id is used twice. A loop, since recursion would limit the depth.
+        self._alive.append(root)
+        nodes, pending = self.nodes, [root]
+        while pending:
+            item = pending[-1]
+            if id(item) in nodes:
+                pending.pop()
+            elif type(item) in native_types or not hasattr(item, "is_expression_type"):
+                nodes[id(item)] = self._number(item)
+            elif not item.is_expression_type():
+                nodes[id(item)] = self._outsider(item)
+            elif missing := [child for child in item.args if id(child) not in nodes]:
+                pending.extend(missing)
+            else:
+                nodes[id(item)] = self._operation(item, [nodes[id(child)] for child in item.args])
+        return nodes[id(root)]
+
+    def _number(self, item: Expr) -> Node:
+        try:
+            return self.graph.constant(item)
+        except (TypeError, ValueError, OverflowError):
+            raise InputError(f"it holds {item!r:.60}, which is not a real number") from None
+
+    def _outsider(self, item: Expr) -> Node:
+        if item.is_indexed():
+            raise InputError(f"it uses '{item.name}' without an index")
+        if item.is_variable_type() or (item.is_parameter_type() and not item.is_constant()):
+            raise InputError(f"it uses '{item.name}', which is not part of this model")
+        return self._number(item())
+
+    def _operation(self, item: Expr, args: list[Node]) -> Node:
+        graph = self.graph
+        if item.is_named_expression_type():
+            return args[0]
+        if isinstance(item, expr.ProductExpression):
+            return self._product(*args)
+        if isinstance(item, expr.SumExpression | expr.NPV_SumExpression):
+            return self._sum(args)
+        for kind, op in _PLAIN:
+            if isinstance(item, kind):
+                return graph.apply(op, *args)
+        if isinstance(item, expr.UnaryFunctionExpression) and item.getname() in FUNCTIONS:
+            return self._function(item.getname(), args[0])
+        for kind, op in _FOLDED:
+            if isinstance(item, kind):
+                return reduce(lambda left, right: graph.apply(op, left, right), args)
+        if isinstance(item, expr.InequalityExpression):
+            return graph.apply("lt" if item.strict else "le", *args)
+        if isinstance(item, expr.RangedExpression):
+            low, high = ("lt" if strict else "le" for strict in item.strict)
+            return graph.apply("min", graph.apply(low, *args[:2]), graph.apply(high, *args[1:]))
+        if isinstance(item, expr.NotExpression):
+            return graph.subtract(graph.one, args[0])
+        raise InputError(f"it uses {type(item).__name__}, and only algebra can be solved")
+
+    def _product(self, left: Node, right: Node) -> Node:
+        depends = self.graph.depends
+        for switch, value in ((left, right), (right, left)):
+            if depends[switch] & (CONTINUOUS | LIMIT) or not depends[switch]:
+                continue
+            if depends[value] & LIMIT or depends[switch] & INTEGER:
+                return self.graph.apply("gate", switch, value)
+        return self.graph.apply("mul", left, right)
+
+    def _function(self, name: str, argument: Node) -> Node:
+        graph = self.graph
+        if name == "log" and graph.ops[argument] == "add" and graph.one in graph.args[argument]:
+            rest = list(graph.args[argument])
+            rest.remove(graph.one)
+            return graph.apply("log1p", graph.add(rest))
+        return graph.apply(name, argument)
+
+    def _sum(self, terms: list[Node]) -> Node:
+        graph = self.graph
+        if len(terms) >= _SHORTEST_POLYNOMIAL:
+            return graph.add(self._gather_polynomial(terms))
+        if len(terms) == 2:
+            # 1 - exp(x) loses every digit of a small x.
+            for unit, other in (terms, terms[::-1]):
+                if graph.constants.get(unit) == -1 and graph.ops[other] == "exp":
+                    return graph.apply("expm1", *graph.args[other])
+                if unit == graph.one and graph.ops[other] == "neg":
+                    (inner,) = graph.args[other]
+                    if graph.ops[inner] == "exp":
+                        return graph.apply("neg", graph.apply("expm1", *graph.args[inner]))
+        return graph.add(terms)
+
+    def _gather_polynomial(self, terms: list[Node]) -> list[Node]:
+        """The same sum, with its run of whole powers of one base as a single Horner node."""
+        graph = self.graph
+        powers = [self._as_power(term) for term in terms]
+        bases = Counter(power[1] for power in powers if power)
+        base, count = bases.most_common(1)[0] if bases else (graph.zero, 0)
+        degree = max((power[2] for power in powers if power and power[1] == base), default=0)
+        if count < _SHORTEST_POLYNOMIAL - 2 or degree > 2 * count + 2:
+            return terms
+        coefficients: list[list[Node]] = [[] for _ in range(degree + 1)]
+        rest = []
+        for term, power in zip(terms, powers, strict=True):
+            if power and power[1] == base:
+                coefficients[power[2]].append(power[0])
+            else:
+                rest.append(term)
+        return [*rest, graph.apply("polynomial", base, *map(graph.add, coefficients))]
+
+    def _as_power(self, term: Node) -> tuple[Node, Node, int] | None:
+        """The coefficient, base and exponent of a term such as c * z**7."""
+        graph = self.graph
+        args = graph.args[term]
+        readings = [args, args[::-1]] if graph.ops[term] == "mul" else [(graph.one, term)]
+        for coefficient, power in readings:
+            if graph.ops[power] == "pow":
+                base, exponent = graph.args[power]
+                degree = graph.constants.get(exponent, -1.0)
+                if degree > 0 and degree.is_integer():
+                    return coefficient, base, int(degree)
+        return None

@@ -1,0 +1,204 @@
+"""Translates a whole Pyomo model, with its annotations, into a `Problem`."""
+
+import math
+from dataclasses import replace
+from functools import reduce
+
+import pyomo.environ as pyo
+
+from maintopt.annotations import Component, Expr, Model, annotations_of
+from maintopt.errors import InputError
+from maintopt.solvers.algebra.evaluation import size_of
+from maintopt.solvers.algebra.graph import CONTINUOUS, INTEGER, PARAMETER, Graph, Node
+from maintopt.solvers.algebra.problem import Problem, Quantity, Relation, Side, Span, Variable
+from maintopt.solvers.algebra.tracing import Tracer
+
+_READABLE = (
+    *(pyo.Block, pyo.Var, pyo.Param, pyo.Expression, pyo.Objective, pyo.Constraint),
+    *(pyo.Set, pyo.RangeSet, pyo.SetOf, pyo.Suffix, pyo.BuildAction, pyo.BuildCheck),
+    pyo.ExternalFunction,
+)
+_POINTS_WITHOUT_ADVICE = 60
+
+
+def members(component: Component) -> list[Component]:
+    return list(component.values()) if component.is_indexed() else [component]
+
+
+class Translation:
+    """`problem`, and the Pyomo objects behind its `parameters` and `variables`, in order."""
+
+    def __init__(self, model: Model) -> None:
+        for kind in model.collect_ctypes(active=True).difference(_READABLE):
+            name = next(model.component_objects(kind, active=True)).name
+            raise InputError(f"'{name}' is a {kind.__name__}, and only algebra can be solved")
+        self._model, self._about, self._graph = model, annotations_of(model), Graph()
+        self._hidden = {id(member) for part in self._about.hidden for member in members(part)}
+        every_variable = list(model.component_data_objects(pyo.Var))
+        mutable = [param for param in model.component_objects(pyo.Param) if param.mutable]
+        self.parameters = [member for param in mutable for member in members(param)]
+        self.parameters += [variable for variable in every_variable if variable.fixed]
+        self.variables = [variable for variable in every_variable if not variable.fixed]
+        self._leaves = {id(source): self._graph.leaf(PARAMETER) for source in self.parameters}
+        for variable in self.variables:
+            kind = CONTINUOUS if variable.is_continuous() else INTEGER
+            self._leaves[id(variable)] = self._graph.leaf(kind)
+
+        limit = self._about.limit
+        self._infinite = {id(member) for member in members(limit.variable)} if limit else set()
+        self._trace = Tracer(self._graph, self._leaves)
+        self._bounds: list[tuple[Relation, int, Component, Expr]] = []
+        self._described = tuple(self._variable(variable) for variable in self.variables)
+        for variable in every_variable:
+            if variable.fixed:
+                self._bounds_of(variable, hidden=False)
+        self.problem = self._problem()
+        if limit and all(not member.fixed for member in members(limit.variable)):
+            given = dict(self._leaves)
+            infinity = self._graph.apply("tends", self._graph.constant(math.inf))
+            given.update(dict.fromkeys(self._infinite, infinity))
+            self._trace = Tracer(self._graph, given)
+            for quantity, value in limit.quantities:
+                node = self._node(value, f"the limit of '{quantity.name}'")
+                self._trace.nodes[id(quantity)] = self._graph.apply("tends", node)
+            at_infinity = replace(self._problem(), is_limit=True)
+            self.problem = replace(self.problem, limit=at_infinity, limit_competes=limit.competes)
+
+    def _node(self, expression: Expr, place: str) -> Node:
+        try:
+            return self._trace(expression)
+        except InputError as error:
+            raise InputError(f"cannot read {place}: {error}") from None
+
+    def _span(self, variable: Component) -> Span | None:
+        for search in self._about.searches:
+            if search.variable is variable or search.variable is variable.parent_component():
+                low, high = self._trace(search.low), self._trace(search.high)
+                return Span(low, high, search.points, search.capped)
+        return None
+
+    def _bounds_of(self, variable: Component, hidden: bool) -> dict[int, list[Node]]:
+        """Record the bounds that are the user's own, which leaves out the search range."""
+        span = self._span(variable)
+        found: dict[int, list[Node]] = {-1: [], 1: []}
+        floor, ceiling = variable.domain.bounds()
+        # `lower` and `upper` would blend each bound with the domain's.
+        stated = ((-1, variable._lb), (1, variable._ub), (-1, floor), (1, ceiling))
+        for sign, bound in stated:
+            if bound is None:
+                continue
+            node = self._node(bound, f"a bound of '{variable.name}'")
+            value = self._graph.constants.get(node, math.nan)
+            if span and (node == (span.high if sign > 0 else span.low) or sign < 0 >= value):
+                continue
+            if not math.isinf(value):
+                found[sign].append(node)
+                name = f"{variable.name}_{'upper' if sign > 0 else 'lower'}_bound"
+                if variable.fixed or variable.is_continuous() or span:
+                    relation = Relation(name, variable.name, hidden and not span)
+                    self._bounds.append((relation, sign, variable, bound))
+        return found
+
+    def _variable(self, variable: Component) -> Variable:
+        graph, name, integer = self._graph, variable.name, not variable.is_continuous()
+        if integer and not variable.is_integer():
+            raise InputError(f"'{name}' must be continuous or integer, not in {variable.domain}")
+        span, bounds = self._span(variable), self._bounds_of(variable, hidden=True)
+        if span and integer:
+            bounds = {-1: bounds[-1] or [graph.one], 1: bounds[1] or [span.high]}
+        low, high = (
+            reduce(lambda a, b: graph.apply(op, a, b), bounds[sign])  # noqa: B023
+            if bounds[sign]
+            else graph.constant(sign * math.inf)
+            for sign, op in ((-1, "max"), (1, "min"))
+        )
+        if not span and not integer and graph.constants.get(low, 0) > 0:
+            far = high if bounds[1] else graph.constant(graph.constants[low] * 1e6)
+            span = Span(low, far, _POINTS_WITHOUT_ADVICE, capped=False)
+        initial = float(variable.value) if variable.value is not None else math.nan
+        node, infinite = self._leaves[id(variable)], id(variable) in self._infinite
+        return Variable(name, node, integer, low, high, span, initial, infinite)
+
+    def _problem(self) -> Problem:
+        objectives = list(self._model.component_data_objects(pyo.Objective, active=True))
+        if len(objectives) != 1:
+            names = ", ".join(objective.name for objective in objectives) or "none"
+            raise InputError(
+                f"the model needs exactly one active objective, and has {names}. "
+                "Call deactivate() on those that should not count."
+            )
+        (objective,) = objectives
+        sense = 1 if objective.sense == pyo.minimize else -1
+        goal = self._node(objective.expr, f"objective '{objective.name}'")
+        relations, sides = self._constraints()
+        about, graph = self._about, self._graph
+        return Problem(
+            graph=graph,
+            parameters={source.name: self._leaves[id(source)] for source in self.parameters},
+            variables=self._described,
+            objective=goal if sense > 0 else graph.apply("neg", goal),
+            objective_name=_name_of(objective.expr) or objective.name,
+            sense=sense,
+            relations=relations,
+            sides=sides,
+            quantities=self._quantities(),
+            notes=tuple(
+                (text, graph.one if when is None else self._node(when, "a note's condition"))
+                for text, when in about.notes
+            ),
+            requirements=tuple(
+                (text, self._node(relation, "a requirement"))
+                for text, relation in about.requirements
+            ),
+        )
+
+    def _constraints(self) -> tuple[tuple[Relation, ...], tuple[Side, ...]]:
+        stated = []
+        for constraint in self._model.component_data_objects(pyo.Constraint, active=True):
+            try:
+                lower, body, upper = constraint.to_bounded_expression()
+            except ValueError as error:
+                raise InputError(f"cannot read constraint '{constraint.name}': {error}") from None
+            quantity = _name_of(body) or f"the left side of {constraint.name}"
+            relation = Relation(constraint.name, quantity, id(constraint) in self._hidden)
+            pairs = [(0, upper)] if constraint.equality else [(-1, lower), (1, upper)]
+            stated += [(relation, sign, body, bound) for sign, bound in pairs if bound is not None]
+        positions: dict[Relation, int] = {}
+        sides = []
+        for relation, sign, body, bound in stated + self._bounds:
+            place = f"constraint '{relation.name}'"
+            left, right = self._node(body, place), self._node(bound, place)
+            if self._graph.constants.get(right, 0) * sign == math.inf:
+                continue
+            excess = self._graph.subtract(*((right, left) if sign < 0 else (left, right)))
+            position = positions.setdefault(relation, len(positions))
+            size = size_of(self._graph, left, right)
+            sides.append(Side(position, sign, left, right, excess, size))
+        return tuple(positions), tuple(sides)
+
+    def _quantities(self) -> tuple[Quantity, ...]:
+        lengths = {id(indexed): length for indexed, length in self._about.lengths}
+        quantities = []
+        for kind in (pyo.Var, pyo.Expression):
+            for component in self._model.component_objects(kind):
+                shown = [member for member in members(component) if id(member) not in self._hidden]
+                if not shown or any(kind is pyo.Expression and m.expr is None for m in shown):
+                    continue
+                name, length = component.name, lengths.get(id(component))
+                quantities.append(
+                    Quantity(
+                        name,
+                        tuple(self._node(member, f"'{name}'") for member in shown),
+                        decision=kind is pyo.Var,
+                        whole=kind is pyo.Var and all(member.is_integer() for member in shown),
+                        members=component.is_indexed(),
+                        length=None if length is None else self._trace(length),
+                    )
+                )
+        return tuple(quantities)
+
+
+def _name_of(expression: Expr) -> str | None:
+    is_component = getattr(expression, "is_component_type", None)
+    named = hasattr(expression, "parent_component") or (is_component and is_component())
+    return str(expression.name) if named else None

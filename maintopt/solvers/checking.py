@@ -1,0 +1,142 @@
+"""Runs a solver, checks its answer outside it, and then holds it against the grid."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from maintopt.solvers import grid
+from maintopt.solvers.algebra.evaluation import FEASIBILITY, assess
+from maintopt.solvers.algebra.operations import Floats
+from maintopt.solvers.algebra.problem import Problem, variables_in_use
+from maintopt.solvers.interface import Attempt, Job, Solver
+from maintopt.solvers.outcome import FAILED, FEASIBLE, INFEASIBLE, Outcome, conclude
+from maintopt.solvers.result import Check
+from maintopt.solvers.search.cases import TooManyCasesError
+from maintopt.solvers.search.lanes import all_lanes, lanes_at
+from maintopt.solvers.search.scanning import Found, found_at
+
+# The grid has found something better if it is lower by more than this share.
+AGREEMENT = 1e-8
+
+
+@dataclass(frozen=True)
+class Checked:
+    """`solver` names where the point came from, which is the grid if no restart could match it."""
+
+    outcome: Outcome
+    attempt: Attempt
+    check: Check
+    solver: str
+
+
+def verified(job: Job, attempt: Attempt) -> Found:
+    """The attempt's point, if the model as written allows it."""
+    problem, parameters, point = job.problem, job.parameters, attempt.point
+    if point is not None:
+        objective, breach = assess(problem, parameters, point)
+        if breach[0] <= 10 * FEASIBILITY and math.isfinite(objective[0]):
+            lane = lanes_at(problem, parameters, point)
+            at = lane.coordinates(point)
+            # A solver's point may lie just outside the kernel's tolerance, or beyond the range.
+            value = lane.merit(at)
+            found = found_at(lane, at, np.where(value < np.inf, value, objective), parameters)
+            return replace(found, objective=objective, points=point)
+    return Found.nothing(problem, 1)
+
+
+def best_at_limit(solver: Solver, job: Job) -> Found | None:
+    limit = job.problem.limit
+    if limit is None:
+        return None
+    at_limit = replace(job, problem=limit)
+    if len(variables_in_use(limit)[1]) > 1:
+        outcome = checked_run(solver, at_limit).outcome
+        return Found(outcome.objective, outcome.points, outcome.edge, np.zeros(1, dtype=bool))
+    try:
+        return grid.search(at_limit.lanes, job.parameters)
+    except TooManyCasesError:
+        return verified(at_limit, solver.run(at_limit))
+
+
+def checked_run(solver: Solver, job: Job) -> Checked:
+    problem, parameters = job.problem, job.parameters
+    attempt = solver.run(job)
+    found, limit = verified(job, attempt), best_at_limit(solver, job)
+    outcome, source = conclude(problem, parameters, found, limit), solver.name
+    if reason := _reason_to_skip(solver, job):
+        check = Check("skipped", None, reason)
+        return Checked(_as_claimed(outcome, attempt, confirmed=False), attempt, check, source)
+
+    on_grid = grid.search(job.lanes, parameters)
+    rival = conclude(problem, parameters, on_grid, limit)
+    sampling = grid.describe_sampling(job.lanes)
+    value = problem.sense * float(rival.objective[0])
+    check = Check("agrees", value if math.isfinite(value) else None, sampling)
+    improved = _beats(on_grid, found, rival.status[0] != outcome.status[0]) and not (
+        rival.at_limit[0] and outcome.at_limit[0]
+    )
+    unconverged = attempt.claim != "optimal" and not _lower(found, on_grid, AGREEMENT)
+    if improved or (unconverged and on_grid.objective[0] < math.inf and not outcome.at_limit[0]):
+        if improved:
+            detail = f"the grid found a better point, and {solver.name} was restarted there"
+            check = replace(check, verdict="improved", detail=detail)
+        notes, again = attempt.notes, Attempt("failed")
+        if solver.restart and on_grid.edge[0] == 0:
+            again = solver.restart(job, on_grid.points)
+        found = verified(job, again)
+        outcome = conclude(problem, parameters, found, limit)
+        differs = rival.status[0] != outcome.status[0]
+        attempt = replace(again, notes=notes, bound=attempt.bound)
+        if _beats(on_grid, found, differs) or not (sampling or again.claim == "optimal"):
+            claim = "feasible" if sampling else "optimal"
+            attempt = replace(attempt, claim=claim, point=on_grid.points, message=sampling)
+            outcome, source = rival, grid.SOLVER.name
+            if improved:
+                check = replace(check, detail=f"the grid found a better point than {solver.name}")
+    return Checked(_as_claimed(outcome, attempt, confirmed=not sampling), attempt, check, source)
+
+
+def _reason_to_skip(solver: Solver, job: Job) -> str:
+    if solver is grid.SOLVER:
+        return "the grid is the solver"
+    if job.overdue:
+        return "the time limit was reached"
+    try:
+        len(job.lanes)
+    except TooManyCasesError:
+        return "there are too many integer cases to search"
+    return ""
+
+
+def _lower(one: Found, other: Found, share: float) -> bool:
+    first, second = float(one.objective[0]), float(other.objective[0])
+    return first < math.inf and second - first > share * abs(first)
+
+
+def _beats(on_grid: Found, found: Found, changes_status: bool) -> bool:
+    """Any gain counts where it decides whether there is an optimum at all."""
+    return _lower(on_grid, found, 0 if changes_status else AGREEMENT)
+
+
+def _as_claimed(outcome: Outcome, attempt: Attempt, confirmed: bool) -> Outcome:
+    """Weaken the status where neither the solver nor a full grid stands behind it."""
+    status = int(outcome.status[0])
+    has_point = attempt.point is not None and attempt.claim != "failed"
+    if status == INFEASIBLE:
+        status = INFEASIBLE if confirmed or attempt.claim == "infeasible" else FAILED
+    elif attempt.claim != "optimal" and not (outcome.at_limit[0] and confirmed):
+        nothing_finite = attempt.claim == "infeasible" and not has_point
+        status = status if nothing_finite else FEASIBLE
+    return replace(outcome, status=np.array([status]))
+
+
+def best_value(solver: Solver, problem: Problem, parameters: Floats) -> Floats:
+    """Each instance's least objective, by the cheapest search that can be trusted with it."""
+    if len(variables_in_use(problem)[1]) > 1:
+        jobs = (Job(problem, column[:, None]) for column in parameters.T)
+        return np.array([checked_run(solver, job).outcome.objective[0] for job in jobs])
+    sources = [problem, problem.limit] if problem.limit else [problem]
+    searches = (grid.search(all_lanes(p, parameters), parameters, density=4) for p in sources)
+    lowest: Floats = np.min([found.objective for found in searches], axis=0)
+    return lowest

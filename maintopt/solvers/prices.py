@@ -1,0 +1,93 @@
+"""Slacks and shadow prices, from the optimality conditions at the answer.
+
+They are worked out here and not taken from the solver, so that every solver gives the same.
+"""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from maintopt.solvers.algebra.evaluation import evaluate
+from maintopt.solvers.algebra.graph import CONTINUOUS
+from maintopt.solvers.algebra.operations import Flags, Floats
+from maintopt.solvers.algebra.problem import Problem, once, variables_in_use
+from maintopt.solvers.result import ConstraintResult
+
+if TYPE_CHECKING:
+    from maintopt.solvers.algebra.symbolic import Buffered
+
+# A side binds if its slack is below this share of its size.
+_BINDING = 1e-8
+# The prices must explain the objective's slope to within this share.
+_STATIONARY = 1e-4
+
+
+def constraint_results(
+    problem: Problem, parameters: Floats, point: Floats, priced: bool
+) -> dict[str, ConstraintResult]:
+    sides = problem.sides
+    if all(relation.hidden for relation in problem.relations):
+        return {}
+    nodes = [problem.objective, *(s.excess for s in sides), *(s.size for s in sides)]
+    values = evaluate(problem, nodes, parameters, point)[:, 0]
+    slack, size = -values[1 : 1 + len(sides)] + 0.0, values[1 + len(sides) :]
+    equality = np.array([side.sign == 0 for side in sides])
+    binding = equality | (np.isfinite(slack) & (slack <= _BINDING * size))
+    smooth = np.array([bool(problem.graph.depends[s.excess] & CONTINUOUS) for s in sides])
+    multipliers = np.where(binding, np.nan, 0.0)
+    if priced and (active := binding & smooth).any():
+        multipliers[active] = _multipliers(problem, parameters, point, active, values[0])
+    results: dict[str, ConstraintResult] = {}
+    # Of a constraint's two sides, the tighter comes last and so is the one kept.
+    tightest = {sides[index].relation: index for index in np.argsort(-slack, kind="stable")}
+    for position, relation in enumerate(problem.relations):
+        if not relation.hidden:
+            index = tightest[position]
+            price = problem.sense * (1 if sides[index].sign < 0 else -1) * multipliers[index]
+            results[relation.name] = ConstraintResult(
+                slack=0.0 if binding[index] else float(slack[index]),
+                binding=bool(binding[index]),
+                shadow_price=float(price) + 0.0 if priced and np.isfinite(price) else None,
+            )
+    return results
+
+
+@once
+def _slopes(problem: Problem) -> "Buffered":
+    import casadi
+
+    from maintopt.solvers.algebra.symbolic import Buffered, symbolic
+
+    inputs = casadi.SX.sym("inputs", len(problem.inputs))
+    functions = [problem.objective, *(side.excess for side in problem.sides)]
+    outputs = symbolic(problem.graph, problem.inputs, inputs, functions)
+    continuous = [len(problem.parameters) + index for index in variables_in_use(problem)[1]]
+    return Buffered([inputs], [casadi.densify(casadi.jacobian(outputs, inputs[continuous]))])
+
+
+def _multipliers(
+    problem: Problem, parameters: Floats, point: Floats, active: Flags, objective: float
+) -> Floats:
+    """The multipliers of the active sides, or NaN where none explain the objective's slope."""
+    from scipy.optimize import nnls
+
+    slopes = _slopes(problem)
+    slopes.inputs[0][:] = np.concatenate([parameters, point])[:, 0]
+    slopes.run()
+    at = point[variables_in_use(problem)[1], 0]
+    table = slopes.outputs[0].reshape(len(at), -1) * np.where(at == 0, 1, np.abs(at))[:, None]
+    gradient, normals = table[:, 0], table[:, 1:][:, active]
+    unknown = np.full(normals.shape[1], np.nan)
+    if not (np.isfinite(gradient).all() and np.isfinite(normals).all()):
+        return unknown
+    lengths = np.linalg.norm(normals, axis=0)
+    lengths[lengths == 0] = 1
+    steepness = float(np.linalg.norm(gradient)) or 1.0
+    equalities = np.array([side.sign == 0 for side in problem.sides])[active]
+    columns = np.hstack([normals / lengths, -(normals / lengths)[:, equalities]])
+    weights, residual = nnls(columns, -gradient / steepness)
+    if residual * steepness > _STATIONARY * max(steepness, abs(objective)):
+        return unknown
+    multipliers: Floats = weights[: len(lengths)]
+    multipliers[equalities] -= weights[len(lengths) :]
+    return multipliers * steepness / lengths

@@ -1,0 +1,1 @@
+"""Many instances of a problem at once: integer cases, and searches along a line."""

@@ -1,0 +1,133 @@
+"""Splits a problem into work done once a case, and the small kernel that a search repeats."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from maintopt.solvers.algebra.factoring import Factoring, Form
+from maintopt.solvers.algebra.graph import CONTINUOUS, Graph, Node
+from maintopt.solvers.algebra.problem import Problem, Span, once, variables_in_use
+from maintopt.solvers.algebra.program import Program
+
+
+@dataclass(frozen=True)
+class Axis:
+    """A continuous variable's coordinate: `log(value / unit)` if it has a span, else its value."""
+
+    variable: int
+    coordinate: Node
+    span: Span | None
+    in_objective: bool
+
+
+@dataclass(frozen=True)
+class Wall:
+    """A side that is linear in one continuous variable, and so only bounds that axis."""
+
+    axis: int
+    equality: bool
+
+
+class Kernel:
+    """The objective and the `curved` sides as functions of `statics` and the coordinates.
+
+    `prologue` computes all else from the parameters and the integers, in the order of `sections`.
+    """
+
+    def __init__(self, problem: Problem, split_powers: bool) -> None:
+        self.problem, self.graph = problem, problem.graph.copy()
+        graph = self.graph
+        self.integers, continuous = variables_in_use(problem)
+        factoring = Factoring(graph, CONTINUOUS, split_powers=split_powers)
+        in_objective = set(graph.below([problem.objective]))
+        self.axes: list[Axis] = []
+        atoms, ranges = {}, []
+        for index in continuous:
+            variable = problem.variables[index]
+            coordinate = atom = variable.node
+            unit = low = high = graph.one
+            if span := variable.span:
+                low, high, coordinate = span.low, span.high, graph.leaf(CONTINUOUS)
+                unit = _unit(graph, span)
+                atom = factoring.substitute_exponential(variable.node, unit, coordinate)
+            atoms[atom] = len(self.axes)
+            ranges += [unit, low, high]
+            self.axes.append(Axis(index, coordinate, span, variable.node in in_objective))
+
+        def joined(node: Node) -> Node:
+            return factoring.join(factoring.forms([node])[0])
+
+        self.objective = joined(problem.objective)
+        self.walls: list[Wall] = []
+        self.curved: list[bool] = []
+        self.settled: list[bool] = []
+        self.excesses: list[Node] = []
+        self.sizes: list[Node] = []
+        wall_terms, settled_terms = [], []
+        for side in problem.sides:
+            if not graph.depends[side.excess] & CONTINUOUS:
+                self.settled.append(side.sign == 0)
+                settled_terms += [side.excess, side.size]
+                continue
+            (form,) = factoring.forms([side.excess])
+            if (atom_of_wall := _only_atom(graph, form)) in atoms:
+                self.walls.append(Wall(atoms[atom_of_wall], side.sign == 0))
+                wall_terms += [form[atom_of_wall], form.get(graph.one, graph.zero)]
+            else:
+                self.curved.append(side.sign == 0)
+                self.excesses.append(factoring.join(form))
+                self.sizes.append(joined(side.size))
+
+        self.statics = _statics(graph, [self.objective, *self.excesses, *self.sizes])
+        self.inputs = [*self.statics, *(axis.coordinate for axis in self.axes)]
+        integers = [problem.variables[index] for index in self.integers]
+        within = graph.one
+        for variable in integers:
+            for pair in ((variable.low, variable.node), (variable.node, variable.high)):
+                if graph.depends[pair[0]] and graph.depends[pair[1]]:
+                    within = graph.apply("mul", within, graph.apply("le", *pair))
+        sections = [self.statics, ranges, wall_terms, settled_terms]
+        sections.append([within, _most_extreme(graph, factoring.powers)])
+        self.sections = [len(section) for section in sections]
+        given = [*problem.parameters.values(), *(variable.node for variable in integers)]
+        self.prologue = Program(graph, given, [node for part in sections for node in part])
+        self.compiled: dict[object, Any] = {}
+
+    def program(self, *outputs: Node) -> Program:
+        if outputs not in self.compiled:
+            self.compiled[outputs] = Program(self.graph, self.inputs, outputs)
+        program: Program = self.compiled[outputs]
+        return program
+
+
+@once
+def kernel_of(problem: Problem, split_powers: bool) -> Kernel:
+    return Kernel(problem, split_powers)
+
+
+def _unit(graph: Graph, span: Span) -> Node:
+    """A power of two near the middle of the span. Scaling by one rounds nothing."""
+    logarithms = graph.add([graph.apply("log", span.low), graph.apply("log", span.high)])
+    middle = graph.apply("div", logarithms, graph.apply("log", graph.constant(4)))
+    exponent = graph.apply("floor", graph.add([middle, graph.constant(0.5)]))
+    return graph.apply("pow", graph.constant(2), exponent)
+
+
+def _only_atom(graph: Graph, form: Form) -> Node:
+    atoms = [atom for atom in form if atom != graph.one]
+    return atoms[0] if len(atoms) == 1 else graph.one
+
+
+def _statics(graph: Graph, outputs: list[Node]) -> list[Node]:
+    """The values that the outputs need and that do not change along a search."""
+    varying = [node for node in graph.below(outputs) if graph.depends[node] & CONTINUOUS]
+    needed = {*outputs, *(argument for node in varying for argument in graph.args[node])}
+    return sorted(needed.difference(varying, graph.constants))
+
+
+def _most_extreme(graph: Graph, powers: dict[Node, Node]) -> Node:
+    """The greatest of the powers and their reciprocals, leaving out powers of zero."""
+    extreme = graph.one
+    for raised, base in powers.items():
+        size = graph.apply("max", raised, graph.apply("div", graph.one, raised))
+        extreme = graph.apply("max", extreme, graph.apply("if", base, size, graph.one))
+    return extreme
