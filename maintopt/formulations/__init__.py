@@ -1,0 +1,1 @@
+"""One file a model: validated parameters, and `build()` to a Pyomo model."""

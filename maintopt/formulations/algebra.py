@@ -1,0 +1,61 @@
+"""Pieces of algebra that several models use."""
+
+import math
+
+import pyomo.environ as pyo
+from pyomo.core.expr import NPV_Expr_ifExpression, NPV_MaxExpression, NPV_MinExpression
+
+from maintopt.annotations import Annotations, Expr, Model
+from maintopt.errors import InputError
+
+# These three take parameters only. Unlike `pyo.Expr_if`, they are legal in a variable's bounds.
+
+
+def choose(condition: Expr, then: Expr, otherwise: Expr) -> Expr:
+    """Both branches are evaluated, so neither may divide by zero."""
+    return NPV_Expr_ifExpression((condition, then, otherwise))
+
+
+def larger(first: Expr, second: Expr) -> Expr:
+    return NPV_MaxExpression((first, second))
+
+
+def smaller(first: Expr, second: Expr) -> Expr:
+    return NPV_MinExpression((first, second))
+
+
+def held_ratio(top: Expr, bottom: Expr, low: float = 1e-12, high: float = 1e12) -> Expr:
+    """The ratio of two parameter expressions, held within limits. Either may be zero."""
+    return larger(low, top / larger(bottom, top / high + 1e-300))
+
+
+def smaller_positive(first: Expr, second: Expr) -> Expr:
+    """The minimum of two positive expressions that may hold variables.
+
+    Global solvers have `abs` but no `min`, and (x + y - |x - y|)/2 cancels where y dwarfs x.
+    """
+    return 2 * first * second / (first + second + abs(first - second))
+
+
+def search_interval(
+    m: Model, about: Annotations, low: Expr, high: Expr, *, points: int = 20, capped: bool = False
+) -> None:
+    """Give `m.interval` its search range, and a value in the middle of it."""
+    about.search(m.interval, low, high, points=points, capped=capped)
+    try:
+        first, last = pyo.value(low), pyo.value(high)
+    except ArithmeticError:
+        first = last = math.nan
+    if not 0 < first < last < math.inf:
+        raise InputError("the times or costs are too large or too small: give them in other units")
+    m.interval.set_value(math.sqrt(first) * math.sqrt(last))
+
+
+def report_saving(m: Model, cost: Expr, without_pm: Expr) -> None:
+    """Add `run_to_failure_cost`, and the share of it that a policy of this `cost` saves."""
+    m.run_to_failure_cost = pyo.Expression(expr=without_pm, doc="cost with no preventive work")
+    # Not 1 - cost/limit, which would claim to save all of an infinite cost.
+    m.saving = pyo.Expression(
+        expr=(m.run_to_failure_cost - cost) / m.run_to_failure_cost,
+        doc="share of the run-to-failure cost that is saved",
+    )

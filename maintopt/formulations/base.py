@@ -1,0 +1,163 @@
+"""The base of every model: validated parameters that build a plain Pyomo model."""
+
+import re
+from collections.abc import Callable
+from functools import wraps
+from typing import Any, ClassVar, Self
+
+import pyomo.environ as pyo
+from pydantic import BaseModel, ConfigDict, ValidationError, ValidationInfo, field_validator
+from pydantic_core import ErrorDetails
+
+from maintopt.annotations import Annotations, Model, annotations_of
+from maintopt.errors import InputError, quote, unknown
+from maintopt.formulations.parameters import Declaration, ParameterInfo, parameter
+
+__all__ = ["Formulation", "ParameterInfo", "parameter"]
+
+_MOST_PROBLEMS = 20
+
+
+class Formulation(BaseModel):
+    """A model's parameters. A subclass declares them with `parameter` and writes `formulate`."""
+
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", allow_inf_nan=False, protected_namespaces=()
+    )
+
+    name: ClassVar[str] = ""
+    title: ClassVar[str] = ""
+    source: ClassVar[str] = ""
+    variants: ClassVar[dict[str, str]] = {"published": "the defining equations"}
+    _declared: ClassVar[dict[str, Declaration]] = {}
+
+    variant: str = ""
+
+    def __init__(self, /, **values: Any) -> None:
+        if values.get("variant") is None:
+            values["variant"] = next(iter(self.variants))
+        try:
+            super().__init__(**values)
+        except ValidationError as error:
+            raise InputError(self._explain(error.errors(), values)) from None
+
+    @classmethod
+    def example(cls, /, **overrides: Any) -> Self:
+        """The model's worked example, with any values replaced."""
+        examples = {name: d.info.example for name, d in cls._declared.items() if d.has_example}
+        return cls(**{**examples, **overrides})
+
+    @classmethod
+    def describe_parameters(cls) -> list[ParameterInfo]:
+        """Every parameter, in the order of declaration. `variant` is not one."""
+        return [declared.info for declared in cls._declared.values()]
+
+    def build(self) -> Model:
+        """A new `ConcreteModel`, free to be edited before it is solved."""
+        m = pyo.ConcreteModel(name=self.name)
+        self.populate(m, annotations_of(m))
+        return m
+
+    def populate(self, m: Model, about: Annotations) -> None:
+        """Write the parameters and the equations into `m`, an empty model or block."""
+        self._label(about)
+        for name, declared in self._declared.items():
+            value = getattr(self, name)
+            if declared.structural or type(value) not in (int, float):
+                continue
+            if hasattr(m, name):
+                raise InputError(f"a parameter cannot be called '{name}': Pyomo uses that name")
+            # The domain is wide so that a bad value set later meets our message, not Pyomo's.
+            param = pyo.Param(
+                initialize=value, mutable=True, within=pyo.Reals, doc=declared.info.meaning
+            )
+            m.add_component(name, param)
+            whole = [pyo.floor(param) == param] if declared.whole else []
+            for relation in declared.relations(param) + whole:
+                about.require(relation, declared.rule())
+        self.formulate(m, about)
+        _check_requirements(about)
+
+    def formulate(self, m: Model, about: Annotations) -> None:
+        """Add the decisions, the equations and the objective to `m`, which has the `Param`s."""
+        raise InputError(f"{type(self).__name__} must define formulate(m, about) or build()")
+
+    def _label(self, about: Annotations) -> None:
+        about.model, about.variant = self.name, self.variant
+        about.parameters = self.model_dump(mode="json", exclude={"variant"}, warnings=False)
+
+    @classmethod
+    def __pydantic_init_subclass__(cls, **kwargs: Any) -> None:
+        super().__pydantic_init_subclass__(**kwargs)
+        fields = cls.model_fields.items()
+        cls._declared = {name: Declaration(name, f) for name, f in fields if name != "variant"}
+        if "name" not in vars(cls):
+            words = re.sub(r"(?<=[a-z0-9])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])", "-", cls.__name__)
+            cls.name = words.lower()
+        if "build" in vars(cls):
+            cls.build = _labelled(vars(cls)["build"])  # type: ignore[method-assign,assignment]
+
+    @field_validator("*", mode="wrap")
+    @classmethod
+    def _validate(cls, given: Any, check: Callable[[Any], Any], info: ValidationInfo) -> Any:
+        if info.field_name == "variant":
+            if not isinstance(given, str) or given not in cls.variants:
+                raise unknown("variant", str(given), cls.variants)
+            return given
+        declared = cls._declared[str(info.field_name)]
+        try:
+            value = check(declared.read(given))
+        except ValueError:
+            if not declared.bounds:
+                raise
+        else:
+            if not declared.bounds or declared.admits(value):
+                return value
+        raise InputError(f"{declared.rule()}, not {quote(given)}")
+
+    @classmethod
+    def _explain(cls, errors: list[ErrorDetails], given: dict[str, Any]) -> str:
+        problems: dict[str, str] = {}
+        missing = []
+        for error in errors:
+            name = str(error["loc"][0]) if error["loc"] else ""
+            cause = error.get("ctx", {}).get("error")
+            reason = str(cause or error["msg"])
+            if error["type"] == "missing":
+                missing.append(name)
+            elif len(problems) >= _MOST_PROBLEMS:
+                continue
+            elif error["type"] == "extra_forbidden":
+                problems[name] = str(unknown("parameter", name, cls._declared))
+            elif isinstance(cause, InputError) or not name:
+                problems[name] = reason
+            else:
+                problems.setdefault(name, f"{name} cannot be {quote(given.get(name))}: {reason}")
+        lines = list(problems.values())
+        if missing:
+            plural = "s" if len(missing) > 1 else ""
+            lines.append(f"missing parameter{plural} of {cls.name}: {', '.join(missing)}")
+        return "\n".join(lines)
+
+
+def _labelled(build: Callable[[Formulation], Model]) -> Callable[[Formulation], Model]:
+    """Give the model of a subclass's own `build` what the inherited one would have."""
+
+    @wraps(build)
+    def labelled_build(self: Formulation) -> Model:
+        m = build(self)
+        if not isinstance(m, pyo.Block):
+            raise InputError(
+                f"{type(self).__name__}.build() must return a Pyomo ConcreteModel, not {quote(m)}"
+            )
+        self._label(annotations_of(m))
+        _check_requirements(annotations_of(m))
+        return m
+
+    return labelled_build
+
+
+def _check_requirements(about: Annotations) -> None:
+    for text, relation in about.requirements:
+        if not pyo.value(relation):
+            raise InputError(text)

@@ -1,0 +1,68 @@
+"""Block replacement of a spare part, after Berrehal and Benissaad."""
+
+from typing import ClassVar
+
+import pyomo.environ as pyo
+
+from maintopt.annotations import Annotations, Expr, Model
+from maintopt.formulations import lifetimes
+from maintopt.formulations.algebra import (
+    choose,
+    held_ratio,
+    report_saving,
+    search_interval,
+    smaller,
+)
+from maintopt.formulations.base import Formulation, parameter
+
+
+class BlockReplacement(Formulation):
+    """Replace a part every `interval` whatever its age, and also when it fails."""
+
+    name = "block-replacement"
+    title = "Replace a part at fixed times, and at failure in between"
+    source = (
+        'Berrehal and Benissaad, "Determining the optimal periodicity for preventive replacement '
+        'of mechanical spare parts", doi:10.5755/j01.mech.22.2.12269'
+    )
+    variants: ClassVar = {"published": "eq. 6: at most one failure between two replacements"}
+
+    shape: float = lifetimes.shape_parameter("β", example=2.5)
+    scale: float = lifetimes.scale_parameter("η", example=2000)
+    pm_cost: float = parameter("C_p", "cost of a preventive replacement", example=0.25, ge=0)
+    failure_cost: float = parameter("C_f", "cost of a replacement at failure", example=1, ge=0)
+    lifetime: lifetimes.LifetimeName = lifetimes.lifetime_parameter()
+
+    def formulate(self, m: Model, about: Annotations) -> None:
+        life = lifetimes.lifetime_of(m, self.lifetime)
+        m.interval = pyo.Var(doc="time between preventive replacements")
+        failures = life.failure_probability(m.interval)
+
+        @m.Expression(doc="cost per unit time")
+        def cost_rate(m: Model) -> Expr:  # eq. 6
+            return (m.pm_cost + m.failure_cost * failures) / m.interval
+
+        m.objective = pyo.Objective(expr=m.cost_rate)
+
+        m.pm_rate = pyo.Expression(expr=1 / m.interval, doc="replacements planned per unit time")
+        m.failure_rate = pyo.Expression(expr=failures / m.interval, doc="failures per unit time")
+        m.pm_part = pyo.Expression(expr=m.pm_cost * m.pm_rate, doc="preventive replacements")
+        m.failure_part = pyo.Expression(expr=m.failure_cost * m.failure_rate, doc="failures")
+        about.split(m.cost_rate, [m.pm_part, m.failure_part])
+
+        # Eq. 6 falls to zero with the interval only because it misses repeated failures. Its one
+        # true minimum lies below the peak of eq. 15, which is the peak of the density.
+        peak = life.mode()
+        high = choose(peak > 0, peak, life.landmark(1))
+        least_hazard = held_ratio(m.pm_cost, m.failure_cost) / (2 * life.steepness())
+        low = smaller(life.landmark(least_hazard), 0.9 * high)
+        search_interval(m, about, low, high, points=8, capped=True)
+
+        mean = life.mean()
+        report_saving(m, m.cost_rate, m.failure_cost / mean)
+        limits = [(m.failure_rate, 1 / mean), (m.cost_rate, m.run_to_failure_cost)]
+        about.run_to_failure(m.interval, limits, competes=False)
+        about.note(
+            "This policy costs more than running to failure, which the paper's model overlooks.",
+            when=m.saving < 0,
+        )
