@@ -1,0 +1,102 @@
+"""The options of every command that solves a MODEL, declared once."""
+
+import inspect
+import math
+from collections.abc import Callable
+from functools import wraps
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from maintopt.cli.problem import Problem, users_code
+from maintopt.errors import InputError, quote
+
+MODEL_HELP = "A name from 'maintopt models', or FILE.py:CLASS."
+Json = Annotated[bool, typer.Option("--json", help="Print one JSON document and nothing else.")]
+
+
+def _option(flag: str, metavar: str, text: str) -> Any:
+    return typer.Option(flag, metavar=metavar, help=text)
+
+
+def _read_problem(
+    model: Annotated[str, typer.Argument(metavar="MODEL", help=MODEL_HELP)],
+    example: Annotated[
+        bool, typer.Option("--example", help="Start from the model's example.")
+    ] = False,
+    params: Annotated[
+        list[Path] | None, _option("--params", "FILE", "Parameter values in TOML or JSON.")
+    ] = None,
+    settings: Annotated[
+        list[str] | None,
+        _option("--set", "NAME=VALUE", "One value, which wins over the two above. Repeatable."),
+    ] = None,
+    variant: Annotated[
+        str | None, _option("--variant", "NAME", "Another form of the model's equations.")
+    ] = None,
+    where: Annotated[
+        list[str] | None,
+        _option("--where", "EXPR", "A constraint, such as 'crew: periods <= 5'. Repeatable."),
+    ] = None,
+    minimize: Annotated[
+        str | None, _option("--minimize", "NAME", "Minimise this quantity instead.")
+    ] = None,
+    maximize: Annotated[
+        str | None, _option("--maximize", "NAME", "Maximise this quantity instead.")
+    ] = None,
+    solver: Annotated[str | None, _option("--solver", "NAME", "The solver to use.")] = None,
+    time_limit: Annotated[
+        float | None, _option("--time-limit", "SECONDS", "Stop then, with the best point found.")
+    ] = None,
+    json: Json = False,
+) -> Problem:
+    if time_limit is not None and not 0 < time_limit < math.inf:
+        raise InputError(f"--time-limit must be a positive number of seconds, not {time_limit:g}")
+    given = dict(map(_setting, settings or ()))
+
+    from maintopt.data.parameters import read_parameters
+    from maintopt.formulations.edits import Edits
+    from maintopt.formulations.registry import find
+
+    edits = Edits(tuple(where or ()), minimize, maximize)
+    with users_code(model):
+        formulation = find(model)
+    values: dict[str, object] = {}
+    if example:
+        fields = formulation.model_fields.items()
+        values = {name: field.examples[0] for name, field in fields if field.examples}
+    for path in params or ():
+        values |= read_parameters(path)
+    values |= given
+    if variant is not None:
+        values["variant"] = variant
+    return Problem(model, formulation, values, edits, solver, time_limit, json)
+
+
+def _setting(text: str) -> tuple[str, str]:
+    name, equals, value = (part.strip() for part in text.partition("="))
+    if not (name and equals and value):
+        raise InputError(f"--set {quote(text)}: expected NAME=VALUE, such as shape=2.5")
+    return name, value
+
+
+def takes_model(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command MODEL and the shared options, which reach it as a first argument `Problem`.
+
+    The command's other parameters are its own arguments and options, in Typer's usual form.
+    """
+    shared = inspect.signature(_read_problem).parameters
+    own = list(inspect.signature(command).parameters.values())[1:]
+
+    @wraps(command)
+    def run(**arguments: Any) -> None:
+        problem = _read_problem(**{name: arguments.pop(name) for name in shared})
+        command(problem, **arguments)
+
+    # As keywords they may stand in any order, with or without defaults.
+    model, *options = shared.values()
+    merged = [each.replace(kind=each.KEYWORD_ONLY) for each in (model, *own, *options)]
+    vars(run)["__signature__"] = inspect.Signature(merged)
+    run.__annotations__ = {each.name: each.annotation for each in merged}
+    return run

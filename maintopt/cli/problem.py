@@ -1,0 +1,70 @@
+"""What the command line asks to have solved."""
+
+import sys
+import traceback
+from collections.abc import Iterator
+from contextlib import contextmanager, redirect_stdout
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from maintopt.errors import InputError
+
+if TYPE_CHECKING:
+    from maintopt.annotations import Model
+    from maintopt.formulations.base import Formulation
+    from maintopt.formulations.edits import Edits
+
+
+@dataclass(frozen=True)
+class Problem:
+    """MODEL and the shared options.
+
+    `values` are merged but not validated, since a table's columns may supply the rest.
+    `solver` is None unless the user named one: the default differs between commands.
+    """
+
+    model: str
+    formulation: "type[Formulation]"
+    values: dict[str, object]
+    edits: "Edits"
+    solver: str | None
+    time_limit: float | None
+    json: bool
+
+    def build(self, **overrides: object) -> "Model":
+        """Validate the values, build the model and add the user's edits."""
+        with users_code(self.model):
+            model = self._validated(self.values | overrides).build()
+        return self.edits.apply(model)
+
+    def _validated(self, values: dict[str, Any]) -> "Formulation":
+        try:
+            return self.formulation(**values)
+        except InputError as error:
+            if all(p.name in values for p in self.formulation.describe_parameters() if p.required):
+                raise
+            hint = "Give values with --set NAME=VALUE or --params FILE, or start from --example."
+            raise InputError(f"{error}\n{hint}") from None
+
+
+@contextmanager
+def users_code(model: str) -> Iterator[None]:
+    """Surround whatever may run a user's model file.
+
+    What it prints goes to stderr, and what it raises is bad input, placed by file and line.
+    """
+    try:
+        with redirect_stdout(sys.stderr):
+            yield
+    except InputError:
+        raise
+    except (Exception, SystemExit) as error:
+        file = model.rpartition(":")[0]
+        if not file:
+            raise
+        path = Path(file).expanduser().resolve()
+        frames = traceback.extract_tb(error.__traceback__)
+        lines = [frame.lineno for frame in frames if Path(frame.filename).resolve() == path]
+        place = f"{file}, line {lines[-1]}" if lines else file
+        raise InputError(f"{place}: {type(error).__name__}: {error}") from None

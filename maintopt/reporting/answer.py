@@ -1,0 +1,146 @@
+"""The short answer to one solve."""
+
+import math
+
+from maintopt.annotations import Model
+from maintopt.reporting.console import Terminal
+from maintopt.reporting.numbers import number, percent, summand
+from maintopt.solvers.result import ConstraintResult, Result
+
+_STATUSES = {
+    "run_to_failure": "run to failure",
+    "feasible": "feasible, not shown to be optimal",
+}
+_BASELINE = ("saving", "run_to_failure_cost")
+
+
+def show_answer(terminal: Terminal, result: Result, model: Model | None = None) -> None:
+    """Print a result. The model, if given, adds what its names mean."""
+    name = f"{result.model} ({result.variant})" if result.variant else result.model or "model"
+    terminal.paragraph(f"{name}: {_STATUSES.get(result.status, result.status)}", style="bold")
+    if result.status in ("infeasible", "invalid", "failed"):
+        terminal.paragraph(result.message)
+    if result.values and result.status != "infeasible":
+        _show_policy(terminal, result, model)
+        _show_cost(terminal, result)
+        _show_others(terminal, result, model)
+        _show_constraints(terminal, result, model)
+        _show_check(terminal, result)
+    elif result.conflicts:
+        _show_conflicts(terminal, result, model)
+    if result.notes:
+        terminal.line()
+    for note in result.notes:
+        terminal.paragraph(note, lead="Note: ")
+
+
+def _show_policy(terminal: Terminal, result: Result, model: Model | None) -> None:
+    objective = result.objective
+    aim = "least" if objective.sense == "minimize" else "greatest"
+    terminal.heading(f"Policy for the {aim} {objective.name}")
+    names = list(result.decisions)
+    if objective.name in result.values and objective.name not in (*names, *result.parts):
+        names.append(objective.name)
+    _show_values(terminal, result, names, model)
+    if objective.name not in result.values:
+        terminal.table([[objective.name, number(objective.value)]], "<>")
+
+
+def _show_cost(terminal: Terminal, result: Result) -> None:
+    rows = []
+    for total, parts in result.parts.items():
+        whole = result.values.get(total, math.nan)
+        rows.append([total, summand(whole, whole), ""])
+        for part in parts:
+            value = result.values.get(part)
+            share = percent(value / whole) if whole and isinstance(value, int | float) else ""
+            rows.append([f"  {part}", summand(value, whole), share])
+    if rows:
+        terminal.heading("Cost")
+        terminal.table(rows, "<>>")
+    if _compares(result):
+        saving, baseline = (result[name] for name in _BASELINE)
+        effect = f"Saves {percent(saving)} over"
+        if saving < 0:
+            effect = f"Costs {percent(-saving)} more than"
+        terminal.paragraph(f"{effect} running to failure ({number(baseline)}).", lead="  ")
+
+
+def _compares(result: Result) -> bool:
+    """Whether the policy differs from running to failure, and that has a finite cost."""
+    return result.status != "run_to_failure" and all(
+        isinstance(value := result.values.get(name), int | float) and math.isfinite(value)
+        for name in _BASELINE
+    )
+
+
+def _show_others(terminal: Terminal, result: Result, model: Model | None) -> None:
+    shown = {result.objective.name, *result.decisions, *result.parts}
+    shown.update(*result.parts.values())
+    if _compares(result) or result.status == "run_to_failure":
+        shown.update(_BASELINE)
+    if others := [name for name in result.values if name not in shown]:
+        terminal.heading("Other quantities")
+        _show_values(terminal, result, others, model)
+
+
+def _show_values(terminal: Terminal, result: Result, names: list[str], model: Model | None) -> None:
+    rows = []
+    for name in names:
+        value = result[name]
+        if isinstance(value, list):
+            rows.append([name, "", number(value)])
+        else:
+            never = name in result.decisions and value == math.inf
+            rows.append([name, "never" if never else number(value), _meaning(model, name)])
+    terminal.table(rows, "<>~")
+
+
+def _show_constraints(terminal: Terminal, result: Result, model: Model | None) -> None:
+    if not result.constraints:
+        return
+    terminal.heading("Constraints")
+    rows = [
+        [name, _slack(standing), number(standing.shadow_price), _meaning(model, name)]
+        for name, standing in result.constraints.items()
+    ]
+    terminal.table([["", "slack", "price", ""], *rows], "<>>~", header=True)
+    prices = [standing.shadow_price for standing in result.constraints.values()]
+    legend = f"A price is the change in {result.objective.name} per unit rise of the bound."
+    if None in prices:
+        legend += " A dash means that there is no such rate, as for a whole number."
+    if any(price != 0 for price in prices):
+        terminal.paragraph(legend, lead="  ", style="dim")
+
+
+def _slack(standing: ConstraintResult) -> str:
+    return "binding" if standing.binding else number(standing.slack)
+
+
+def _show_conflicts(terminal: Terminal, result: Result, model: Model | None) -> None:
+    terminal.heading("Constraints in conflict")
+    rows = [
+        [c.constraint, number(c.required), number(c.nearest), _meaning(model, c.constraint)]
+        for c in result.conflicts
+    ]
+    terminal.table([["", "required", "nearest", ""], *rows], "<>>~", header=True)
+
+
+def _show_check(terminal: Terminal, result: Result) -> None:
+    check = result.check
+    verdict = {
+        "agrees": "The grid check agrees",
+        "improved": "The grid check improved on the first answer",
+        "skipped": "The grid check was skipped",
+    }[check.verdict]
+    if check.grid_objective is not None:
+        verdict += f" (its best is {number(check.grid_objective)})"
+    if check.detail:
+        verdict += f": {check.detail.removesuffix('.')}"
+    terminal.line()
+    terminal.paragraph(f"Solved by {result.solver} in {result.seconds:.2f} s. {verdict}.")
+
+
+def _meaning(model: Model | None, name: str) -> str:
+    component = None if model is None else model.component(name.partition("[")[0])
+    return getattr(component, "doc", None) or ""
