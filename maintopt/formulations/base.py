@@ -76,6 +76,7 @@ class Formulation(BaseModel):
             for relation in declared.relations(param) + whole:
                 about.require(relation, declared.rule())
         self.formulate(m, about)
+        _forget_rules(m)
         _check_requirements(about)
 
     def formulate(self, m: Model, about: Annotations) -> None:
@@ -151,10 +152,18 @@ def _labelled(build: Callable[[Formulation], Model]) -> Callable[[Formulation], 
                 f"{type(self).__name__}.build() must return a Pyomo ConcreteModel, not {quote(m)}"
             )
         self._label(annotations_of(m))
+        _forget_rules(m)
         _check_requirements(annotations_of(m))
         return m
 
     return labelled_build
+
+
+def _forget_rules(m: Model) -> None:
+    """Pyomo keeps a rule after it has run, and a local function stops a model from pickling."""
+    for component in m.component_objects((pyo.Expression, pyo.Constraint, pyo.Objective)):
+        if component.is_constructed():
+            component._rule = None
 
 
 def _check_requirements(about: Annotations) -> None:

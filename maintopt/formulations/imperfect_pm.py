@@ -107,7 +107,8 @@ class ImperfectPM(Formulation):
     def _count_periods(self, m: Model, about: Annotations) -> None:
         """`runs[i]` is 1 where the cycle has an i-th period, so that a sum can stop at N."""
         most = self.max_periods
-        m.runs = pyo.Var(range(1, most + 1), domain=pyo.Binary, initialize=lambda m, i: int(i == 1))
+        m.runs = pyo.Var(range(1, most + 1), domain=pyo.Binary, initialize=0)
+        m.runs[1].set_value(1)
         m.runs_in_order = pyo.Constraint(
             range(1, most), rule=lambda m, i: m.runs[i] >= m.runs[i + 1]
         )

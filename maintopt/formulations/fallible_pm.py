@@ -1,0 +1,133 @@
+"""Periodic PM that may change nothing or do harm, by a crew that learns, after Liao."""
+
+from typing import Any, ClassVar
+
+import pyomo.environ as pyo
+from pydantic import model_validator
+
+from maintopt.annotations import Annotations, Expr, Model, Series
+from maintopt.errors import InputError
+from maintopt.formulations import lifetimes
+from maintopt.formulations.algebra import held_ratio, report_saving, search_interval
+from maintopt.formulations.base import Formulation, parameter
+from maintopt.formulations.learning import LENGTHS, MOST_LISTED, ImperfectRun
+
+
+class FalliblePM(Formulation):
+    """A PM every `interval` changes nothing, renews the unit, or fails and forces a repair."""
+
+    name = "fallible-pm"
+    title = "Periodic PM that may be imperfect or fail, with a crew that learns"
+    source = (
+        'Liao, "Optimum policy for a production system with major repair and preventive '
+        'maintenance"'
+    )
+    variants: ClassVar = {"published": "the cost that follows from the paper's assumptions"}
+
+    shape: float = lifetimes.shape_parameter("β", example=2.5, least=0.2)
+    scale: float = lifetimes.scale_parameter("η", example=1000)
+    pm_cost: float = parameter("R_m", "cost of a PM", example=100, ge=0)
+    failure_cost: float = parameter("R_f", "cost of a repair after a failure", example=5000, ge=0)
+    failed_pm_cost: float = parameter("R_mf", "extra cost of a failed PM", example=2000, ge=0)
+    operating_cost: float = parameter("R_p", "running cost per unit time", example=1, ge=0)
+    imperfect_probability: float | tuple[float, ...] = parameter(
+        "q₁", "chance that the first PM changes nothing, or a list of q_j", example=0.3, ge=0, le=1
+    )
+    learning_rate: float = parameter(
+        "r", "factor on that chance as the count of PMs doubles", example=0.9, gt=0, le=1
+    )
+    perfect_to_failed_ratio: float = parameter("k", "perfect PMs per failed one", example=9, ge=0)
+    lifetime: lifetimes.LifetimeName = lifetimes.lifetime_parameter()
+
+    def formulate(self, m: Model, about: Annotations) -> None:
+        life, run, p = lifetimes.lifetime_of(m, self.lifetime), self._run(), _params(m)
+        m.interval = pyo.Var(doc="time between PMs")
+
+        # Four sums over the PMs of one cycle, from renewal to renewal: see `_write_sums`.
+        m.term = pyo.Expression(pyo.Any)
+        m.cycle_length = pyo.Expression(doc="mean time between renewals")
+        m.failures, m.pms, m.renewing_pms = pyo.Expression(), pyo.Expression(), pyo.Expression()
+        about.hide(m.term, m.failures, m.pms, m.renewing_pms)
+        about.require(
+            run.fits(p),
+            f"imperfect_probability is too near 1: a renewal may take over {LENGTHS[-1]} PMs",
+        )
+        length = int(run.terms_needed({name: param.value for name, param in p.items()}))
+        about.series = Series(length, run.terms_needed, self._write_sums)
+        self._write_sums(m, length)
+
+        cycle = m.cycle_length
+        failed_pms = m.failed_pm_cost / (1 + m.perfect_to_failed_ratio) * m.renewing_pms
+
+        @m.Expression(doc="cost per unit time")
+        def cost_rate(m: Model) -> Expr:
+            outlay = m.failure_cost * m.failures + m.pm_cost * m.pms + failed_pms
+            return m.operating_cost + outlay / cycle
+
+        m.objective = pyo.Objective(expr=m.cost_rate)
+
+        m.pm_rate = pyo.Expression(expr=m.pms / cycle, doc="PMs per unit time")
+        m.failure_rate = pyo.Expression(expr=m.failures / cycle, doc="failures per unit time")
+        m.operating_part = pyo.Expression(expr=m.operating_cost, doc="running")
+        m.failure_part = pyo.Expression(expr=m.failure_cost * m.failure_rate, doc="failures")
+        m.pm_part = pyo.Expression(expr=m.pm_cost * m.pm_rate, doc="PMs")
+        m.failed_pm_part = pyo.Expression(expr=failed_pms / cycle, doc="failed PMs")
+        about.split(m.cost_rate, [m.operating_part, m.failure_part, m.pm_part, m.failed_pm_part])
+
+        report_saving(m, m.cost_rate, m.operating_cost + m.failure_cost / life.mean())
+        about.run_to_failure(m.interval, [(m.cycle_length, life.mean())])
+        # A steep life has a basin for each number of PMs that fit into it, hence the points.
+        slope = life.steepness()
+        least_hazard = held_ratio(m.pm_cost, m.failure_cost, high=1) / (2 * slope)
+        low = life.landmark(least_hazard) / run.reach(p, slope)
+        search_interval(m, about, low, life.landmark(25), points=64)
+        if run.listed:
+            about.note(
+                "learning_rate has no effect, since imperfect_probability is a list.",
+                when=m.learning_rate < 1,
+            )
+
+    def _write_sums(self, m: Model, length: int) -> None:
+        """Write the sums with `length` terms. The last PM always renews, so the chances total 1."""
+        life, run, p = lifetimes.lifetime_of(m, self.lifetime), self._run(), _params(m)
+        m.term.clear()
+
+        def share(expr: Expr) -> Expr:
+            return m.term.add(len(m.term), expr)
+
+        pms = range(1, length + 1)
+        ages = [j * m.interval for j in pms]
+        reached = [share(run.unbroken(p, j - 1)) for j in pms]  # P̄_(j-1)
+        renews = [share(reached[j - 1] * (1 - run.chance(p, j))) for j in pms[:-1]]  # p_j
+        renews.append(reached[-1])
+        survives = [share(life.reliability(age)) for age in ages]
+        m.cycle_length.set_value(_dot(renews, life.restricted_means(ages, share)))
+        m.failures.set_value(_dot(renews, [life.failure_probability(age) for age in ages]))
+        m.pms.set_value(_dot(reached, survives))
+        m.renewing_pms.set_value(_dot(renews, survives))
+
+    def _run(self) -> ImperfectRun:
+        given = self.imperfect_probability
+        return ImperfectRun(given if isinstance(given, tuple) else ())
+
+    @model_validator(mode="before")
+    @classmethod
+    def _list_needs_no_learning_rate(cls, given: Any) -> Any:
+        try:
+            chances = cls._declared["imperfect_probability"].read(given["imperfect_probability"])
+        except (KeyError, TypeError, ValueError):
+            return given  # The field's own check gives the message.
+        if not isinstance(chances, list | tuple):
+            return given
+        if len(chances) > MOST_LISTED:
+            raise InputError(f"imperfect_probability may list {MOST_LISTED} values at most")
+        return {"learning_rate": 1, **given}
+
+
+def _params(m: Model) -> dict[str, Any]:
+    names = ("imperfect_probability", "learning_rate", "pm_cost", "failure_cost")
+    return {name: m.component(name) for name in names if hasattr(m, name)}
+
+
+def _dot(weights: list[Expr], values: list[Expr]) -> Expr:
+    return sum(weight * value for weight, value in zip(weights, values, strict=True))
