@@ -9,7 +9,7 @@ from maintopt.solvers import grid
 from maintopt.solvers.algebra.evaluation import FEASIBILITY, assess
 from maintopt.solvers.algebra.operations import Floats
 from maintopt.solvers.algebra.problem import Problem, variables_in_use
-from maintopt.solvers.interface import Attempt, Job, Solver
+from maintopt.solvers.interface import Attempt, Claim, Job, Solver
 from maintopt.solvers.outcome import FAILED, FEASIBLE, INFEASIBLE, Outcome, conclude
 from maintopt.solvers.result import Check
 from maintopt.solvers.search.cases import TooManyCasesError
@@ -89,7 +89,7 @@ def checked_run(solver: Solver, job: Job) -> Checked:
         differs = rival.status[0] != outcome.status[0]
         attempt = replace(again, notes=notes, bound=attempt.bound)
         if _beats(on_grid, found, differs) or not (sampling or again.claim == "optimal"):
-            claim = "feasible" if sampling else "optimal"
+            claim: Claim = "feasible" if sampling else "optimal"
             attempt = replace(attempt, claim=claim, point=on_grid.points, message=sampling)
             outcome, source = rival, grid.SOLVER.name
             if improved:

@@ -48,7 +48,7 @@ def explain(
 def _deletion_filter(
     solver: Solver, problem: Problem, parameters: Floats, suspects: list[int]
 ) -> Iterator[tuple[frozenset[int], Ints]]:
-    """Clear each side without which an instance is still infeasible. Like instances stay together."""
+    """Clear each side without which an instance is still infeasible. Like ones stay together."""
     groups = [(frozenset[int](), np.arange(parameters.shape[1]))]
     for index in suspects:
         split = []
@@ -85,7 +85,8 @@ def _nearest(
             reach = sense * _lowest(solver, aside, parameters[:, open_ones])
             falls_short = np.isfinite(reach) & (sense * (reach - required[open_ones]) > 0)
             nearest[open_ones[falls_short]] = reach[falls_short]
-    return nearest + 0.0
+    nearest += 0.0
+    return nearest
 
 
 def _phrase(quantity: str, required: float, nearest: float, movable: bool) -> str:

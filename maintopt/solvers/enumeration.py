@@ -43,8 +43,9 @@ def enumerate_cases(method: Method, job: Job) -> Attempt:
         if job.overdue:
             break
         lane = lanes if len(lanes) == 1 else lanes.take(slice(index, index + 1))
-        coordinates[:, index], *claim = _descend(method, job, lane, coordinates[:, index], False)
-        claims.append(tuple(claim))
+        end, claim, message = _descend(method, job, lane, coordinates[:, index], near=False)
+        coordinates[:, index] = end
+        claims.append((claim, message))
     done = slice(len(claims))
     attempt = _best(job, lanes.take(done), coordinates[:, done], claims)
     if job.overdue:
@@ -101,54 +102,52 @@ def _starts(lanes: Lanes) -> Floats:
     return starts
 
 
-def _sizes(lane: Lanes, at: Floats) -> tuple[Floats, Floats]:
-    """The scale of each coordinate and of each function near `at`. Zero where there is none."""
-    kernel = lane.kernel
-    sizes = kernel.program(kernel.objective, *kernel.sizes)([*lane.statics[:, 0], *at])
-    stretch = [1.0 if axis.span else abs(at[i]) for i, axis in enumerate(kernel.axes)]
-    return np.array(stretch), np.array([abs(s) if 1e-290 < abs(s) < 1e290 else 0 for s in sizes])
+def _sizes(lane: Lanes, at: Floats, otherwise: Floats | float) -> Floats:
+    """The scale of the objective and of each curved side at `at`, where they have one."""
+    program = lane.kernel.program(lane.kernel.objective, *lane.kernel.sizes)
+    sizes = np.abs(np.array(program([*lane.statics[:, 0], *at]), dtype=float))
+    return np.where((sizes > 1e-290) & (sizes < 1e290), sizes, otherwise)
 
 
 def _descend(
     method: Method, job: Job, lane: Lanes, at: Floats, near: bool
 ) -> tuple[Floats, Claim, str]:
     """Descend in the core, then beyond it if need be, and again if the scales were far off."""
-    outer = lane.low[:, 0], lane.high[:, 0]
-    if (outer[0] == outer[1]).all():
-        return outer[0], "optimal", ""
-    problem, spans = scaled_problem(lane.kernel), [bool(a.span) for a in lane.kernel.axes]
+    low, high = outer = lane.low[:, 0], lane.high[:, 0]
+    if (low == high).all():
+        return low, "optimal", ""
+    problem = scaled_problem(lane.kernel)
+    spans = np.array([axis.span is not None for axis in lane.kernel.axes])
     width = lane.core_high[:, 0] - lane.core_low[:, 0]
-    low, high = outer
     if not near:
         # On a flat tail there is no slope to lead back from a long first step.
         low = np.where(spans, lane.core_low[:, 0], low)
         high = np.where(spans, lane.core_high[:, 0], high)
-    stretch, sizes = _sizes(lane, at)
-    least_stretch = np.where(spans, 1.0, np.maximum(width, 1e-300) / 20 * 1e-3)
-    stretch = np.maximum(stretch, least_stretch * (1 if near else 1e3) ** np.logical_not(spans))
-    sizes = np.where(sizes > 0, sizes, 1.0)
+    typical = np.maximum(width, 1e-300) / 20
+    stretch = np.where(spans, 1.0, np.maximum(np.abs(at), typical * (1e-3 if near else 1)))
+    sizes = _sizes(lane, at, otherwise=1.0)
     kept: tuple[Floats, Claim, str] | None = None
     for _ in range(_MAX_PASSES):
         problem.load(lane.statics[:, 0], stretch, sizes)
-        bounds = [
-            np.where(np.abs(b / stretch) > 1e15, b * np.inf, b / stretch) for b in (low, high)
-        ]
-        end, claim, message = method(Descent(problem, at / stretch, *bounds, near, job))
+        least, most = (_unbounded_if_far(bound / stretch) for bound in (low, high))
+        end, claim, message = method(Descent(problem, at / stretch, least, most, near, job))
         at = np.clip(np.where(np.isfinite(end), end * stretch, at), low, high)
         if kept and claim != "optimal":
             return kept
-        hemmed_in = ((at - low < 1e-3 * width) & (low > outer[0])) | (
-            (high - at < 1e-3 * width) & (high < outer[1])
-        )
-        if hemmed_in.any():
-            low, high = outer
-        new_stretch, new_sizes = _sizes(lane, at)
-        new_stretch = np.maximum(new_stretch, least_stretch)
-        new_sizes = np.where(new_sizes > 0, new_sizes, sizes)
-        drift = np.concatenate([sizes / new_sizes, new_stretch / stretch / 10])
-        if job.overdue or not (hemmed_in.any() or (drift > 30).any()):
+        at_low, at_high = at - low < 1e-3 * width, high - at < 1e-3 * width
+        hemmed_in = bool(((at_low & (low > outer[0])) | (at_high & (high < outer[1]))).any())
+        new_stretch = np.where(spans, 1.0, np.maximum(np.abs(at), typical * 1e-3))
+        new_sizes = _sizes(lane, at, otherwise=sizes)
+        drifted = (sizes > 30 * new_sizes).any() or (new_stretch > 100 * stretch).any()
+        if job.overdue or not (hemmed_in or drifted):
             break
-        near = claim == "optimal" and not hemmed_in.any()
+        if hemmed_in:
+            low, high = outer
+        near = claim == "optimal" and not hemmed_in
         kept = (at, claim, message) if near else None
         stretch, sizes = new_stretch, new_sizes
     return at, claim, message
+
+
+def _unbounded_if_far(bound: Floats) -> Floats:
+    return np.where(np.abs(bound) > 1e15, np.copysign(np.inf, bound), bound)

@@ -22,8 +22,16 @@ OPTIONS: dict[str, object] = {
     "tol": 1e-10,
     "constr_viol_tol": 1e-11,
     "acceptable_tol": 1e-8,
-    "mu_init": 1e-3,
     "max_iter": 200,
+    # A small scaled problem needs little barrier, and no preparation of its linear systems.
+    "mu_init": 1e-3,
+    "bound_mult_init_val": 1e-2,
+    "mu_superlinear_decrease_power": 1.99,
+    "barrier_tol_factor": 1e3,
+    "mumps_scaling": 0,
+    "mumps_permuting_scaling": 0,
+    "mumps_pivot_order": 0,
+    "min_refinement_steps": 0,
 }
 # From a point that is nearly the answer, a large barrier would push the iterate out of its basin.
 _NEAR = {

@@ -21,7 +21,7 @@ OPTIMAL, RUN_TO_FAILURE, FEASIBLE, INFEASIBLE, INVALID, FAILED = range(len(STATU
 
 @dataclass
 class Outcome:
-    """`status` indexes `STATUSES`. `objective` is the minimised one, and `edge` is as in `Found`."""
+    """`status` indexes `STATUSES`. `objective` and `edge` are as in `Found`."""
 
     status: Ints
     objective: Floats

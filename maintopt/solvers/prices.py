@@ -90,4 +90,5 @@ def _multipliers(
         return unknown
     multipliers: Floats = weights[: len(lengths)]
     multipliers[equalities] -= weights[len(lengths) :]
-    return multipliers * steepness / lengths
+    multipliers *= steepness / lengths
+    return multipliers

@@ -21,9 +21,12 @@ FUNCTIONS = (
 
 
 def _polynomial(z: Any, *coefficients: Any) -> Any:
-    total = np.empty(np.broadcast_shapes(*{np.shape(a) for a in (z, *coefficients)}))
+    total = np.empty(np.broadcast_shapes(*{a.shape for a in (z, *coefficients)}))
     if total.size == 1:
-        return reduce(lambda high, low: high * z + low, reversed(coefficients))
+        value = coefficients[-1]
+        for coefficient in coefficients[-2::-1]:
+            value = value * z + coefficient
+        return value
     total[...] = coefficients[-1]
     for coefficient in coefficients[-2::-1]:
         total *= z

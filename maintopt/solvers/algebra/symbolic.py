@@ -46,7 +46,7 @@ class Buffered:
         self.outputs = [np.zeros(symbol.nnz()) for symbol in outputs]
         for position, array in enumerate(self.inputs):
             if array.size:
-                self._buffer.set_arg(position, memoryview(array))
+                self._buffer.set_arg(position, array.data)
         for position, array in enumerate(self.outputs):
             if array.size:
-                self._buffer.set_res(position, memoryview(array))
+                self._buffer.set_res(position, array.data)

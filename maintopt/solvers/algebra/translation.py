@@ -107,7 +107,7 @@ class Translation:
         if span and integer:
             bounds = {-1: bounds[-1] or [graph.one], 1: bounds[1] or [span.high]}
         low, high = (
-            reduce(lambda a, b: graph.apply(op, a, b), bounds[sign])  # noqa: B023
+            reduce(lambda a, b: graph.apply(op, a, b), bounds[sign])
             if bounds[sign]
             else graph.constant(sign * math.inf)
             for sign, op in ((-1, "max"), (1, "min"))

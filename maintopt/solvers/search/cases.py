@@ -109,7 +109,7 @@ def _enumerate(
                 f"the integer variables ({listed}) allow more than {MAX_CASES:,} cases, the most "
                 "that are enumerated. Narrow their bounds, or use a MINLP solver."
             )
-    table = np.array(cases, dtype=float).reshape(-1, len(names)).T + 0.0
+    table: Floats = np.array(cases, dtype=float).reshape(-1, len(names)).T + 0.0
     table.flags.writeable = False
     return table
 

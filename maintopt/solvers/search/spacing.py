@@ -27,7 +27,8 @@ def spread(lanes: Lanes, axis: int, shares: Floats) -> Floats:
         # Even in the logarithm of the magnitude, on both sides of zero.
         fine = np.maximum(width, 1e-300) * 1e-7
         first, last = np.arcsinh(low / fine), np.arcsinh(high / fine)
-        return np.clip(fine * np.sinh(first + shares * (last - first)), low, high)
+        values: Floats = np.clip(fine * np.sinh(first + shares * (last - first)), low, high)
+        return values
     below, above = start - low, high - lanes.core_high[axis]
     before, after = np.minimum(below, _TAIL * width), np.minimum(above, _TAIL * width)
     even = shares * (width + before + after) - before
