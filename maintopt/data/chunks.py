@@ -1,11 +1,13 @@
 """A run of a table's rows, and cutting runs of any length to one length."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
+
+_TOTALS = frozenset({"total", "totals", "grand total", "sum", "summe", "gesamt"})
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +45,22 @@ def regroup(pieces: Iterable[Chunk], rows: int) -> Iterator[Chunk]:
                 held, room = [], rows
     if held:
         yield _joined(held)
+
+
+def flag_total(pieces: Iterable[Chunk]) -> Iterator[Chunk]:
+    """The same rows, with a fault on the last if it is a spreadsheet's row of totals."""
+    last = None
+    for piece in filter(len, pieces):
+        if last is not None:
+            yield last
+        last = piece
+    if last is None:
+        return
+    label = next((cell for cell in last.frame.row(-1) if cell is not None), None)
+    if isinstance(label, str) and label.strip(" :").casefold() in _TOTALS:
+        fault = f"line {last.lines[-1]}: {label!r} looks like a row of totals. Remove or rename it"
+        last = replace(last, faults=last.faults | {len(last) - 1: fault})
+    yield last
 
 
 def _joined(pieces: list[Chunk]) -> Chunk:

@@ -105,11 +105,11 @@ class DelimitedFile:
             raise RowTooLong.at(self._name, line) from None
 
     def _estimate(self, head: str, sampled: int) -> int:
-        if sampled < _SAMPLE_ROWS // 2:
-            return sampled
+        lines = head.count("\n", self._header.end)
+        if len(head) < _BLOCK - MAX_ROW:
+            return sampled if sampled < _SAMPLE_ROWS // 2 else lines
         size = self._stream.seek(0, os.SEEK_END)
-        share = 1 if len(head) < _BLOCK // 2 else size / len(head.encode(self.encoding, "replace"))
-        return round(head.count("\n", self._header.end) * share)
+        return round(lines * size / len(head.encode(self.encoding, "replace")))
 
     def _regular(self, text: str) -> pl.DataFrame | None:
         """A block parsed at speed, if every line of it is one full row."""

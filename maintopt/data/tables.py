@@ -14,7 +14,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from maintopt.data.chunks import Chunk, regroup
+from maintopt.data.chunks import Chunk, flag_total, regroup
 from maintopt.data.columns import match_columns
 from maintopt.data.delimited import DelimitedFile
 from maintopt.data.header import check_width
@@ -43,6 +43,7 @@ class Table:
     _notes: list[str] = field(default_factory=list)
     # What a message calls the numbers in `Chunk.lines`.
     unit: str = "line"
+    _empty: str = "the cell is empty"
     _semicolons: bool = False
     _wanted: frozenset[str] = frozenset()
     _given: NumberFormat | None = None
@@ -84,7 +85,7 @@ class Table:
         if bad.size:
             shown = as_text(cells.gather(bad))
             for at, text, cause in zip(bad.tolist(), shown, refusals(shown, form), strict=True):
-                what = f"{quote(text)} {cause}" if text and text.strip() else "the cell is empty"
+                what = f"{quote(text)} {cause}" if text and text.strip() else self._empty
                 messages[at] = f"{self.unit} {chunk.lines[at]}, column {quote(column)}: {what}"
         # The cells of a ragged row may have slid under the wrong headers.
         array[list(chunk.faults)] = np.nan
@@ -194,8 +195,16 @@ def _read(
         from maintopt.data.sheets import read_sheet
 
         whole, notes = read_sheet(stream, name, expected, sheet)
-        columns = whole.frame.columns
-        return Table(name, columns, len(whole), lambda: [whole], lambda: content(sheet), notes)
+        return Table(
+            name,
+            whole.frame.columns,
+            len(whole),
+            lambda: flag_total([whole]),
+            lambda: content(sheet),
+            notes,
+            # The reader gives #DIV/0! and its kin as empty cells.
+            _empty="the cell is empty or shows an error",
+        )
     if sheet is not None:
         raise InputError(f"{name} is not a workbook, so --sheet does not apply to it")
     # A header may well begin with these letters, but a text file has no zero bytes.
@@ -207,7 +216,7 @@ def _read(
         name,
         text.columns,
         text.row_estimate,
-        text.pieces,
+        lambda: flag_total(text.pieces()),
         lambda: content(text.encoding),
         text.notes,
         _semicolons=text.separator == ";",

@@ -51,10 +51,12 @@ def detect_encoding(stream: BinaryIO, name: str, given: str | None = None) -> tu
     if chosen or (max(even, odd) > len(head) / 8 and min(even, odd) < max(even, odd) / 4):
         return ("utf-16-be" if even > odd else "utf-16-le"), False
     if b"\0" in head:
-        raise InputError(f"{name} is not a text file")
+        line = head.count(b"\n", 0, head.index(b"\0")) + 1
+        raise InputError(f"{name} is not a text file: line {line} holds a zero byte")
     if _is_utf8(stream):
         return "utf-8", False
-    return _code_page(stream, name), True
+    encoding = _code_page(stream, name)
+    return encoding, encoding != "utf-8"
 
 
 def decoded(stream: BinaryIO, name: str, encoding: str) -> Iterator[str]:
@@ -72,7 +74,10 @@ def decoded(stream: BinaryIO, name: str, encoding: str) -> Iterator[str]:
             if isinstance(error, UnicodeDecodeError):
                 offset += len(block) - len(error.object) + error.start
             line = _line_at(stream, offset, encoding)
-            raise InputError(f"{name}, line {line}: the text is not valid {encoding}") from None
+            raise InputError(
+                f"{name}, line {line}: the text is not valid {encoding}. "
+                "Correct it, or save the file again as UTF-8."
+            ) from None
         yield text if offset else text.lstrip("\ufeff")
         if not block:
             return
@@ -123,6 +128,10 @@ def _code_page(stream: BinaryIO, name: str) -> str:
     lines = (line for line in iter(lambda: stream.readline(4096), b"") if not line.isascii())
     cells = (cell for line in islice(lines, 500) for cell in re.split(rb'[,;\t"\r\n]', line))
     sample = b" ".join(dict.fromkeys(cell for cell in cells if not cell.isascii()))
+    # UTF-8 with a stray byte: a code page would garble every accent, where decoding names the line.
+    tried = sample.decode("utf-8", "replace")
+    if len(re.findall(r"[^\x00-\x7f\ufffd]", tried)) > 2 * tried.count("\ufffd"):
+        return "utf-8"
     # Latin scripts have an accent here and there; the others fill whole words.
     in_runs = sum(map(len, re.findall(rb"[\x80-\xff]{3,}", sample)))
     latin = in_runs < 0.4 * len(re.findall(rb"[\x80-\xff]", sample))

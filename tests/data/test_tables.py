@@ -87,6 +87,12 @@ def test_bad_rows_spoil_only_themselves(saved):
     assert (values == 2).tolist() == [True, False, False, True, False, True, False]
 
 
+def test_only_a_last_row_is_taken_for_totals(saved):
+    _, chunk = whole(saved("id,shape\nTotal,2\nb,3\nTotal:,5\n\n"))
+    assert list(chunk.faults) == [2]
+    assert "line 4: 'Total:' looks like a row of totals" in chunk.faults[2]
+
+
 def test_unnamed_and_repeated_columns_are_kept(saved):
     with open_table(saved(",note,note,shape\n0,a,b,2\n"), expected=NAMES) as table:
         assert table.columns == ["column 1", "note", "note (3)", "shape"]

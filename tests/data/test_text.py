@@ -27,6 +27,11 @@ def test_an_accent_and_a_line_end_past_the_first_block():
     assert decode(data, "f")[BLOCK - 2 :] == "a\ncafé\n"
 
 
+def test_a_stray_byte_in_utf8_is_named():
+    with pytest.raises(InputError, match="line 3: the text is not valid utf-8"):
+        decode("Zürich\nSão José\n".encode() + b"a\x96b\n", "f")
+
+
 def test_a_given_encoding_decides():
     assert decode(b"\xe9", "f", "cp1251") == "й"
     with pytest.raises(InputError, match="f, line 2: the text is not valid utf-8"):
