@@ -1,6 +1,5 @@
 """The list of commands, and how the program ends."""
 
-import contextlib
 import io
 import os
 import sys
@@ -9,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from maintopt.cli import models, reproduce, solve
+from maintopt.cli import models, reproduce, solve, sweep
 from maintopt.errors import InputError
 
 BAD_INPUT = 2
@@ -26,6 +25,7 @@ app = typer.Typer(
 app.command()(models.models)
 app.command()(solve.solve)
 app.command()(reproduce.reproduce)
+app.command()(sweep.sweep)
 
 
 def _print_version(wanted: bool) -> None:
@@ -54,28 +54,33 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        # On Windows, Typer would expand the * of a constraint into file names.
-        app(arguments, prog_name="maintopt", windows_expand_args=False)
-    except SystemExit as end:
-        return _flushed(int(end.code or 0))
+        status = _run(arguments)
+        sys.stdout.flush()
     except InputError as error:
         print(f"Error: {error}", file=sys.stderr)
         return BAD_INPUT
     except KeyboardInterrupt:
         return INTERRUPTED
-    except BrokenPipeError:
-        return _flushed(1)
+    except OSError as error:
+        if not isinstance(error, BrokenPipeError):
+            print(f"Error: {error}", file=sys.stderr)
+        _drop_unwritable_output()
+        return 1
+    return status
+
+
+def _run(arguments: Sequence[str] | None) -> int:
+    try:
+        # On Windows, Typer would expand the * of a constraint into file names.
+        app(arguments, prog_name="maintopt", windows_expand_args=False)
+    except SystemExit as end:
+        return int(end.code or 0)
     return 0
 
 
-def _flushed(status: int) -> int:
-    """Flush now, since Python would complain of a closed pipe or a full disk as it shuts down."""
+def _drop_unwritable_output() -> None:
+    """Python would otherwise complain of a closed pipe or a full disk again as it shuts down."""
     try:
         sys.stdout.flush()
-    except OSError as error:
-        with contextlib.suppress(OSError):
-            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        if not isinstance(error, BrokenPipeError):
-            print(f"Error: cannot write the output: {error.strerror}", file=sys.stderr)
-        return 1
-    return status
+    except OSError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -66,12 +66,14 @@ def _read_problem(
     if example:
         fields = formulation.model_fields.items()
         values = {name: field.examples[0] for name, field in fields if field.examples}
+    stated: dict[str, object] = {}
     for path in params or ():
-        values |= read_parameters(path)
-    values |= given
+        stated |= read_parameters(path)
+    stated |= given
     if variant is not None:
-        values["variant"] = variant
-    return Problem(model, formulation, values, edits, solver, time_limit, json)
+        stated["variant"] = variant
+    values |= stated
+    return Problem(model, formulation, values, edits, solver, time_limit, json, frozenset(stated))
 
 
 def _setting(text: str) -> tuple[str, str]:

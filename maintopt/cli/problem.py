@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from maintopt.annotations import Model
     from maintopt.formulations.base import Formulation
     from maintopt.formulations.edits import Edits
+    from maintopt.studies.subject import Subject
 
 
 @dataclass(frozen=True)
@@ -22,6 +23,7 @@ class Problem:
 
     `values` are merged but not validated, since a table's columns may supply the rest.
     `solver` is None unless the user named one: the default differs between commands.
+    `explicit` names the values that did not come from the example.
     """
 
     model: str
@@ -31,12 +33,21 @@ class Problem:
     solver: str | None
     time_limit: float | None
     json: bool
+    explicit: frozenset[str] = frozenset()
+
+    def subject(self) -> "Subject":
+        """The same, for a study that builds the model with many values."""
+        from maintopt.studies.subject import Subject
+
+        return Subject(self._construct, self.edits, self.formulation, self.values, self.explicit)
 
     def build(self, **overrides: object) -> "Model":
         """Validate the values, build the model and add the user's edits."""
+        return self.edits.apply(self._construct(self.values | overrides))
+
+    def _construct(self, values: dict[str, Any]) -> "Model":
         with users_code(self.model):
-            model = self._validated(self.values | overrides).build()
-        return self.edits.apply(model)
+            return self._validated(values).build()
 
     def _validated(self, values: dict[str, Any]) -> "Formulation":
         try:

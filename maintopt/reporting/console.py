@@ -20,17 +20,11 @@ _PLAIN = {
 }  # fmt: skip
 
 
-class _Console(Console):
-    def on_broken_pipe(self) -> None:
-        # Rich would exit with 1, which here means that there is no answer.
-        raise BrokenPipeError
-
-
 class Terminal:
     """Paragraphs and tables on standard output, or on standard error."""
 
     def __init__(self, *, stderr: bool = False) -> None:
-        self._console = _Console(file=sys.stderr if stderr else sys.stdout, soft_wrap=True)
+        self._console = Console(file=sys.stderr if stderr else sys.stdout, soft_wrap=True)
         self.width = max(20, min(self._console.width, _WIDEST))
 
     def line(self, text: str = "", style: str = "") -> None:
@@ -74,14 +68,16 @@ def print_json(document: object) -> None:
 
 
 def _wrap(text: str, width: int, lead: str) -> list[str]:
-    return textwrap.wrap(
-        text,
+    # A number stays on one line with its per cent sign.
+    lines = textwrap.wrap(
+        text.replace(" %", "\0%"),
         width,
         initial_indent=lead,
         subsequent_indent=" " * len(lead),
         break_long_words=False,
         break_on_hyphens=False,
     )
+    return [line.replace("\0", " ") for line in lines]
 
 
 def _spelled(character: str, encoding: str) -> str:

@@ -162,8 +162,8 @@ def _adebimpe(name: str) -> Iterator[Table]:
         case, ours = _case(row, "interval", "inventory_weight"), _cost_at(m, row["interval"])
         rows.append(Standard(0.02).judge(case, "total_cost", row["total_cost"], ours))
     note = (
-        "Costs are evaluated at the printed intervals. They agree within {} % and no closer, "
-        "because the paper adds the PM time in years to an interval in hours."
+        "Costs are evaluated at the printed intervals. They agree within {} % and no closer. "
+        "The tables add the PM time in years to an interval in hours, where we use hours for both."
     )
     yield Table(name, "Adebimpe et al., Table II", note.format(2), rows)
 
