@@ -4,7 +4,10 @@ import os
 import platform
 import statistics
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+import psutil
 
 
 def seconds(run: Callable[[], object], repeats: int = 1) -> float:
@@ -17,6 +20,22 @@ def seconds(run: Callable[[], object], repeats: int = 1) -> float:
     return statistics.median(times)
 
 
+@contextmanager
+def one_core() -> Iterator[None]:
+    """Pin every thread of this process to one core, where the system can."""
+    allowed = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else set()
+
+    def pin(cores: set[int]) -> None:
+        for thread in psutil.Process().threads() if allowed else ():
+            os.sched_setaffinity(thread.id, cores)
+
+    pin(set(sorted(allowed)[:1]))
+    try:
+        yield
+    finally:
+        pin(allowed)
+
+
 def heading(title: str) -> None:
     machine = f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}"
     print(f"\n{title} ({machine})", flush=True)
@@ -24,4 +43,4 @@ def heading(title: str) -> None:
 
 def line(what: str, figure: str, target: str = "", met: bool = True) -> None:
     verdict = f"  target {target}: {'met' if met else 'MISSED'}" if target else ""
-    print(f"  {what:<58}{figure:>22}{verdict}", flush=True)
+    print(f"  {what:<58}{figure:>30}{verdict}", flush=True)

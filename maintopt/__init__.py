@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from maintopt.formulations.spares_interval import SparesInterval
     from maintopt.solvers.result import Result
     from maintopt.solvers.solving import solve
+    from maintopt.studies.sweeping.api import sweep
 
 __all__ = [
     "BlockReplacement",
@@ -25,6 +26,7 @@ __all__ = [
     "SparesInterval",
     "parameter",
     "solve",
+    "sweep",
 ]
 
 # Names load on first use, so that `maintopt --help` does not wait for Pyomo.
@@ -39,6 +41,7 @@ _HOMES = {
     "SparesInterval": "formulations.spares_interval",
     "parameter": "formulations.base",
     "solve": "solvers.solving",
+    "sweep": "studies.sweeping.api",
 }
 
 if not TYPE_CHECKING:

@@ -1,6 +1,7 @@
 """Writing results: to a file that appears whole or not at all, or to standard output."""
 
 import errno
+import glob
 import io
 import os
 import secrets
@@ -79,6 +80,14 @@ def atomic(path: str | Path) -> Iterator[Path]:
             raise _unwritable(path, error) from None
     finally:
         temporary.unlink(missing_ok=True)
+
+
+def remove_partials(path: Path) -> None:
+    """Delete what `atomic` left beside `path` when its process was killed."""
+    target = _target(path)
+    start = glob.escape(f".{target.stem[:40]}-")
+    for leftover in target.parent.glob(f"{start}{'[0-9a-f]' * 8}.partial{path.suffix}"):
+        leftover.unlink(missing_ok=True)
 
 
 def write_table(frames: Iterable["pl.DataFrame"], path: str | Path | None) -> None:

@@ -13,7 +13,7 @@ from maintopt.solvers.interface import Attempt, Claim, Job, Solver
 from maintopt.solvers.outcome import FAILED, FEASIBLE, INFEASIBLE, Outcome, conclude
 from maintopt.solvers.result import Check
 from maintopt.solvers.search.cases import TooManyCasesError
-from maintopt.solvers.search.lanes import all_lanes, lanes_at
+from maintopt.solvers.search.lanes import all_lanes, batches, lanes_at
 from maintopt.solvers.search.scanning import Found, found_at
 
 # The grid has found something better if it is lower by more than this share.
@@ -136,7 +136,10 @@ def best_value(solver: Solver, problem: Problem, parameters: Floats) -> Floats:
     if len(variables_in_use(problem)[1]) > 1:
         jobs = (Job(problem, column[:, None]) for column in parameters.T)
         return np.array([checked_run(solver, job).outcome.objective[0] for job in jobs])
-    sources = [problem, problem.limit] if problem.limit else [problem]
-    searches = (grid.search(all_lanes(p, parameters), parameters, density=4) for p in sources)
-    lowest: Floats = np.min([found.objective for found in searches], axis=0)
+    lowest = np.full(parameters.shape[1], np.inf)
+    for source in [problem, problem.limit] if problem.limit else [problem]:
+        for part in batches(source, parameters):
+            given = parameters[:, part]
+            found = grid.search(all_lanes(source, given), given, density=4)
+            lowest[part] = np.minimum(lowest[part], found.objective)
     return lowest

@@ -109,4 +109,6 @@ def _sentence(conflicts: list[Conflict], phrases: list[str]) -> str:
         opening = f"{names[0]} cannot be met"
     else:
         opening = f"{', '.join(names[:-1])} and {names[-1]} conflict"
+    if not phrases and len(names) == 1:
+        phrases = [f"{conflicts[0].quantity} is undefined, or never takes that value"]
     return f"{opening}: {'; '.join(phrases)}." if phrases else f"{opening}."

@@ -29,7 +29,12 @@ class Outcome:
     edge: Ints
     at_limit: Flags
 
-    def update(self, instances: Ints, other: "Outcome") -> None:
+    @classmethod
+    def blank(cls, problem: Problem, count: int) -> "Outcome":
+        none = Found.nothing(problem, count)
+        return cls(np.full(count, FAILED), none.objective, none.points, none.edge, none.capped)
+
+    def update(self, instances: Ints | slice, other: "Outcome") -> None:
         for name, array in vars(self).items():
             array[..., instances] = getattr(other, name)
 

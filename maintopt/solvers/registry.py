@@ -5,7 +5,7 @@ from importlib import import_module
 from maintopt.errors import unknown
 from maintopt.solvers.interface import Solver
 
-NAMES = ("ipopt", "grid")
+NAMES = ("ipopt", "grid", "array")
 
 
 def find_solver(name: str) -> Solver:

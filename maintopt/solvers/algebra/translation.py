@@ -132,6 +132,7 @@ class Translation:
         goal = self._node(objective.expr, f"objective '{objective.name}'")
         relations, sides = self._constraints()
         about, graph = self._about, self._graph
+        required = [(text, self._node(rule, "a requirement")) for text, rule in about.requirements]
         return Problem(
             graph=graph,
             parameters={source.name: self._leaves[id(source)] for source in self.parameters},
@@ -146,10 +147,8 @@ class Translation:
                 (text, graph.one if when is None else self._node(when, "a note's condition"))
                 for text, when in about.notes
             ),
-            requirements=tuple(
-                (text, self._node(relation, "a requirement"))
-                for text, relation in about.requirements
-            ),
+            # One on a held decision lapses when that is freed.
+            requirements=tuple(pair for pair in required if graph.depends[pair[1]] <= PARAMETER),
         )
 
     def _constraints(self) -> tuple[tuple[Relation, ...], tuple[Side, ...]]:

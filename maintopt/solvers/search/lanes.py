@@ -15,19 +15,22 @@ from maintopt.solvers.search.kernel import Kernel, kernel_of
 # How far beyond its expected range, or its known scale, an unbounded variable is followed.
 REACH = 1e6
 _SAFE_POWER = 1e120
+_MOST_LANES, _MOST_VALUES = 8192, 8_000_000
 
 
 @dataclass(frozen=True)
 class Lanes:
-    """Every array has a last axis over lanes. The bounds have a row for each axis of the kernel.
+    """From `instance` on, the last axis runs over lanes. Bounds have a row for each kernel axis.
 
-    `floor` and `ceiling` are values, and `low` and `high` their coordinates. An end is `open`
-    where it is the product's own choice. The optimum is expected in the core.
+    `case` picks the integers' values from the columns of `cases`. `floor` and `ceiling` are
+    values, and `low` and `high` their coordinates. An end is `open` where it is the product's own
+    choice. The optimum is expected in the core.
     """
 
     kernel: Kernel
+    cases: Floats
     instance: Ints
-    integers: Floats
+    case: Ints
     statics: Floats
     unit: Floats
     floor: Floats
@@ -43,7 +46,7 @@ class Lanes:
         return len(self.instance)
 
     def take(self, chosen: Ints | slice) -> "Lanes":
-        arrays = {f.name: getattr(self, f.name)[..., chosen] for f in fields(self)[1:]}
+        arrays = {f.name: getattr(self, f.name)[..., chosen] for f in fields(self)[2:]}
         return replace(self, **arrays)
 
     def values(self, coordinates: Floats) -> Floats:
@@ -68,7 +71,7 @@ class Lanes:
         """Every variable of the problem. One that bears on nothing keeps its first value."""
         kernel, variables = self.kernel, self.kernel.problem.variables
         points = np.empty((len(variables), len(self)))
-        points[kernel.integers] = self.integers
+        points[kernel.integers] = self.cases.take(self.case, axis=1)
         points[[axis.variable for axis in kernel.axes]] = self.values(coordinates)
         used = {*kernel.integers, *(axis.variable for axis in kernel.axes)}
         for index, variable in enumerate(variables):
@@ -92,6 +95,13 @@ def merit(kernel: Kernel, inputs: list[Floats], shape: tuple[int, ...]) -> Float
     for position, equality in enumerate(kernel.curved, start=1):
         allowed &= breach(table[position], table[position + count], equality) <= FEASIBILITY
     return np.where(allowed, table[0], np.inf)
+
+
+def batches(problem: Problem, parameters: Floats) -> list[slice]:
+    """Runs of instances whose lanes are few enough to be held at once."""
+    lanes = min(_MOST_LANES, _MOST_VALUES // (len(kernel_of(problem, True).prologue) + 1))
+    size = max(1, lanes // max(1, integer_cases(problem, parameters).shape[1]))
+    return [slice(start, start + size) for start in range(0, parameters.shape[1], size)]
 
 
 def all_lanes(problem: Problem, parameters: Floats) -> Lanes:
@@ -125,9 +135,10 @@ def _lanes(problem: Problem, parameters: Floats, integers: Floats, shape: tuple[
         floor, ceiling, allowed = _walls(kernel, ranges[0::3], walls)
         box = _box(kernel, ranges, floor, ceiling)
     viable &= allowed & (box["low"] <= box["high"]).all(axis=0)
-    chosen = np.broadcast_to(integers, (len(integers), *shape)).reshape(len(integers), count)
+    cases = integers.reshape(len(integers), integers.shape[1] * integers.shape[2])
+    case = np.broadcast_to(np.arange(cases.shape[1]).reshape(integers.shape[1:]), shape).ravel()
     instance = np.repeat(np.arange(shape[0]), shape[1])
-    lanes = Lanes(kernel, instance, chosen, statics, ranges[0::3], **box)
+    lanes = Lanes(kernel, cases, instance, case, statics, ranges[0::3], **box)
     return lanes if viable.all() else lanes.take(np.flatnonzero(viable))
 
 

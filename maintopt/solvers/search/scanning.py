@@ -37,9 +37,12 @@ class Found:
         points = np.full((len(problem.variables), count), np.nan)
         return cls(np.full(count, np.inf), points, np.zeros(count, np.intp), np.zeros(count, bool))
 
+    def take(self, instances: Ints) -> "Found":
+        return Found(*(array.take(instances, axis=-1) for array in vars(self).values()))
+
     def update(self, instances: Ints, other: "Found") -> None:
-        self.objective[instances], self.points[:, instances] = other.objective, other.points
-        self.edge[instances], self.capped[instances] = other.edge, other.capped
+        for name, array in vars(self).items():
+            array[..., instances] = getattr(other, name)
 
 
 def scan(lanes: Lanes, density: int) -> tuple[Floats, Floats, Ints]:
@@ -103,7 +106,7 @@ def _sampled(lanes: Lanes) -> tuple[Floats, Floats]:
 def best_lanes(lanes: Lanes, value: Floats, count: int) -> Ints:
     """For each instance that has a feasible lane, the first of its lowest."""
     feasible = value < np.inf
-    if len(lanes) and lanes.instance[-1] + 1 == len(lanes) == count and not len(lanes.integers):
+    if not lanes.kernel.integers:
         return np.flatnonzero(feasible)
     lowest = np.full(count, np.inf)
     np.minimum.at(lowest, lanes.instance, value)
@@ -120,7 +123,10 @@ def found_at(lanes: Lanes, coordinates: Floats, value: Floats, parameters: Float
         lanes, coordinates, value = lanes.take(chosen), coordinates[:, chosen], value[chosen]
     if len(chosen):
         points = lanes.points(coordinates, parameters)
-        found.update(lanes.instance, Found(value, points, *_edges(lanes, coordinates, value)))
+        some = Found(value, points, *_edges(lanes, coordinates, value))
+        if len(chosen) == parameters.shape[1]:
+            return some
+        found.update(lanes.instance, some)
     return found
 
 

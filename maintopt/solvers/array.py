@@ -1,0 +1,64 @@
+"""Solves many instances together in NumPy: a coarse grid, then refinement to full accuracy."""
+
+import numpy as np
+
+from maintopt.solvers import grid
+from maintopt.solvers.algebra.evaluation import FEASIBILITY, assess
+from maintopt.solvers.algebra.operations import Flags, Floats
+from maintopt.solvers.algebra.problem import Problem, variables_in_use
+from maintopt.solvers.interface import Attempt, Job, Solver
+from maintopt.solvers.outcome import Outcome, conclude
+from maintopt.solvers.search.lanes import all_lanes, batches
+from maintopt.solvers.search.scanning import Found, found_at, scan
+
+# The density of the second look at an instance that the coarse grid leaves in doubt.
+_CLOSER = 5
+
+
+def fits(problem: Problem) -> bool:
+    return len(variables_in_use(problem)[1]) <= 1
+
+
+def solve_all(problem: Problem, parameters: Floats) -> tuple[Outcome, Flags]:
+    """Every instance's outcome, and which of them are unsettled and need another solver."""
+    count = parameters.shape[1]
+    outcome, unsettled = Outcome.blank(problem, count), np.zeros(count, dtype=bool)
+    for part in batches(problem, parameters):
+        given = parameters[:, part]
+        found = _search(problem, given)
+        limit = None
+        if problem.limit:
+            limit = grid.search(all_lanes(problem.limit, given), given, _CLOSER)
+        outcome.update(part, conclude(problem, given, found, limit))
+        # The kernel is a rewritten form, so the model as written has the last word.
+        objective, breach = assess(problem, given, found.points)
+        with np.errstate(invalid="ignore"):
+            same = np.abs(objective - found.objective) <= 1e-9 * np.abs(objective) + 1e-300
+        unsettled[part] = (found.objective < np.inf) & ~(same & (breach <= 10 * FEASIBILITY))
+    return outcome, unsettled
+
+
+def _search(problem: Problem, parameters: Floats) -> Found:
+    lanes = all_lanes(problem, parameters)
+    coordinates, value, basins = scan(lanes, density=1)
+    found = found_at(lanes, coordinates, value, parameters)
+    # No point, no optimum short of an open end, or several basins: one more may hide in a cell.
+    doubtful = (found.objective == np.inf) | ((found.edge != 0) & ~found.capped)
+    doubtful[lanes.instance[basins > 1]] = True
+    if doubtful.any():
+        again = np.flatnonzero(doubtful)
+        closer = grid.search(
+            lanes.take(np.flatnonzero(doubtful[lanes.instance])), parameters, _CLOSER
+        )
+        found.update(again, closer.take(again))
+    return found
+
+
+def _run(job: Job) -> Attempt:
+    found = _search(job.problem, job.parameters)
+    if found.objective[0] == np.inf:
+        return Attempt("infeasible")
+    return Attempt("optimal", found.points)
+
+
+SOLVER = Solver("array", "the table solver: a coarse grid, refined to full accuracy", run=_run)

@@ -1,0 +1,187 @@
+"""Turns a table's rows into instances, grouped by the problem that they share."""
+
+import hashlib
+import re
+from collections import OrderedDict
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from maintopt.annotations import annotations_of
+from maintopt.data.chunks import Chunk
+from maintopt.data.columns import match_columns, near_misses
+from maintopt.data.tables import Table
+from maintopt.errors import InputError, quote
+from maintopt.solvers.algebra.evaluation import faults
+from maintopt.solvers.algebra.operations import Floats, Ints
+from maintopt.solvers.algebra.problem import Problem
+from maintopt.studies.structures import Structure
+from maintopt.studies.subject import Subject
+
+_STRUCTURES_KEPT = 64
+_ROWS_TRIED_FOR_A_PROTOTYPE = 200
+
+
+@dataclass(frozen=True)
+class Group:
+    """The rows at `positions` of a chunk, as instances of one problem."""
+
+    positions: Ints
+    problem: Problem
+    parameters: Floats
+
+
+class Instances:
+    """`prototype` is the model of the first row that has one, or else of the examples."""
+
+    def __init__(self, subject: Subject, table: Table) -> None:
+        self._subject, self._table = subject, table
+        self.columns = match_columns(table.columns, subject.names)
+        self.notes = self._check_columns()
+        subject.check_values(list(self.columns))
+        self._structures: OrderedDict[object, Structure] = OrderedDict()
+        self.prototype = self._prototype()
+
+    def digest(self) -> str:
+        """Changes with the model's equations, its constraints and its parameters' values."""
+        problem, values = self.prototype.problem, self.prototype.values
+        parts = (self.prototype.algebra, values.tolist(), problem.relations, self._subject.edits)
+        given = annotations_of(self.prototype.model).parameters
+        return hashlib.sha256(repr((parts, given)).encode()).hexdigest()
+
+    def _check_columns(self) -> list[str]:
+        subject, table, notes = self._subject, self._table, []
+        for name, column in match_columns(table.columns, subject.fixed_at_build).items():
+            raise InputError(
+                f"column {quote(column)} changes what the model is made of, and this model is "
+                f"already built. Give the formulation instead, with constraints in `where`, to "
+                f"vary {name}."
+            )
+        for column, name in near_misses(table.columns, subject.names).items():
+            if name not in subject.explicit:
+                raise InputError(
+                    f"{table.name}: column {quote(column)} is not a parameter. Did you mean "
+                    f"'{name}'? Rename it, or keep it as it is and give {name} a value with --set."
+                )
+            notes.append(f"Column {quote(column)} is not {name}, and is only passed through.")
+        if not self.columns:
+            raise InputError(
+                f"{table.name}: no column is a parameter of the model. The columns are "
+                f"{quote(table.columns, 200)}, and the parameters are {', '.join(subject.names)}."
+            )
+        return notes
+
+    def _prototype(self) -> Structure:
+        formulation, refusal = self._subject.formulation, None
+        if formulation is None:
+            return self._structure((), {})
+        for chunk in self._table.chunks(_ROWS_TRIED_FOR_A_PROTOTYPE):
+            invalid = self.read(chunk)[1]
+            refusal = next(iter(invalid.values()), None)
+            break
+        if self._structures:
+            return next(iter(self._structures.values()))
+        examples = {info.name: info.example for info in formulation.describe_parameters()}
+        stand_ins = {name: examples.get(name) for name in self.columns}
+        if refusal and any(examples.get(name, 0) is None for name in self._required_columns()):
+            raise InputError(refusal)
+        # What is still wrong with sound values in every column is wrong with the command.
+        return Structure(self._subject.build(stand_ins))
+
+    def _required_columns(self) -> list[str]:
+        described = (
+            self._subject.formulation.describe_parameters() if self._subject.formulation else []
+        )
+        return [info.name for info in described if info.required and info.name in self.columns]
+
+    def read(self, chunk: Chunk) -> tuple[list[Group], dict[int, str]]:
+        """The chunk's sound rows in groups, and by position what is wrong with each other row."""
+        numbers: dict[str, Floats] = {}
+        words: dict[str, dict[int, str]] = {}
+        invalid = dict(chunk.faults)
+        for name, column in self.columns.items():
+            numbers[name], refused = self._table.numbers(chunk, column)
+            texts = self._table.texts(chunk, column) if refused else []
+            for position, message in refused.items():
+                if (text := texts[position]) and self._subject.takes_text(name, text):
+                    words.setdefault(name, {})[position] = text
+                else:
+                    invalid.setdefault(position, message)
+        sound = np.ones(len(chunk), dtype=bool)
+        sound[list(invalid)] = False
+        groups: list[Group] = []
+        for said, positions in _by_words(np.flatnonzero(sound), words):
+            numeric = {name: values for name, values in numbers.items() if name not in dict(said)}
+            problems: dict[int, str] = {}
+            groups += self._groups(said, positions, numeric, problems)
+            invalid.update((at, self._placed(chunk, at, text)) for at, text in problems.items())
+        return groups, invalid
+
+    def _groups(
+        self,
+        held: tuple[tuple[str, object], ...],
+        positions: Ints,
+        numbers: dict[str, Floats],
+        invalid: dict[int, str],
+    ) -> Iterator[Group]:
+        """Group rows that agree on the values `held`, which the model is built with."""
+        structure = None
+        while structure is None:
+            if not len(positions):
+                return
+            try:
+                first = {name: float(values[positions[0]]) for name, values in numbers.items()}
+                structure = self._structure(held, first)
+            except InputError as error:
+                invalid[int(positions[0])], positions = str(error), positions[1:]
+        if shaping := structure.shaping:
+            rest = {name: values for name, values in numbers.items() if name not in shaping}
+            keys = np.stack([numbers[name][positions] for name in shaping])
+            distinct, which = np.unique(keys, axis=1, return_inverse=True)
+            for index, key in enumerate(distinct.T.tolist()):
+                more = (*held, *zip(shaping, key, strict=True))
+                yield from self._groups(more, positions[which == index], rest, invalid)
+            return
+        parameters = structure.columns(
+            {n: v[positions] for n, v in numbers.items()}, len(positions)
+        )
+        if refused := faults(structure.problem, parameters):
+            invalid.update((int(positions[index]), text) for index, text in refused.items())
+            kept = np.delete(np.arange(len(positions)), list(refused))
+            positions, parameters = positions[kept], parameters[:, kept]
+        for problem, chosen in structure.by_series_length(parameters):
+            yield Group(positions[chosen], problem, parameters[:, chosen])
+
+    def _structure(
+        self, held: tuple[tuple[str, object], ...], first: dict[str, float]
+    ) -> Structure:
+        if held not in self._structures:
+            structure = Structure(self._subject.build({**dict(held), **first}))
+            if self._subject.formulation:
+                structure.find_shaping(self._subject, dict(held), first)
+            self._structures[held] = structure
+            if len(self._structures) > _STRUCTURES_KEPT:
+                self._structures.popitem(last=False)
+        return self._structures[held]
+
+    def _placed(self, chunk: Chunk, position: int, message: str) -> str:
+        words = re.findall(r"\w+", message)
+        named = [self.columns[word] for word in words if word in self.columns]
+        column = f", column {quote(named[0])}" if named else ""
+        return f"{self._table.unit} {chunk.lines[position]}{column}: {message}".replace("\n", "; ")
+
+
+def _by_words(
+    positions: Ints, words: dict[str, dict[int, str]]
+) -> Iterator[tuple[tuple[tuple[str, object], ...], Ints]]:
+    """Rows grouped by the cells that hold words, such as a variant's name or `none`."""
+    if not words:
+        yield (), positions
+        return
+    groups: dict[tuple[tuple[str, object], ...], list[int]] = {}
+    for at in positions.tolist():
+        key = tuple((name, cells[at]) for name, cells in words.items() if at in cells)
+        groups.setdefault(key, []).append(at)
+    for said, members in groups.items():
+        yield said, np.array(members)

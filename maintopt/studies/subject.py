@@ -1,0 +1,93 @@
+"""What a study solves many times: one edited model, or a formulation that can be built anew."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from types import NoneType
+from typing import Any
+
+from maintopt.annotations import Model, annotations_of
+from maintopt.errors import InputError, unknown
+from maintopt.formulations.base import Formulation
+from maintopt.formulations.edits import Edits
+from maintopt.solvers.algebra.reading import as_model, translate
+
+
+@dataclass(frozen=True, eq=False)
+class Subject:
+    """`construct` makes the unedited model from parameter values. A given model ignores them.
+
+    `explicit` are the values that the user stated, as against those taken from the example.
+    """
+
+    construct: Callable[[dict[str, Any]], Model]
+    edits: Edits = field(default_factory=Edits)
+    formulation: type[Formulation] | None = None
+    values: Mapping[str, object] = field(default_factory=dict)
+    explicit: frozenset[str] = frozenset()
+
+    def build(self, overrides: Mapping[str, object] | None = None) -> Model:
+        return self.edits.apply(self.construct({**self.values, **(overrides or {})}))
+
+    @cached_property
+    def names(self) -> list[str]:
+        """What a table's columns can set."""
+        if self.formulation:
+            return [*(info.name for info in self.formulation.describe_parameters()), "variant"]
+        return list(translate(self.build()).problem.parameters)
+
+    @cached_property
+    def fixed_at_build(self) -> list[str]:
+        """The parameters that a model, once built, can no longer change."""
+        if self.formulation:
+            return []
+        built_with = annotations_of(self.build()).parameters
+        return [name for name in [*built_with, "variant"] if built_with and name not in self.names]
+
+    def is_whole(self, name: str) -> bool:
+        declared = self.formulation._declared.get(name) if self.formulation else None
+        return bool(declared and declared.whole)
+
+    def takes_text(self, name: str, text: str) -> bool:
+        """Whether a cell that is not a number may still be a value: a name, a list or `none`."""
+        if self.formulation is None:
+            return False
+        declared = self.formulation._declared.get(name)
+        if declared is None or not declared.numeric or declared.listable or str in declared.kinds:
+            return True
+        return NoneType in declared.kinds and text.lower() in ("none", "null")
+
+    def check_values(self, supplied: Sequence[str]) -> None:
+        """Refuse what is wrong whatever the rows hold, given the names that they supply."""
+        if self.formulation is None:
+            return
+        for name in self.values:
+            if name not in self.names:
+                raise unknown("parameter", name, self.names)
+        described = self.formulation.describe_parameters()
+        given = {*self.values, *supplied}
+        if missing := [info.name for info in described if info.required and info.name not in given]:
+            raise InputError(
+                f"missing parameter{'s' if len(missing) > 1 else ''} of {self.formulation.name}: "
+                f"{', '.join(missing)}\nGive each a column, or a value with --set NAME=VALUE or "
+                "--params FILE, or start from --example."
+            )
+
+
+def subject_of(
+    source: object,
+    where: str | Sequence[str] = (),
+    minimize: str | None = None,
+    maximize: str | None = None,
+) -> Subject:
+    """A model, a formulation or a formulation's class, with edits given as text."""
+    edits = Edits((where,) if isinstance(where, str) else tuple(where), minimize, maximize)
+    if isinstance(source, Formulation):
+        kind, values = type(source), dict(source)
+    elif isinstance(source, type) and issubclass(source, Formulation):
+        kind, values = source, {}
+    else:
+        model = as_model(source)
+        # A study resizes series and sets values, which must not touch the user's own model.
+        return Subject(lambda _: model.clone(), edits)
+    return Subject(lambda given: kind(**given).build(), edits, kind, values)

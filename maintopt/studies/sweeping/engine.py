@@ -1,0 +1,126 @@
+"""Runs a sweep chunk by chunk, so that its memory does not grow with the table."""
+
+from collections import Counter, deque
+from collections.abc import Callable, Iterator
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from maintopt.data.chunks import Chunk
+from maintopt.data.tables import Table
+from maintopt.solvers import array
+from maintopt.solvers.batch import Audit, Batch, Settings
+from maintopt.solvers.registry import find_solver
+from maintopt.solvers.search.cases import TooManyCasesError, integer_cases
+from maintopt.studies.instances import Instances
+from maintopt.studies.subject import Subject
+from maintopt.studies.sweeping.checkpoint import Checkpoint
+from maintopt.studies.sweeping.columns import kept_apart, result_frame, result_names
+from maintopt.studies.sweeping.workers import Pool
+
+AUDITED_ROWS = 16
+# A chunk is about a second's work or less, which is all that an interruption can cost.
+_MOST_ROWS, _ARRAY_WORK, _SINGLE_SOLVES = 65_536, 40_000_000, 200
+
+
+@dataclass
+class Tally:
+    """What a sweep has done so far. `passed_on` rows went from the array solver to IPOPT."""
+
+    statuses: Counter[str] = field(default_factory=Counter)
+    audit: Audit = field(default_factory=Audit)
+    passed_on: int = 0
+    resumed: int = 0
+
+    def add(self, record: dict[str, Any]) -> None:
+        self.statuses.update(record["statuses"])
+        self.audit += Audit(**record["audit"])
+        self.passed_on += record["passed_on"]
+
+
+class Sweep:
+    """Everything that can be refused is refused on construction, before any row is solved."""
+
+    def __init__(
+        self, subject: Subject, table: Table, settings: Settings, audited: int = AUDITED_ROWS
+    ) -> None:
+        find_solver(settings.solver)
+        self.table, self.settings, self.tally = table, settings, Tally()
+        self.instances = Instances(subject, table)
+        problem = self.instances.prototype.problem
+        self._quantities = problem.quantities
+        self.renamed = kept_apart(table.columns, result_names(self._quantities))
+        self.notes = [*table.notes, *self.instances.notes]
+        self.notes += [f"Column '{old}' is kept as '{new}'." for old, new in self.renamed.items()]
+        self.notes += [text for text, when in problem.notes if when == problem.graph.one]
+        fast = settings.solver == array.SOLVER.name and array.fits(problem)
+        try:
+            cases = max(1, integer_cases(problem, self.instances.prototype.values).shape[1])
+        except TooManyCasesError:
+            cases = _SINGLE_SOLVES
+        work = cases * len(problem.graph.ops)
+        rows = min(_MOST_ROWS, max(256, _ARRAY_WORK // work)) if fast else _SINGLE_SOLVES // cases
+        self.chunk_rows = max(1, rows)
+        count = min(audited if fast else 0, table.row_estimate)
+        self._audited = np.random.default_rng(0).choice(table.row_estimate, count, replace=False)
+
+    def identity(self) -> dict[str, str]:
+        return {
+            "the input": self.table.digest(),
+            "the model, its parameters or its constraints": self.instances.digest(),
+            "the solver's settings": repr(self.settings),
+        }
+
+    def results(
+        self, pool: Pool, checkpoint: Checkpoint | None = None
+    ) -> Iterator[tuple[Chunk, pl.DataFrame]]:
+        """Each chunk of the table, in order, with its results."""
+        waiting: deque[tuple[Chunk, Callable[[], pl.DataFrame]]] = deque()
+        for index, chunk in enumerate(self.table.chunks(self.chunk_rows)):
+            waiting.append((chunk, self._start(index, chunk, pool, checkpoint)))
+            while len(waiting) > pool.ahead():
+                chunk, finish = waiting.popleft()
+                yield chunk, finish()
+        for chunk, finish in waiting:
+            yield chunk, finish()
+
+    def frames(self, pool: Pool, checkpoint: Checkpoint | None = None) -> Iterator[pl.DataFrame]:
+        """The input's columns with the results beside them."""
+        for chunk, results in self.results(pool, checkpoint):
+            yield chunk.frame.rename(self.renamed).hstack(results)
+
+    def _start(
+        self, index: int, chunk: Chunk, pool: Pool, checkpoint: Checkpoint | None
+    ) -> Callable[[], pl.DataFrame]:
+        if checkpoint and (stored := checkpoint.load(index, len(chunk))):
+            self.tally.add(stored[1])
+            self.tally.resumed += len(chunk)
+            return lambda: stored[0]
+        groups, invalid = self.instances.read(chunk)
+        sample = self._audited - index * self.chunk_rows
+        sample = sample[(sample >= 0) & (sample < len(chunk))]
+        batches = []
+        for group in groups:
+            audited = np.flatnonzero(np.isin(group.positions, sample)) if len(sample) else sample
+            batches.append(
+                Batch(group.problem, group.parameters, self.settings, (*audited.tolist(),))
+            )
+        pending = pool.submit(batches)
+
+        def finish() -> pl.DataFrame:
+            answers = pending()
+            answered = list(zip(groups, answers, strict=True))
+            results = result_frame(self._quantities, len(chunk), answered, invalid)
+            record = {
+                "statuses": dict(results["status"].value_counts().iter_rows()),
+                "audit": asdict(sum((each.audit for each in answers), Audit())),
+                "passed_on": sum(each.passed_on for each in answers),
+            }
+            if checkpoint:
+                checkpoint.save(index, results, record)
+            self.tally.add(record)
+            return results
+
+        return finish

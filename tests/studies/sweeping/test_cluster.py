@@ -1,0 +1,75 @@
+"""Against a real Dask scheduler and workers, started here on the loopback interface."""
+
+import socket
+
+import numpy as np
+import psutil
+import pyomo.environ as pyo
+import pytest
+from distributed import Client, LocalCluster
+from polars.testing import assert_frame_equal
+
+import maintopt as mo
+from maintopt.cli import main
+from maintopt.studies.sweeping import engine
+
+TABLE = {"repair_cost": np.linspace(1000, 9000, 600), "most": np.linspace(20, 200, 600)}
+
+
+@pytest.fixture(scope="module")
+def client():
+    options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
+    with (
+        LocalCluster(n_workers=2, threads_per_worker=2, **options) as cluster,
+        Client(cluster) as c,
+    ):
+        yield c
+
+
+@pytest.fixture
+def model(monkeypatch):
+    monkeypatch.setattr(engine, "_MOST_ROWS", 40)
+    m = mo.ImperfectPM.example(max_periods=8).build()
+    m.most = pyo.Param(initialize=60, mutable=True)
+    m.life = pyo.Constraint(expr=m.interval * m.periods <= m.most)
+    return m
+
+
+def test_local_workers_give_the_same_table(model):
+    assert_frame_equal(mo.sweep(model, TABLE, workers=2), mo.sweep(model, TABLE), check_exact=True)
+
+
+def test_a_worker_is_killed_in_the_middle_of_a_run(model, client, monkeypatch):
+    expected = mo.sweep(model, TABLE)
+    victim = psutil.Process(next(iter(client.run(lambda: psutil.Process().pid).values())))
+    assemble, finished = engine.result_frame, []
+
+    def kill_after_three_chunks(*arguments):
+        finished.append(1)
+        if len(finished) == 3:
+            victim.kill()
+        return assemble(*arguments)
+
+    monkeypatch.setattr(engine, "result_frame", kill_after_three_chunks)
+    assert_frame_equal(mo.sweep(model, TABLE, client=client), expected, check_exact=True)
+    assert len(finished) == 15
+    assert not victim.is_running()
+
+
+def test_the_command_line_takes_an_address(client, capsys):
+    command = ["sweep", "spares-interval", "--example", "--vary", "min_reliability=0.3:0.8:0.1"]
+    command += ["--where", "interval >= 80"]
+    assert main(command) == 0
+    alone = capsys.readouterr().out
+    assert main([*command, "--scheduler", client.scheduler.address]) == 0
+    assert capsys.readouterr().out == alone
+    assert "infeasible" in alone
+
+
+def test_no_scheduler_at_the_address(monkeypatch):
+    monkeypatch.setattr("maintopt.studies.sweeping.workers._CONNECT_SECONDS", 0.3)
+    with socket.socket() as held:
+        held.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{held.getsockname()[1]}"
+        with pytest.raises(mo.InputError, match="no Dask scheduler answers"):
+            mo.sweep(mo.BlockReplacement.example(), {"shape": [2]}, client=address)
