@@ -48,10 +48,10 @@ class FalliblePM(Formulation):
         m.cycle_length = pyo.Expression(doc="mean time between renewals")
         m.failures, m.pms, m.renewing_pms = pyo.Expression(), pyo.Expression(), pyo.Expression()
         about.hide(m.term, m.failures, m.pms, m.renewing_pms)
-        about.require(
-            run.fits(p),
-            f"imperfect_probability is too near 1: a renewal may take over {LENGTHS[-1]} PMs",
-        )
+        too_long = f"imperfect_probability is too near 1: a renewal may take over {LENGTHS[-1]} PMs"
+        about.require(fits := run.fits(p), too_long)
+        if not pyo.value(fits):  # Now, rather than after the longest sums are written.
+            raise InputError(too_long)
         length = int(run.terms_needed({name: param.value for name, param in p.items()}))
         about.series = Series(length, run.terms_needed, self._write_sums)
         self._write_sums(m, length)
