@@ -76,11 +76,12 @@ class FalliblePM(Formulation):
 
         report_saving(m, m.cost_rate, m.operating_cost + m.failure_cost / life.mean())
         about.run_to_failure(m.interval, [(m.cycle_length, life.mean())])
-        # A steep life has a basin for each number of PMs that fit into it, hence the points.
+        # A steep life has a basin for each number of PMs that fit into it. With 128 points
+        # the lowest is still missed now and then at shapes above 50.
         slope = life.steepness()
         least_hazard = held_ratio(m.pm_cost, m.failure_cost, high=1) / (2 * slope)
         low = life.landmark(least_hazard) / run.reach(p, slope)
-        search_interval(m, about, low, life.landmark(25), points=64)
+        search_interval(m, about, low, life.landmark(25), points=192)
         if run.listed:
             about.note(
                 "learning_rate has no effect, since imperfect_probability is a list.",
