@@ -24,7 +24,7 @@ class Search:
     variable: Component
     low: Expr
     high: Expr
-    points: int
+    points: Expr
     capped: bool
 
 
@@ -66,13 +66,14 @@ class Annotations:
     lengths: list[tuple[Component, Expr]] = field(default_factory=list)
 
     def search(
-        self, variable: Component, low: Expr, high: Expr, *, points: int = 20, capped: bool = False
+        self, variable: Component, low: Expr, high: Expr, *, points: Expr = 20, capped: bool = False
     ) -> None:
         """Bound a positive decision by the range in which its optimum is expected.
 
         The range is the product's own choice, so solvers also look far beyond it, unless it is
         `capped` above because the formula means nothing there. `points`, evenly spaced in the
-        logarithm, must be enough to land in every basin of the range.
+        logarithm, must be enough to land in every basin of the range. Like the ends, it may
+        depend on parameters.
         """
         variable.setlb(low)
         variable.setub(high)

@@ -38,7 +38,7 @@ def smaller_positive(first: Expr, second: Expr) -> Expr:
 
 
 def search_interval(
-    m: Model, about: Annotations, low: Expr, high: Expr, *, points: int = 20, capped: bool = False
+    m: Model, about: Annotations, low: Expr, high: Expr, *, points: Expr = 20, capped: bool = False
 ) -> None:
     """Give `m.interval` its search range, and a value in the middle of it."""
     about.search(m.interval, low, high, points=points, capped=capped)

@@ -8,7 +8,7 @@ from pydantic import model_validator
 from maintopt.annotations import Annotations, Expr, Model, Series
 from maintopt.errors import InputError
 from maintopt.formulations import lifetimes
-from maintopt.formulations.algebra import held_ratio, report_saving, search_interval
+from maintopt.formulations.algebra import held_ratio, report_saving, search_interval, smaller
 from maintopt.formulations.base import Formulation, parameter
 from maintopt.formulations.learning import LENGTHS, MOST_LISTED, ImperfectRun
 
@@ -76,12 +76,11 @@ class FalliblePM(Formulation):
 
         report_saving(m, m.cost_rate, m.operating_cost + m.failure_cost / life.mean())
         about.run_to_failure(m.interval, [(m.cycle_length, life.mean())])
-        # A steep life has a basin for each number of PMs that fit into it. With 128 points
-        # the lowest is still missed now and then at shapes above 50.
+        # A steep life has a basin for each number of PMs that fit into it, hence the points.
         slope = life.steepness()
         least_hazard = held_ratio(m.pm_cost, m.failure_cost, high=1) / (2 * slope)
         low = life.landmark(least_hazard) / run.reach(p, slope)
-        search_interval(m, about, low, life.landmark(25), points=192)
+        search_interval(m, about, low, life.landmark(25), points=smaller(20 + 4 * slope, 192))
         if run.listed:
             about.note(
                 "learning_rate has no effect, since imperfect_probability is a list.",

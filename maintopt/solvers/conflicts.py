@@ -95,7 +95,7 @@ def _phrase(quantity: str, required: float, nearest: float, movable: bool) -> st
     digits = min(max(6, math.ceil(-math.log10(gap)) + 2), 15)
     got, need = f"{nearest:.{digits}g}", f"{required:.{digits}g}"
     if not movable:
-        return f"{quantity} is held at {got} ({need} is asked)"
+        return f"{quantity} is held at {got}, and may go no further than {need}"
     if nearest < required:
         return f"{quantity} can reach {got} at most ({need} is asked)"
     return f"{quantity} can fall to {got} at the least ({need} is asked)"

@@ -7,9 +7,13 @@ from maintopt.solvers.search.scanning import MOST_AXES_COVERED, Found, found_at,
 
 # Times the number of points that the formulation says are enough.
 DENSITY = 16
+_USUAL_POINTS = 32
 
 
 def search(lanes: Lanes, parameters: Floats, density: int = DENSITY) -> Found:
+    # A formulation that asks for many points has already paid for a close look.
+    most = lanes.advised_points.max(initial=1)
+    density = min(density, max(3, int(density * _USUAL_POINTS / most)))
     coordinates, value, _ = scan(lanes, density)
     return found_at(lanes, coordinates, value, parameters)
 

@@ -13,6 +13,8 @@ from maintopt.solvers.search.lanes import Lanes, all_lanes
 
 Claim = Literal["optimal", "feasible", "infeasible", "failed"]
 
+OUT_OF_TIME = "The time limit was reached."
+
 
 @dataclass(frozen=True)
 class Job:

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from maintopt.solvers.algebra.operations import Floats
-from maintopt.solvers.enumeration import Descent, enumerate_cases, restart_at
+from maintopt.solvers.descent import Descent
+from maintopt.solvers.enumeration import enumerate_cases, restart_at
 from maintopt.solvers.interface import Attempt, Claim, Job, Solver
 
 OPTIONS: dict[str, object] = {
@@ -108,7 +109,7 @@ def _through_casadi(
 
 
 def _run(job: Job) -> Attempt:
-    attempt = enumerate_cases(minimise, job)
+    attempt = enumerate_cases(minimise, job, stacks=bool(_cyipopt()))
     return attempt if _cyipopt() else replace(attempt, notes=(_WITHOUT_CYIPOPT,))
 
 

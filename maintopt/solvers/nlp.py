@@ -1,49 +1,78 @@
-"""One lane as a well-scaled smooth problem, with exact first and second derivatives.
+"""Lanes as a well-scaled smooth problem, with exact first and second derivatives.
 
 The objective and the constraints are divided by their sizes and passed through asinh. That
 changes neither the optimum nor the feasible set, leaves them as they are near the scale of
 interest, and flattens a hazard that spans hundreds of orders of magnitude into a line.
 """
 
+from typing import Any
+
 import casadi
 import numpy as np
 
-from maintopt.solvers.algebra.operations import Floats
+from maintopt.solvers.algebra.operations import Floats, Ints
 from maintopt.solvers.algebra.symbolic import Buffered, symbolic
 from maintopt.solvers.search.kernel import Kernel
+
+# What an elastic problem pays for each unit by which a scaled constraint is broken.
+PENALTY = 1e3
+_SIZES_KEPT = 32
+
+
+class Derivatives:
+    """One lane's functions. An `elastic` lane has a slack for each side, so is feasible."""
+
+    def __init__(self, kernel: Kernel, elastic: bool) -> None:
+        axes, sides = len(kernel.axes), len(kernel.curved)
+        y, stretch = casadi.SX.sym("y", axes), casadi.SX.sym("stretch", axes)
+        statics = casadi.SX.sym("statics", len(kernel.statics))
+        sizes = casadi.SX.sym("sizes", 1 + sides)
+        inputs = casadi.vertcat(statics, y * stretch)
+        raw = symbolic(kernel.graph, kernel.inputs, inputs, [kernel.objective, *kernel.excesses])
+        objective, *constraints = casadi.vertsplit(casadi.asinh(raw / sizes))
+        self.equalities = np.array(kernel.curved, dtype=bool)
+        if elastic and sides:
+            # Slacks are counted in units of the objective, which keeps their slopes at 1.
+            slacks = casadi.SX.sym("slacks", sides)
+            pairs = list(zip(constraints, casadi.vertsplit(slacks / PENALTY), strict=True))
+            constraints = [excess - slack for excess, slack in pairs]
+            constraints += [-pairs[i][0] - pairs[i][1] for i in np.flatnonzero(self.equalities)]
+            y, objective = casadi.vertcat(y, slacks), objective + casadi.sum1(slacks)
+            self.equalities = np.zeros(len(constraints), dtype=bool)
+        given, g = (
+            casadi.vertcat(statics, stretch, sizes),
+            casadi.vertcat(casadi.SX(0, 1), *constraints),
+        )
+        weight, multipliers = casadi.SX.sym("weight"), casadi.SX.sym("multipliers", g.numel())
+        lagrangian = weight * objective + casadi.dot(multipliers, g)
+        jacobian, hessian = casadi.jacobian(g, y), casadi.tril(casadi.hessian(lagrangian, y)[0])
+        dense = [casadi.densify(e) for e in (objective, g, casadi.gradient(objective, y))]
+        self.first = casadi.Function("first", [y, given], [*dense, jacobian])
+        self.second = casadi.Function("second", [y, given, multipliers, weight], [hessian])
+        self.symbols: dict[str, Any] = {"x": y, "p": given, "f": objective, "g": g}
+        self.stacks: dict[int, ScaledProblem] = {}
 
 
 class ScaledProblem:
     """Minimise `objective(y)` where `constraints(y)` are at most 0, or 0 where `equalities`.
 
-    The method names are those that cyipopt calls.
+    It is `count` independent lanes, one after another. The method names are those that cyipopt
+    calls.
     """
 
-    def __init__(self, kernel: Kernel) -> None:
-        axes, sides = len(kernel.axes), len(kernel.curved)
-        self.equalities = np.array(kernel.curved, dtype=bool)
-        y, stretch = casadi.SX.sym("y", axes), casadi.SX.sym("stretch", axes)
-        statics = casadi.SX.sym("statics", len(kernel.statics))
-        sizes = casadi.SX.sym("sizes", 1 + sides)
-        weights = casadi.SX.sym("weights", 1 + sides)
-        inputs = casadi.vertcat(statics, y * stretch)
-        raw = symbolic(kernel.graph, kernel.inputs, inputs, [kernel.objective, *kernel.excesses])
-        scaled = casadi.asinh(raw / sizes)
-        objective, constraints = scaled[0], scaled[1:, 0]
-        gradient = casadi.densify(casadi.gradient(objective, y))
-        jacobian = casadi.jacobian(constraints, y)
-        hessian = casadi.tril(casadi.hessian(casadi.dot(weights, scaled), y)[0])
-        self.given = casadi.vertcat(statics, stretch, sizes)
-        self.symbols = {"x": y, "p": self.given, "f": objective, "g": constraints}
-        self._first = Buffered([y, self.given], [casadi.densify(scaled), gradient, jacobian])
-        self._second = Buffered([y, self.given, weights], [hessian])
-        self._jacobian_at = tuple(np.array(i, int) for i in jacobian.sparsity().get_triplet())
-        self._hessian_at = tuple(np.array(i, int) for i in hessian.sparsity().get_triplet())
+    def __init__(self, lane: Derivatives, count: int) -> None:
+        self.symbols, self.equalities = lane.symbols, np.tile(lane.equalities, count)
+        self._first, self._second = (
+            Buffered(function.map(count) if count > 1 else function)
+            for function in (lane.first, lane.second)
+        )
+        self._jacobian_at = _along_the_diagonal(lane.first.sparsity_out(3), count)
+        self._hessian_at = _along_the_diagonal(lane.second.sparsity_out(0), count)
         self._at = b""
 
     def load(self, statics: Floats, stretch: Floats, sizes: Floats) -> None:
-        """Choose the lane. A coordinate is `y * stretch`, and `sizes` scale the functions."""
-        self.data = np.concatenate([statics, stretch, sizes])
+        """Choose the lanes. A coordinate is `y * stretch`, and `sizes` scale the functions."""
+        self.data = np.concatenate([statics, stretch, sizes]).T.ravel()
         self._first.inputs[1][:] = self._second.inputs[1][:] = self.data
         self._at = b""
 
@@ -53,34 +82,48 @@ class ScaledProblem:
             self._first.run()
         return self._first.outputs
 
+    def objectives(self, y: Floats) -> Floats:
+        return self._outputs(y)[0].copy()
+
     def objective(self, y: Floats) -> float:
-        return float(self._outputs(y)[0][0])
+        return sum(self._outputs(y)[0].tolist(), 0.0)
 
     def constraints(self, y: Floats) -> Floats:
-        return self._outputs(y)[0][1:].copy()
-
-    def gradient(self, y: Floats) -> Floats:
         return self._outputs(y)[1].copy()
 
-    def jacobian(self, y: Floats) -> Floats:
+    def gradient(self, y: Floats) -> Floats:
         return self._outputs(y)[2].copy()
 
-    def jacobianstructure(self) -> tuple[Floats, ...]:
+    def jacobian(self, y: Floats) -> Floats:
+        return self._outputs(y)[3].copy()
+
+    def jacobianstructure(self) -> tuple[Ints, Ints]:
         return self._jacobian_at
 
     def hessian(self, y: Floats, multipliers: Floats, objective_weight: float) -> Floats:
         """The lower triangle of the Lagrangian's Hessian."""
-        at, _, weights = self._second.inputs
-        at[:], weights[0], weights[1:] = y, objective_weight, multipliers
+        at, _, prices, weight = self._second.inputs
+        at[:], prices[:], weight[:] = y, multipliers, objective_weight
         self._second.run()
         return self._second.outputs[0].copy()
 
-    def hessianstructure(self) -> tuple[Floats, ...]:
+    def hessianstructure(self) -> tuple[Ints, Ints]:
         return self._hessian_at
 
 
-def scaled_problem(kernel: Kernel) -> ScaledProblem:
-    if ScaledProblem not in kernel.compiled:
-        kernel.compiled[ScaledProblem] = ScaledProblem(kernel)
-    problem: ScaledProblem = kernel.compiled[ScaledProblem]
-    return problem
+def _along_the_diagonal(block: Any, count: int) -> tuple[Ints, Ints]:
+    rows, columns = (np.array(indices, dtype=np.intp) for indices in block.get_triplet())
+    copies = np.arange(count)[:, None]
+    return (rows + block.size1() * copies).ravel(), (columns + block.size2() * copies).ravel()
+
+
+def scaled_problem(kernel: Kernel, count: int = 1, *, elastic: bool = False) -> ScaledProblem:
+    key = (Derivatives, elastic and bool(kernel.curved))
+    if key not in kernel.compiled:
+        kernel.compiled[key] = Derivatives(kernel, elastic)
+    lane: Derivatives = kernel.compiled[key]
+    if count not in lane.stacks:
+        if len(lane.stacks) >= _SIZES_KEPT:
+            lane.stacks.clear()
+        lane.stacks[count] = ScaledProblem(lane, count)
+    return lane.stacks[count]

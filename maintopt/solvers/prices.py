@@ -62,7 +62,8 @@ def _slopes(problem: Problem) -> "Buffered":
     functions = [problem.objective, *(side.excess for side in problem.sides)]
     outputs = symbolic(problem.graph, problem.inputs, inputs, functions)
     continuous = [len(problem.parameters) + index for index in variables_in_use(problem)[1]]
-    return Buffered([inputs], [casadi.densify(casadi.jacobian(outputs, inputs[continuous]))])
+    slopes = casadi.densify(casadi.jacobian(outputs, inputs[continuous]))
+    return Buffered(casadi.Function("slopes", [inputs], [slopes]))
 
 
 def _multipliers(

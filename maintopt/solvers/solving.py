@@ -62,7 +62,12 @@ def solve(model: Model, solver: str = "ipopt", *, time_limit: float | None = Non
         if outcome.edge[0]:
             notes.insert(0, describe_edge(problem, int(outcome.edge[0])))
         elif status == "feasible":
-            notes.insert(0, f"The best point found, not shown to be optimal: {attempt.message}")
+            notes.insert(
+                0,
+                f"This is the best point found, and may not be optimal. {attempt.message}".strip(),
+            )
+        if status != "feasible" or outcome.edge[0]:
+            result = replace(result, message="" if status != "optimal" else attempt.message)
         shown = [part.name for part in about.parts if part.name in values]
         result = replace(
             result,

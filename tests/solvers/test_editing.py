@@ -141,11 +141,11 @@ def test_the_time_limit_keeps_what_was_found(guo, monkeypatch):
     descend = ipopt.minimise
     monkeypatch.setattr(ipopt, "minimise", lambda d: calls.append(1) or descend(d))
     monkeypatch.setattr(
-        "maintopt.solvers.interface.Job.overdue", property(lambda _: len(calls) > 3)
+        "maintopt.solvers.interface.Job.overdue", property(lambda _: len(calls) > 0)
     )
     result = mo.solve(guo, time_limit=60)
     assert (result.status, result.check.verdict) == ("feasible", "skipped")
-    assert result["periods"] <= 4
+    assert result["availability"] >= 0.9
     assert "time limit" in result.notes[0]
 
 

@@ -17,7 +17,7 @@ class Span:
 
     low: Node
     high: Node
-    points: int
+    points: Node
     capped: bool
 
 

@@ -39,14 +39,20 @@ def symbolic(graph: Graph, inputs: Sequence[Node], values: Any, outputs: Sequenc
 class Buffered:
     """A CasADi function that reads and writes fixed arrays, which avoids most of a call's cost."""
 
-    def __init__(self, inputs: Sequence[Any], outputs: Sequence[Any]) -> None:
-        self._function = casadi.Function("f", list(inputs), list(outputs))
-        self._buffer, self.run = self._function.buffer()
-        self.inputs = [np.zeros(symbol.nnz()) for symbol in inputs]
-        self.outputs = [np.zeros(symbol.nnz()) for symbol in outputs]
+    def __init__(self, function: Any) -> None:
+        self._function = function
+        self._buffer, self.run = function.buffer()
+        self.inputs = [np.zeros(function.nnz_in(at)) for at in range(function.n_in())]
+        self.outputs = [np.zeros(function.nnz_out(at)) for at in range(function.n_out())]
         for position, array in enumerate(self.inputs):
             if array.size:
                 self._buffer.set_arg(position, array.data)
         for position, array in enumerate(self.outputs):
             if array.size:
                 self._buffer.set_res(position, array.data)
+
+
+def compiled(graph: Graph, inputs: Sequence[Node], outputs: Sequence[Node]) -> Buffered:
+    values = casadi.SX.sym("values", len(inputs))
+    column = casadi.densify(symbolic(graph, inputs, values, outputs))
+    return Buffered(casadi.Function("values", [values], [column]))

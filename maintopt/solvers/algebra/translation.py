@@ -18,7 +18,7 @@ _READABLE = (
     *(pyo.Set, pyo.RangeSet, pyo.SetOf, pyo.Suffix, pyo.BuildAction, pyo.BuildCheck),
     pyo.ExternalFunction,
 )
-_POINTS_WITHOUT_ADVICE = 60
+_POINTS_WITHOUT_ADVICE = 32
 
 
 def members(component: Component) -> list[Component]:
@@ -74,7 +74,7 @@ class Translation:
         for search in self._about.searches:
             if search.variable is variable or search.variable is variable.parent_component():
                 low, high = self._trace(search.low), self._trace(search.high)
-                return Span(low, high, search.points, search.capped)
+                return Span(low, high, self._trace(search.points), search.capped)
         return None
 
     def _bounds_of(self, variable: Component, hidden: bool) -> dict[int, list[Node]]:
@@ -114,7 +114,7 @@ class Translation:
         )
         if not span and not integer and graph.constants.get(low, 0) > 0:
             far = high if bounds[1] else graph.constant(graph.constants[low] * 1e6)
-            span = Span(low, far, _POINTS_WITHOUT_ADVICE, capped=False)
+            span = Span(low, far, graph.constant(_POINTS_WITHOUT_ADVICE), capped=False)
         initial = float(variable.value) if variable.value is not None else math.nan
         node, infinite = self._leaves[id(variable)], id(variable) in self._infinite
         return Variable(name, node, integer, low, high, span, initial, infinite)

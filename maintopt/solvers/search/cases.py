@@ -1,6 +1,7 @@
 """Lists the choices of the integer variables that the model's own constraints allow."""
 
 import math
+import operator
 from functools import lru_cache
 from typing import TypeAlias
 
@@ -8,9 +9,9 @@ import numpy as np
 
 from maintopt.errors import InputError
 from maintopt.solvers.algebra.factoring import Factoring
-from maintopt.solvers.algebra.graph import CONTINUOUS, INTEGER
+from maintopt.solvers.algebra.graph import CONTINUOUS, INTEGER, LIMIT, PARAMETER
 from maintopt.solvers.algebra.operations import Floats
-from maintopt.solvers.algebra.problem import Problem, once, variables_in_use
+from maintopt.solvers.algebra.problem import Problem, Side, once, variables_in_use
 from maintopt.solvers.algebra.program import Program
 
 MAX_CASES = 10_000
@@ -27,7 +28,7 @@ class TooManyCasesError(InputError):
 
 
 @once
-def _linear_part(problem: Problem) -> tuple[Program, list[tuple[int, list[int]]]]:
+def _linear_part(problem: Problem) -> tuple[Program, list[tuple[Side, list[int], bool]]]:
     """A program for the bounds, then each linear side's constant and coefficients."""
     graph = problem.graph.copy()
     integers = [problem.variables[index] for index in variables_in_use(problem)[0]]
@@ -44,8 +45,16 @@ def _linear_part(problem: Problem) -> tuple[Program, list[tuple[int, list[int]]]
         atoms = [atom for atom in form if atom != graph.one]
         if all(atom in position for atom in atoms):
             outputs += [form.get(graph.one, graph.zero), *(form[atom] for atom in atoms)]
-            layout.append((side.sign, [position[atom] for atom in atoms]))
+            varies = bool(graph.depends[side.excess] & PARAMETER)
+            layout.append((side, [position[atom] for atom in atoms], varies))
     return Program(graph, list(problem.parameters.values()), outputs), layout
+
+
+@once
+def enforced_by_enumeration(problem: Problem) -> frozenset[Side]:
+    """The sides that every listed case meets, whatever the parameters."""
+    steady = (side for side, _, varies in _linear_part(problem)[1] if not varies)
+    return frozenset(side for side in steady if not problem.graph.depends[side.excess] & LIMIT)
 
 
 def integer_cases(problem: Problem, parameters: Floats) -> Floats:
@@ -57,29 +66,44 @@ def integer_cases(problem: Problem, parameters: Floats) -> Floats:
     table = program.table(list(parameters), parameters.shape[1:])
     least, most = table.min(axis=1).tolist(), table.max(axis=1).tolist()
     count = len(used)
-    inequalities: list[Inequality] = []
+    steady: list[Inequality] = []
+    varying: list[Inequality] = []
     start = 2 * count
-    for sign, positions in layout:
+    for side, positions, varies in layout:
         end = start + 1 + len(positions)
         coefficients = least[start + 1 : end]
         # One that differs between instances prunes nothing here, and is checked case by case.
         if coefficients == most[start + 1 : end] and math.isfinite(sum(coefficients)):
             terms = [(i, c) for i, c in zip(positions, coefficients, strict=True) if c]
+            inequalities = varying if varies else steady
             inequalities.append((tuple(terms), -least[start]))
-            if sign == 0:
+            if side.sign == 0:
                 inequalities.append((tuple((i, -c) for i, c in terms), most[start]))
         start = end
     low = tuple(np.ceil(np.array(least[:count]) - 1e-9).tolist())
     high = tuple(np.floor(np.array(most[count : 2 * count]) + 1e-9).tolist())
-    names = tuple(problem.variables[index].name for index in used)
-    return _enumerate(names, low, high, tuple(inequalities))
+    # Without the inequalities that hold parameters, one enumeration serves every instance.
+    cases = _enumerate(low, high, tuple(steady))
+    if isinstance(cases, int) and varying:
+        cases = _enumerate(low, high, (*steady, *varying))
+    if not isinstance(cases, int):
+        return cases
+    names = [problem.variables[index].name for index in used]
+    if cases >= 0:
+        raise TooManyCasesError(
+            f"the integer variable '{names[cases]}' needs a lower and an upper bound"
+        )
+    listed = ", ".join(dict.fromkeys(name.split("[")[0] for name in names))
+    raise TooManyCasesError(
+        f"the integer variables ({listed}) allow more than {MAX_CASES:,} cases, the most that "
+        "are enumerated. Narrow their bounds, or use a MINLP solver."
+    )
 
 
 @lru_cache(maxsize=16)
-def _enumerate(
-    names: tuple[str, ...], low: Bounds, high: Bounds, inequalities: tuple[Inequality, ...]
-) -> Floats:
-    watching: list[list[int]] = [[] for _ in names]
+def _enumerate(low: Bounds, high: Bounds, inequalities: tuple[Inequality, ...]) -> Floats | int:
+    """The cases. Failing that, the position of an unbounded variable, or -1 for too many."""
+    watching: list[list[int]] = [[] for _ in low]
     for index, (terms, _) in enumerate(inequalities):
         for variable, _ in terms:
             watching[variable].append(index)
@@ -93,23 +117,20 @@ def _enumerate(
         elif lows == highs:
             cases.append(lows)
         else:
-            widths = [b - a for a, b in zip(lows, highs, strict=True)]
-            widest = widths.index(max(widths))
-            if math.isinf(widths[widest]):
-                raise TooManyCasesError(
-                    f"the integer variable '{names[widest]}' needs a lower and an upper bound"
-                )
-            middle = (lows[widest] + highs[widest]) // 2
+            widths = list(map(operator.sub, highs, lows))
+            narrowest = min(filter(None, widths))
+            if math.isinf(narrowest):
+                return widths.index(narrowest)
+            # The middle one of a chain of ordered binaries settles half of the chain.
+            candidates = [index for index, width in enumerate(widths) if width == narrowest]
+            chosen = candidates[len(candidates) // 2]
+            middle = (lows[chosen] + highs[chosen]) // 2
             upper, lower = (lows[:], highs[:]), (lows, highs)
-            upper[0][widest], lower[1][widest] = middle + 1, middle
-            pending += [(*upper, watching[widest]), (*lower, watching[widest])]
+            upper[0][chosen], lower[1][chosen] = middle + 1, middle
+            pending += [(*upper, watching[chosen]), (*lower, watching[chosen])]
         if len(cases) > MAX_CASES or dead_ends > _MAX_DEAD_ENDS:
-            listed = ", ".join(dict.fromkeys(name.split("[")[0] for name in names))
-            raise TooManyCasesError(
-                f"the integer variables ({listed}) allow more than {MAX_CASES:,} cases, the most "
-                "that are enumerated. Narrow their bounds, or use a MINLP solver."
-            )
-    table: Floats = np.array(cases, dtype=float).reshape(-1, len(names)).T + 0.0
+            return -1
+    table: Floats = np.array(sorted(cases), dtype=float).reshape(-1, len(low)).T + 0.0
     table.flags.writeable = False
     return table
 
@@ -122,21 +143,28 @@ def _tighten(
     changed: list[int],
 ) -> bool:
     """Narrow the bounds in place until the inequalities allow no more. False if none is left."""
-    queue = dict.fromkeys(changed)
+    # A chain of short inequalities settles before a long one is gone through again.
+    queues: tuple[dict[int, None], ...] = ({}, {})
+
+    def enqueue(indices: list[int], but: int = -1) -> None:
+        for index in indices:
+            if index != but:
+                queues[len(inequalities[index][0]) > 4][index] = None
+
+    enqueue(changed)
     for _ in range(_MAX_TIGHTENINGS):
-        if not queue:
+        if not any(queues):
             break
-        # Newest first, so that a chain of short inequalities settles before a long one is redone.
-        index, _ = queue.popitem()
+        index, _ = (queues[0] or queues[1]).popitem()
         terms, limit = inequalities[index]
         floors = [c * (lows[i] if c > 0 else highs[i]) for i, c in terms]
-        finite = [floor for floor in floors if floor > -math.inf]
-        unbounded = len(floors) - len(finite)
+        unbounded = floors.count(-math.inf)
+        finite = [floor for floor in floors if floor > -math.inf] if unbounded else floors
         room = limit - sum(finite) + 1e-9 * max([abs(limit), *map(abs, finite)])
         if room < 0 and not unbounded:
             return False
         for (i, c), floor in zip(terms, floors, strict=True):
-            if unbounded > (floor == -math.inf):
+            if lows[i] == highs[i] or unbounded > (floor == -math.inf):
                 continue
             bound = (room + (0 if unbounded else floor)) / c
             if c > 0 and -math.inf < bound < highs[i]:
@@ -147,6 +175,5 @@ def _tighten(
                 continue
             if lows[i] > highs[i]:
                 return False
-            queue.update(dict.fromkeys(watching[i]))
-        queue.pop(index, None)
-    return all(a <= b for a, b in zip(lows, highs, strict=True))
+            enqueue(watching[i], but=index)
+    return all(map(operator.le, lows, highs))

@@ -6,7 +6,8 @@ from typing import Any
 from maintopt.solvers.algebra.factoring import Factoring, Form
 from maintopt.solvers.algebra.graph import CONTINUOUS, Graph, Node
 from maintopt.solvers.algebra.problem import Problem, Span, once, variables_in_use
-from maintopt.solvers.algebra.program import Program
+from maintopt.solvers.algebra.program import Evaluator, Program
+from maintopt.solvers.search.cases import enforced_by_enumeration
 
 
 @dataclass(frozen=True)
@@ -44,13 +45,14 @@ class Kernel:
         for index in continuous:
             variable = problem.variables[index]
             coordinate = atom = variable.node
-            unit = low = high = graph.one
+            unit = low = high = points = graph.one
             if span := variable.span:
-                low, high, coordinate = span.low, span.high, graph.leaf(CONTINUOUS)
+                low, high, points = span.low, span.high, span.points
+                coordinate = graph.leaf(CONTINUOUS)
                 unit = _unit(graph, span)
                 atom = factoring.substitute_exponential(variable.node, unit, coordinate)
             atoms[atom] = len(self.axes)
-            ranges += [unit, low, high]
+            ranges += [unit, low, high, points]
             self.axes.append(Axis(index, coordinate, span, variable.node in in_objective))
 
         def joined(node: Node) -> Node:
@@ -65,8 +67,9 @@ class Kernel:
         wall_terms, settled_terms = [], []
         for side in problem.sides:
             if not graph.depends[side.excess] & CONTINUOUS:
-                self.settled.append(side.sign == 0)
-                settled_terms += [side.excess, side.size]
+                if side not in enforced_by_enumeration(problem):
+                    self.settled.append(side.sign == 0)
+                    settled_terms += [side.excess, side.size]
                 continue
             (form,) = factoring.forms([side.excess])
             if (atom_of_wall := _only_atom(graph, form)) in atoms:
@@ -94,7 +97,7 @@ class Kernel:
 
     def program(self, *outputs: Node) -> Program:
         if outputs not in self.compiled:
-            self.compiled[outputs] = Program(self.graph, self.inputs, outputs)
+            self.compiled[outputs] = Evaluator(self.graph, self.inputs, outputs)
         program: Program = self.compiled[outputs]
         return program
 

@@ -33,6 +33,7 @@ class Lanes:
     case: Ints
     statics: Floats
     unit: Floats
+    advised_points: Floats
     floor: Floats
     ceiling: Floats
     low: Floats
@@ -132,13 +133,13 @@ def _lanes(problem: Problem, parameters: Floats, integers: Floats, shape: tuple[
         equality = np.array(kernel.settled)[:, None]
         viable &= (breach(settled[0::2], settled[1::2], equality) <= FEASIBILITY).all(axis=0)
     with np.errstate(all="ignore"):
-        floor, ceiling, allowed = _walls(kernel, ranges[0::3], walls)
+        floor, ceiling, allowed = _walls(kernel, ranges[0::4], walls)
         box = _box(kernel, ranges, floor, ceiling)
     viable &= allowed & (box["low"] <= box["high"]).all(axis=0)
     cases = integers.reshape(len(integers), integers.shape[1] * integers.shape[2])
     case = np.broadcast_to(np.arange(cases.shape[1]).reshape(integers.shape[1:]), shape).ravel()
     instance = np.repeat(np.arange(shape[0]), shape[1])
-    lanes = Lanes(kernel, cases, instance, case, statics, ranges[0::3], **box)
+    lanes = Lanes(kernel, cases, instance, case, statics, ranges[0::4], ranges[3::4], **box)
     return lanes if viable.all() else lanes.take(np.flatnonzero(viable))
 
 
@@ -164,7 +165,7 @@ def _box(kernel: Kernel, ranges: Floats, floor: Floats, ceiling: Floats) -> dict
     open_low, open_high = floor == -np.inf, ceiling == np.inf
     for at, axis in enumerate(kernel.axes):
         if axis.span:
-            unit, least, most = ranges[3 * at : 3 * at + 3]
+            unit, least, most = ranges[4 * at : 4 * at + 3]
             open_low[at] = floor[at] <= 0
             if axis.span.capped:
                 open_high[at] = ceiling[at] > most

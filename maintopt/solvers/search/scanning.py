@@ -106,7 +106,7 @@ def _sampled(lanes: Lanes) -> tuple[Floats, Floats]:
 def best_lanes(lanes: Lanes, value: Floats, count: int) -> Ints:
     """For each instance that has a feasible lane, the first of its lowest."""
     feasible = value < np.inf
-    if not lanes.kernel.integers:
+    if (lanes.instance[1:] > lanes.instance[:-1]).all():
         return np.flatnonzero(feasible)
     lowest = np.full(count, np.inf)
     np.minimum.at(lowest, lanes.instance, value)

@@ -7,7 +7,7 @@ from maintopt.solvers.search.lanes import Lanes
 
 # The points beyond each end of the core, as a share of those within it.
 _TAIL = 0.15
-_POINTS_OF_A_LINEAR_AXIS = 48
+_POINTS_OF_A_LINEAR_AXIS, _MOST_ADVISED = 48, 2000
 # A point this near each end shows which way the curve leaves it.
 _INSET = 1e-6
 
@@ -16,7 +16,8 @@ def point_count(lanes: Lanes, axis: int, density: int) -> int:
     span = lanes.kernel.axes[axis].span
     if span is None:
         return density * _POINTS_OF_A_LINEAR_AXIS
-    return round(density * span.points * (1 + _TAIL * (1 if span.capped else 2)))
+    points = min(max(lanes.advised_points[axis].max(), 4), _MOST_ADVISED)
+    return int(density * points * (1 + _TAIL * (1 if span.capped else 2)))
 
 
 def spread(lanes: Lanes, axis: int, shares: Floats) -> Floats:

@@ -15,6 +15,8 @@ from maintopt.solvers.batch import Answers, Batch, answer_all
 
 MAX_WORKERS = 1024
 _CONNECT_SECONDS, _WAIT_FOR_A_WORKER_SECONDS = 10, 60
+# Local workers outlive a sweep by this long, so that the next one need not wait for them to start.
+_IDLE_SECONDS = 30
 
 # Waits for a chunk's answers.
 Pending: TypeAlias = Callable[[], list[Answers]]
@@ -48,11 +50,15 @@ def open_pool(workers: int = 1, cluster: Any = None) -> Iterator[Pool]:
 @contextmanager
 def _local_pool(workers: int) -> Iterator[Pool]:
     # Unlike the standard pool, loky neither forks nor runs the user's script again.
-    from loky import BrokenProcessPool, ProcessPoolExecutor
+    from loky import BrokenProcessPool, get_reusable_executor
 
     single_threaded = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
-    executor = ProcessPoolExecutor(
-        workers, initializer=_follow, initargs=(os.getpid(),), env=single_threaded
+    executor = get_reusable_executor(
+        workers,
+        timeout=_IDLE_SECONDS,
+        initializer=_follow,
+        initargs=(os.getpid(),),
+        env=single_threaded,
     )
 
     def submit(batches: list[Batch]) -> Pending:
@@ -61,10 +67,11 @@ def _local_pool(workers: int) -> Iterator[Pool]:
 
     try:
         yield Pool(submit, lambda: 2 * workers)
-    except BrokenProcessPool:
-        raise InputError("a worker process died, perhaps for lack of memory") from None
-    finally:
+    except BaseException as error:
         executor.shutdown(kill_workers=True)
+        if isinstance(error, BrokenProcessPool):
+            raise InputError("a worker process died, perhaps for lack of memory") from None
+        raise
 
 
 def _follow(parent: int) -> None:
