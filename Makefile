@@ -29,6 +29,7 @@ wheel: .venv/dev.installed
 
 bench: .venv/dev.installed
 	$(BIN)/python benchmarks/solve.py
+	$(BIN)/python benchmarks/sweep.py
 
 LOCK := $(BIN)/uv pip compile -q --universal --python-version 3.11 --generate-hashes \
 	--no-header --no-annotate pyproject.toml
