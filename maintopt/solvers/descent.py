@@ -1,0 +1,148 @@
+"""Runs a local method on lanes, with the starts and the scaling that it needs."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+
+from maintopt.solvers.algebra.operations import Flags, Floats
+from maintopt.solvers.interface import Claim, Job
+from maintopt.solvers.nlp import PENALTY, ScaledProblem, scaled_problem
+from maintopt.solvers.search.lanes import Lanes
+
+_MAX_PASSES = 6
+# Shares of the core at which to start: the first where every function is finite is taken.
+_STARTS = (0.5, 0.25, 0.75, 0.05, 0.95)
+
+
+@dataclass(frozen=True)
+class Descent:
+    """One run of a local method. `near` says that `start` is already close to the answer."""
+
+    problem: ScaledProblem
+    start: Floats
+    low: Floats
+    high: Floats
+    near: bool
+    job: Job
+
+
+# Gives where it stopped, what it claims of that point, and its own message.
+Method: TypeAlias = Callable[[Descent], tuple[Floats, Claim, str]]
+
+
+def starts(lanes: Lanes, first: Floats | float = _STARTS[0]) -> Floats:
+    """A start in each lane, at the share `first` of its core if the functions are finite there."""
+    kernel = lanes.kernel
+    program = kernel.program(kernel.objective, *kernel.excesses)
+    chosen, settled = lanes.low.copy(), np.zeros(len(lanes), dtype=bool)
+    for share in (first, *_STARTS[1:]):
+        trial = lanes.core_low + share * (lanes.core_high - lanes.core_low)
+        for at, axis in enumerate(kernel.axes):
+            variable = kernel.problem.variables[axis.variable]
+            if not axis.span and share is first and np.isfinite(variable.initial):
+                trial[at] = np.clip(variable.initial, lanes.low[at], lanes.high[at])
+        chosen = np.where(settled, chosen, trial)
+        settled |= np.isfinite(program.table([*lanes.statics, *trial], (len(lanes),))).all(axis=0)
+        if settled.all():
+            break
+    return chosen
+
+
+def descend(
+    method: Method, job: Job, lane: Lanes, at: Floats, near: bool
+) -> tuple[Floats, Claim, str]:
+    """Descend in one lane's core, beyond it if need be, and again if the scales were far off."""
+    if (lane.low == lane.high).all():
+        return lane.low, "optimal", ""
+    problem = scaled_problem(lane.kernel)
+    low, high = (lane.low, lane.high) if near else _first_box(lane)
+    stretch, sizes = _stretch(lane, at, near), _sizes(lane, at, otherwise=1.0)
+    kept: tuple[Floats, Claim, str] | None = None
+    for _ in range(_MAX_PASSES):
+        problem.load(lane.statics, stretch, sizes)
+        start, least, most = (_scaled(each, stretch).ravel() for each in (at, low, high))
+        end, claim, message = method(Descent(problem, start, least, most, near, job))
+        at = np.clip(np.where(np.isfinite(end[:, None]), end[:, None] * stretch, at), low, high)
+        if kept and claim != "optimal":
+            return kept
+        hemmed_in = bool(_hemmed_in(lane, at, low, high)[0])
+        new_stretch, new_sizes = _stretch(lane, at, near=True), _sizes(lane, at, otherwise=sizes)
+        drifted = (sizes > 30 * new_sizes).any() or (new_stretch > 100 * stretch).any()
+        if job.overdue or not (hemmed_in or drifted):
+            break
+        if hemmed_in:
+            low, high = lane.low, lane.high
+        near = claim == "optimal" and not hemmed_in
+        kept = (at, claim, message) if near else None
+        stretch, sizes = new_stretch, new_sizes
+    return at, claim, message
+
+
+def screen(method: Method, job: Job, lanes: Lanes, at: Floats) -> tuple[Floats, Floats]:
+    """Descend in all lanes as one problem, which costs little more than one of them.
+
+    The constraints are elastic, so that an infeasible lane does not stop the others. That makes
+    each lane's result a floor under its own local optimum. Gives the points and the floors.
+    """
+    problem = scaled_problem(lanes.kernel, len(lanes), elastic=True)
+    low, high = _first_box(lanes)
+    stretch, sizes = _stretch(lanes, at, near=False), _sizes(lanes, at, otherwise=1.0)
+    problem.load(lanes.statics, stretch, sizes)
+    excess = lanes.kernel.program(*lanes.kernel.excesses).table([*lanes.statics, *at], at.shape[1:])
+    slack = PENALTY * np.abs(np.arcsinh(np.maximum(excess, 0) / sizes[1:]))
+    start, least, most = (
+        np.vstack([_scaled(axes, stretch), np.broadcast_to(slacks, slack.shape)]).T.ravel()
+        for axes, slacks in ((at, slack), (low, 0.0), (high, np.inf))
+    )
+    unknown = np.full(len(lanes), -np.inf)
+    if not np.isfinite(start).all():
+        return at, unknown
+    end, claim, _ = method(Descent(problem, start, least, most, False, job))
+    if claim != "optimal":
+        return at, unknown
+    points = np.clip(end.reshape(len(lanes), -1).T[: len(at)] * stretch, low, high)
+    floors = sizes[0] * np.sinh(np.minimum(problem.objectives(end), 40) - 1e-7)
+    unsure = _hemmed_in(lanes, points, low, high)
+    if len(points) > 1:
+        # With several axes, a lane can come to rest outside a feasible set that it could reach.
+        unsure |= end.reshape(len(lanes), -1)[:, len(points) :].max(axis=1, initial=0) > 1e-6
+    return points, np.where(unsure, -np.inf, floors)
+
+
+def _spanned(lanes: Lanes) -> Flags:
+    return np.array([[axis.span is not None] for axis in lanes.kernel.axes])
+
+
+def _first_box(lanes: Lanes) -> tuple[Floats, Floats]:
+    """The core: on a flat tail there is no slope to lead back from a long first step."""
+    spanned = _spanned(lanes)
+    return np.where(spanned, lanes.core_low, lanes.low), np.where(
+        spanned, lanes.core_high, lanes.high
+    )
+
+
+def _hemmed_in(lanes: Lanes, at: Floats, low: Floats, high: Floats) -> Flags:
+    """Which lanes stopped at an end of a box that they could go beyond."""
+    close = 1e-3 * (lanes.core_high - lanes.core_low)
+    ends = ((at - low < close) & (low > lanes.low)) | ((high - at < close) & (high < lanes.high))
+    return np.atleast_1d(ends.any(axis=0))
+
+
+def _stretch(lanes: Lanes, at: Floats, near: bool) -> Floats:
+    typical = np.maximum(lanes.core_high - lanes.core_low, 1e-300) / (20_000 if near else 20)
+    return np.where(_spanned(lanes), 1.0, np.maximum(np.abs(at), typical))
+
+
+def _sizes(lanes: Lanes, at: Floats, otherwise: Floats | float) -> Floats:
+    """The scale of the objective and of each curved side at `at`, where they have one."""
+    program = lanes.kernel.program(lanes.kernel.objective, *lanes.kernel.sizes)
+    sizes = np.abs(program.table([*lanes.statics, *at], at.shape[1:]))
+    return np.where((sizes > 1e-290) & (sizes < 1e290), sizes, otherwise)
+
+
+def _scaled(coordinates: Floats, stretch: Floats) -> Floats:
+    """A bound so far off that it would only spoil the barrier becomes none."""
+    scaled = coordinates / stretch
+    return np.where(np.abs(scaled) > 1e15, np.copysign(np.inf, scaled), scaled)
