@@ -5,7 +5,7 @@ import pickle
 import threading
 import time
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from typing import Any
 
@@ -68,8 +68,8 @@ class Answers:
     values: dict[str, Floats]
     messages: Ints
     texts: list[str]
-    audit: Audit
-    passed_on: int
+    audit: Audit = Audit()
+    passed_on: int = 0
 
 
 @dataclass(frozen=True)
@@ -107,6 +107,13 @@ def answer_all(batches: Iterable[Batch]) -> list[Answers]:
 
 
 def answer(batch: Batch) -> Answers:
+    outcome, said, audit, passed_on = solve_batch(batch)
+    answers = describe(batch.problem, batch.parameters, outcome, said)
+    return replace(answers, audit=audit, passed_on=passed_on)
+
+
+def solve_batch(batch: Batch) -> tuple[Outcome, dict[int, str], Audit, int]:
+    """The outcome, what a solver said of some instances, the audit, and how many went to IPOPT."""
     problem, parameters, settings = batch.problem, batch.parameters, batch.settings
     count, audit = parameters.shape[1], Audit()
     said: dict[int, str] = {}
@@ -126,6 +133,12 @@ def answer(batch: Batch) -> Answers:
         outcome.update(np.array([index]), one)
         if message:
             said[index] = message
+    return outcome, said, audit, int(singly.sum()) if fast else 0
+
+
+def describe(
+    problem: Problem, parameters: Floats, outcome: Outcome, said: dict[int, str]
+) -> Answers:
     infeasible = np.flatnonzero(outcome.status == INFEASIBLE)
     if len(infeasible):
         reasons = explain(find_solver("ipopt"), problem, parameters[:, infeasible])
@@ -133,8 +146,7 @@ def answer(batch: Batch) -> Answers:
     table = evaluate_outcome(problem, _reported, parameters, outcome)
     values, used = _values(problem, table)
     messages, texts = _messages(problem, table[used:], outcome, said)
-    passed_on = int(singly.sum()) if fast else 0
-    return Answers(outcome.status, values, messages, texts, audit, passed_on)
+    return Answers(outcome.status, values, messages, texts)
 
 
 def _solve_one(

@@ -37,10 +37,15 @@ def explain(
             (required,) = evaluate(problem, [side.bound], given).tolist()
             nearest = _nearest(solver, problem, given, index, cleared, np.array(required))
             movable = problem.graph.depends[side.body] & (INTEGER | CONTINUOUS)
+            positive = any(v.node == side.body and v.span for v in problem.variables)
             for instance, need, best in zip(instances, required, nearest.tolist(), strict=True):
-                value = best if math.isfinite(best) else None
+                # How near zero such a variable gets is only a matter of where the search ends.
+                below_zero = positive and need <= 0 <= side.sign
+                value = best if math.isfinite(best) and not below_zero else None
                 conflicts[instance].append(Conflict(relation.name, relation.quantity, need, value))
-                if value is not None:
+                if below_zero:
+                    phrases[instance].append(f"{relation.quantity} is always above 0")
+                elif value is not None:
                     phrases[instance].append(_phrase(relation.quantity, need, value, bool(movable)))
     return [(found, _sentence(found, said)) for found, said in zip(conflicts, phrases, strict=True)]
 
@@ -95,7 +100,7 @@ def _phrase(quantity: str, required: float, nearest: float, movable: bool) -> st
     digits = min(max(6, math.ceil(-math.log10(gap)) + 2), 15)
     got, need = f"{nearest:.{digits}g}", f"{required:.{digits}g}"
     if not movable:
-        return f"{quantity} is held at {got}, and may go no further than {need}"
+        return f"{quantity} is held at {got} ({need} is asked)"
     if nearest < required:
         return f"{quantity} can reach {got} at most ({need} is asked)"
     return f"{quantity} can fall to {got} at the least ({need} is asked)"

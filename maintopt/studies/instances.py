@@ -25,11 +25,12 @@ _ROWS_TRIED_FOR_A_PROTOTYPE = 200
 
 @dataclass(frozen=True)
 class Group:
-    """The rows at `positions` of a chunk, as instances of one problem."""
+    """The rows at `positions` of a chunk, as instances of one problem built with `held`."""
 
     positions: Ints
     problem: Problem
     parameters: Floats
+    held: tuple[tuple[str, object], ...] = ()
 
 
 class Instances:
@@ -151,7 +152,7 @@ class Instances:
             kept = np.delete(np.arange(len(positions)), list(refused))
             positions, parameters = positions[kept], parameters[:, kept]
         for problem, chosen in structure.by_series_length(parameters):
-            yield Group(positions[chosen], problem, parameters[:, chosen])
+            yield Group(positions[chosen], problem, parameters[:, chosen], held)
 
     def _structure(
         self, held: tuple[tuple[str, object], ...], first: dict[str, float]

@@ -73,3 +73,25 @@ def test_running_to_failure_must_meet_the_constraints():
     result = mo.solve(m)
     assert (result.status, result["interval"]) == ("optimal", 8760)
     assert result["saving"] < 0
+
+
+@pytest.mark.parametrize("rule", [lambda m: m.interval == 0, lambda m: m.interval <= -1])
+def test_an_interval_is_positive(rule):
+    m = mo.ImperfectPM.example(max_periods=3).build()
+    m.none = pyo.Constraint(rule=rule)
+    assert mo.solve(m).message == "none cannot be met: interval is always above 0."
+
+
+@pytest.mark.parametrize(
+    ("name", "value", "message"),
+    [("periods", 9, "outside its bounds"), ("periods", 2.5, "whole"), ("interval", 0, "above 0")],
+)
+def test_a_variable_fixed_where_it_cannot_be(name, value, message):
+    m = mo.ImperfectPM.example(max_periods=8).build()
+    m.component(name).fix(value, skip_validation=True)
+    with pytest.raises(mo.InputError, match=message):
+        mo.solve(m)
+
+
+def test_a_held_decision_is_not_listed_as_a_constraint():
+    assert mo.solve(mo.MarkovInspection.example()).constraints == {}

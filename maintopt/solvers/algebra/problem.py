@@ -75,7 +75,8 @@ class Quantity:
 class Problem:
     """Minimise `objective` subject to `sides`. `sense` is -1 where the user maximises.
 
-    `limit` is the same problem at an infinite interval, over the same graph.
+    `limit` is the same problem at an infinite interval, over the same graph. A kernel also
+    computes the `tracked` nodes.
     """
 
     graph: Graph
@@ -92,6 +93,7 @@ class Problem:
     limit: "Problem | None" = None
     limit_competes: bool = True
     is_limit: bool = False
+    tracked: tuple[Node, ...] = ()
     compiled: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False)
 
     @property

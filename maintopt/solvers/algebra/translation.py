@@ -49,9 +49,7 @@ class Translation:
         self._trace = Tracer(self._graph, self._leaves)
         self._bounds: list[tuple[Relation, int, Component, Expr]] = []
         self._described = tuple(self._variable(variable) for variable in self.variables)
-        for variable in every_variable:
-            if variable.fixed:
-                self._bounds_of(variable, hidden=False)
+        self._held = [rule for v in every_variable if v.fixed for rule in self._rules_for(v)]
         self.problem = self._problem()
         if limit and all(not member.fixed for member in members(limit.variable)):
             given = dict(self._leaves)
@@ -77,7 +75,7 @@ class Translation:
                 return Span(low, high, self._trace(search.points), search.capped)
         return None
 
-    def _bounds_of(self, variable: Component, hidden: bool) -> dict[int, list[Node]]:
+    def _bounds_of(self, variable: Component) -> dict[int, list[Node]]:
         """Record the bounds that are the user's own, which leaves out the search range."""
         span = self._span(variable)
         found: dict[int, list[Node]] = {-1: [], 1: []}
@@ -87,23 +85,36 @@ class Translation:
         for sign, bound in stated:
             if bound is None:
                 continue
-            node = self._node(bound, f"a bound of '{variable.name}'")
+            node = self._node(bound, f"a bound of '{self._name(variable)}'")
             value = self._graph.constants.get(node, math.nan)
             if span and (node == (span.high if sign > 0 else span.low) or sign < 0 >= value):
                 continue
             if not math.isinf(value):
                 found[sign].append(node)
-                name = f"{variable.name}_{'upper' if sign > 0 else 'lower'}_bound"
-                if variable.fixed or variable.is_continuous() or span:
-                    relation = Relation(name, variable.name, hidden and not span)
+                name = f"{self._name(variable)}_{'upper' if sign > 0 else 'lower'}_bound"
+                if not variable.fixed and (variable.is_continuous() or span):
+                    relation = Relation(name, self._name(variable), hidden=not span)
                     self._bounds.append((relation, sign, variable, bound))
         return found
 
+    def _rules_for(self, held: Component) -> list[tuple[str, Node]]:
+        """What the value of a fixed variable must meet."""
+        graph, node, name = self._graph, self._leaves[id(held)], self._name(held)
+        bounds, outside = self._bounds_of(held), f"{name} is fixed outside its bounds"
+        rules = [(outside, graph.apply("le", low, node)) for low in bounds[-1]]
+        rules += [(outside, graph.apply("le", node, high)) for high in bounds[1]]
+        if self._span(held):
+            rules.append((f"{name} must be above 0", graph.apply("lt", graph.zero, node)))
+        if held.is_integer():
+            whole = graph.apply("eq", graph.apply("floor", node), node)
+            rules.append((f"{name} must be a whole number", whole))
+        return rules
+
     def _variable(self, variable: Component) -> Variable:
-        graph, name, integer = self._graph, variable.name, not variable.is_continuous()
+        graph, name, integer = self._graph, self._name(variable), not variable.is_continuous()
         if integer and not variable.is_integer():
             raise InputError(f"'{name}' must be continuous or integer, not in {variable.domain}")
-        span, bounds = self._span(variable), self._bounds_of(variable, hidden=True)
+        span, bounds = self._span(variable), self._bounds_of(variable)
         if span and integer:
             bounds = {-1: bounds[-1] or [graph.one], 1: bounds[1] or [span.high]}
         low, high = (
@@ -133,12 +144,13 @@ class Translation:
         relations, sides = self._constraints()
         about, graph = self._about, self._graph
         required = [(text, self._node(rule, "a requirement")) for text, rule in about.requirements]
+        required += self._held
         return Problem(
             graph=graph,
-            parameters={source.name: self._leaves[id(source)] for source in self.parameters},
+            parameters={self._name(source): self._leaves[id(source)] for source in self.parameters},
             variables=self._described,
             objective=goal if sense > 0 else graph.apply("neg", goal),
-            objective_name=_name_of(objective.expr) or objective.name,
+            objective_name=self._label(objective.expr) or objective.name,
             sense=sense,
             relations=relations,
             sides=sides,
@@ -157,9 +169,11 @@ class Translation:
             try:
                 lower, body, upper = constraint.to_bounded_expression()
             except ValueError as error:
-                raise InputError(f"cannot read constraint '{constraint.name}': {error}") from None
-            quantity = _name_of(body) or f"the left side of {constraint.name}"
-            relation = Relation(constraint.name, quantity, id(constraint) in self._hidden)
+                raise InputError(
+                    f"cannot read constraint '{self._name(constraint)}': {error}"
+                ) from None
+            quantity = self._label(body) or f"the left side of {self._name(constraint)}"
+            relation = Relation(self._name(constraint), quantity, id(constraint) in self._hidden)
             pairs = [(0, upper)] if constraint.equality else [(-1, lower), (1, upper)]
             stated += [(relation, sign, body, bound) for sign, bound in pairs if bound is not None]
         positions: dict[Relation, int] = {}
@@ -183,7 +197,7 @@ class Translation:
                 shown = [member for member in members(component) if id(member) not in self._hidden]
                 if not shown or any(kind is pyo.Expression and m.expr is None for m in shown):
                     continue
-                name, length = component.name, lengths.get(id(component))
+                name, length = self._name(component), lengths.get(id(component))
                 quantities.append(
                     Quantity(
                         name,
@@ -196,8 +210,9 @@ class Translation:
                 )
         return tuple(quantities)
 
+    def _name(self, component: Component) -> str:
+        """A name that is the same in every block built alike."""
+        return str(component.getname(fully_qualified=True, relative_to=self._model))
 
-def _name_of(expression: Expr) -> str | None:
-    is_component = getattr(expression, "is_component_type", None)
-    named = hasattr(expression, "parent_component") or (is_component and is_component())
-    return str(expression.name) if named else None
+    def _label(self, expression: Expr) -> str | None:
+        return self._name(expression) if hasattr(expression, "parent_component") else None

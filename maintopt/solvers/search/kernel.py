@@ -59,6 +59,7 @@ class Kernel:
             return factoring.join(factoring.forms([node])[0])
 
         self.objective = joined(problem.objective)
+        self.tracked = [joined(node) for node in problem.tracked]
         self.walls: list[Wall] = []
         self.curved: list[bool] = []
         self.settled: list[bool] = []
@@ -80,7 +81,7 @@ class Kernel:
                 self.excesses.append(factoring.join(form))
                 self.sizes.append(joined(side.size))
 
-        self.statics = _statics(graph, [self.objective, *self.excesses, *self.sizes])
+        self.statics = _statics(graph, [self.objective, *self.excesses, *self.sizes, *self.tracked])
         self.inputs = [*self.statics, *(axis.coordinate for axis in self.axes)]
         integers = [problem.variables[index] for index in self.integers]
         within = graph.one

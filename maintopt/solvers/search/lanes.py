@@ -135,7 +135,8 @@ def _lanes(problem: Problem, parameters: Floats, integers: Floats, shape: tuple[
     with np.errstate(all="ignore"):
         floor, ceiling, allowed = _walls(kernel, ranges[0::4], walls)
         box = _box(kernel, ranges, floor, ceiling)
-    viable &= allowed & (box["low"] <= box["high"]).all(axis=0)
+    has_room = (box["low"] <= box["high"]) & np.isfinite(box["low"]) & np.isfinite(box["high"])
+    viable &= allowed & has_room.all(axis=0)
     cases = integers.reshape(len(integers), integers.shape[1] * integers.shape[2])
     case = np.broadcast_to(np.arange(cases.shape[1]).reshape(integers.shape[1:]), shape).ravel()
     instance = np.repeat(np.arange(shape[0]), shape[1])
