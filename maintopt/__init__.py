@@ -5,23 +5,27 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from maintopt.errors import InputError
+    from maintopt.formulations.age_replacement import AgeReplacement
     from maintopt.formulations.base import Formulation, parameter
     from maintopt.formulations.block_replacement import BlockReplacement
     from maintopt.formulations.fallible_pm import FalliblePM
     from maintopt.formulations.imperfect_pm import ImperfectPM
     from maintopt.formulations.markov_inspection import MarkovInspection
+    from maintopt.formulations.minimal_repair import MinimalRepair
     from maintopt.formulations.spares_interval import SparesInterval
     from maintopt.solvers.result import Result
     from maintopt.solvers.solving import solve
     from maintopt.studies.sweeping.api import sweep
 
 __all__ = [
+    "AgeReplacement",
     "BlockReplacement",
     "FalliblePM",
     "Formulation",
     "ImperfectPM",
     "InputError",
     "MarkovInspection",
+    "MinimalRepair",
     "Result",
     "SparesInterval",
     "parameter",
@@ -31,12 +35,14 @@ __all__ = [
 
 # Names load on first use, so that `maintopt --help` does not wait for Pyomo.
 _HOMES = {
+    "AgeReplacement": "formulations.age_replacement",
     "BlockReplacement": "formulations.block_replacement",
     "FalliblePM": "formulations.fallible_pm",
     "Formulation": "formulations.base",
     "ImperfectPM": "formulations.imperfect_pm",
     "InputError": "errors",
     "MarkovInspection": "formulations.markov_inspection",
+    "MinimalRepair": "formulations.minimal_repair",
     "Result": "solvers.result",
     "SparesInterval": "formulations.spares_interval",
     "parameter": "formulations.base",

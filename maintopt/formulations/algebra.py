@@ -1,12 +1,16 @@
 """Pieces of algebra that several models use."""
 
 import math
+from collections.abc import Callable
 
 import pyomo.environ as pyo
 from pyomo.core.expr import NPV_Expr_ifExpression, NPV_MaxExpression, NPV_MinExpression
 
-from maintopt.annotations import Annotations, Expr, Model
+from maintopt.annotations import Annotations, Component, Expr, Model
 from maintopt.errors import InputError
+
+# Turns an expression into a hidden named one, which Pyomo's writers then write only once.
+Share = Callable[[Expr], Expr]
 
 # These three take parameters only. Unlike `pyo.Expr_if`, they are legal in a variable's bounds.
 
@@ -35,6 +39,11 @@ def smaller_positive(first: Expr, second: Expr) -> Expr:
     Global solvers have `abs` but no `min`, and (x + y - |x - y|)/2 cancels where y dwarfs x.
     """
     return 2 * first * second / (first + second + abs(first - second))
+
+
+def sharer(terms: Component) -> Share:
+    """Shares expressions as members of `terms`, an `Expression` indexed by `Any`."""
+    return lambda expr: terms.add(len(terms), expr)
 
 
 def search_interval(
