@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from maintopt.formulations.markov_inspection import MarkovInspection
     from maintopt.formulations.minimal_repair import MinimalRepair
     from maintopt.formulations.spares_interval import SparesInterval
+    from maintopt.reporting.plots.api import plot
     from maintopt.solvers.result import Result
     from maintopt.solvers.solving import solve
     from maintopt.studies.sweeping.api import sweep
@@ -29,6 +30,7 @@ __all__ = [
     "Result",
     "SparesInterval",
     "parameter",
+    "plot",
     "solve",
     "sweep",
 ]
@@ -46,6 +48,7 @@ _HOMES = {
     "Result": "solvers.result",
     "SparesInterval": "formulations.spares_interval",
     "parameter": "formulations.base",
+    "plot": "reporting.plots.api",
     "solve": "solvers.solving",
     "sweep": "studies.sweeping.api",
 }

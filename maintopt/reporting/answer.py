@@ -14,10 +14,14 @@ _STATUSES = {
 _BASELINE = ("saving", "run_to_failure_cost")
 
 
+def headline(result: Result) -> str:
+    name = f"{result.model} ({result.variant})" if result.variant else result.model or "model"
+    return f"{name}: {_STATUSES.get(result.status, result.status)}"
+
+
 def show_answer(terminal: Terminal, result: Result, model: Model | None = None) -> None:
     """Print a result. The model, if given, adds what its names mean."""
-    name = f"{result.model} ({result.variant})" if result.variant else result.model or "model"
-    terminal.paragraph(f"{name}: {_STATUSES.get(result.status, result.status)}", style="bold")
+    terminal.paragraph(headline(result), style="bold")
     if result.status in ("infeasible", "invalid", "failed"):
         terminal.paragraph(result.message)
     if result.values and result.status != "infeasible":

@@ -4,6 +4,7 @@ import math
 from dataclasses import asdict, dataclass, field
 from typing import Any, Literal
 
+from maintopt.display import Displayed
 from maintopt.errors import unknown
 
 Status = Literal["optimal", "run_to_failure", "feasible", "infeasible", "invalid", "failed"]
@@ -52,7 +53,7 @@ class Objective:
 
 
 @dataclass(frozen=True)
-class Result:
+class Result(Displayed):
     """The answer to one model. `result["interval"]` reads a decision or a reported quantity."""
 
     model: str

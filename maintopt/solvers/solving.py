@@ -15,6 +15,7 @@ from maintopt.solvers.algebra.translation import Translation
 from maintopt.solvers.checking import checked_run
 from maintopt.solvers.conflicts import explain
 from maintopt.solvers.interface import Job
+from maintopt.solvers.origin import remember
 from maintopt.solvers.outcome import STATUSES, describe_edge
 from maintopt.solvers.prices import constraint_results
 from maintopt.solvers.registry import find_solver
@@ -87,7 +88,9 @@ def solve(model: Model, solver: str = "ipopt", *, time_limit: float | None = Non
                 round(value) if variable.is_integer() and math.isfinite(value) else value,
                 skip_validation=True,
             )
-    return replace(result, seconds=time.perf_counter() - started)
+    result = replace(result, seconds=time.perf_counter() - started)
+    remember(result, model, problem, parameters, outcome.points)
+    return result
 
 
 def checked_limit(time_limit: object) -> float:

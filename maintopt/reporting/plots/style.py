@@ -5,15 +5,19 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from maintopt.data.output import atomic, check_output
+from maintopt.reporting.numbers import number
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.axis import Axis
     from matplotlib.figure import Figure
 
 PLOT_SUFFIXES = (".png", ".svg", ".pdf")
 # Okabe and Ito's colours, without the yellow that fades on white.
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 MUTED = "#666666"
+# How Matplotlib's own labels begin.
+_UNNAMED = ("", "None", "_child", "_noleg")
 _DASHES = ("-", "--", "-.", ":")
 # A date would make the same plot a different file each time.
 _UNDATED: dict[str, dict[str, Any]] = {".svg": {"Date": None}, ".pdf": {"CreationDate": None}}
@@ -21,9 +25,9 @@ _UNDATED: dict[str, dict[str, Any]] = {".svg": {"Date": None}, ".pdf": {"Creatio
 
 def new_figure(width: float = 7.0, height: float = 4.2) -> "Figure":
     """A figure, in inches, that pyplot knows nothing of: it needs no display and no closing."""
-    from matplotlib.figure import Figure
+    from maintopt.reporting.plots.figure import Plot
 
-    return Figure(figsize=(width, height), dpi=150, layout="constrained")
+    return Plot(figsize=(width, height), dpi=150, layout="constrained")
 
 
 def labelled_axes(
@@ -45,6 +49,35 @@ def labelled_axes(
 def line_style(index: int) -> dict[str, Any]:
     """The look of the `index`-th line. Lines differ in their dashes too, for print in grey."""
     return {"color": PALETTE[index % len(PALETTE)], "linestyle": _DASHES[index % len(_DASHES)]}
+
+
+def legend(axes: "Axes", **placement: Any) -> None:
+    """A legend whose labels stay plain text."""
+    drawn = [*axes.lines, *axes.patches, *axes.collections]
+    named = [each for each in drawn if str(each.get_label())[:6] not in _UNNAMED]
+    if named:
+        look = {"fontsize": "small", "framealpha": 0.9, "edgecolor": "none", **placement}
+        for text in axes.legend(handles=named, **look).get_texts():
+            text.set_parse_math(False)
+
+
+def readable_ticks(*scales: "Axis") -> None:
+    """Ticks as whole numbers of the user's units, with no offset or factor in a corner."""
+    for scale in scales:
+        scale.set_major_formatter(lambda value, _: number(float(f"{value:.10g}")))
+        if scale.get_scale() == "log":
+            low, high = sorted(scale.get_view_interval())
+            scale.set_minor_formatter(_two_or_five if high < 200 * low else "")
+
+
+def _two_or_five(value: float, _: object) -> str:
+    return number(value) if f"{value:e}"[0] in "25" else ""
+
+
+def shorten(text: str, width: int = 32) -> str:
+    """A user's text on one line, cut so that it leaves room for the plot."""
+    line = "".join(c for c in " ".join(text.split()) if c.isprintable())
+    return line if len(line) <= width else line[: width - 1] + "…"
 
 
 def check_plot(path: str | Path | None, inputs: Iterable[str | Path | None] = ()) -> None:

@@ -1,0 +1,19 @@
+"""Results as a notebook shows them."""
+
+from maintopt.reporting.dispatch import presenter
+from maintopt.reporting.markup import Page
+
+# For each kind of `Displayed` result, the function that shows it on a terminal.
+SHOWERS: dict[str, str] = {
+    "maintopt.Result": "answer:show_answer",
+}
+
+
+def as_html(thing: object) -> str | None:
+    show = presenter(thing, SHOWERS)
+    if show is None:
+        return None
+    page = Page()
+    show(page, thing)
+    # These classes keep MathJax from reading the dollar signs in a user's text as mathematics.
+    return f'<div class="tex2jax_ignore mathjax_ignore">\n{page.html()}\n</div>'

@@ -1,0 +1,49 @@
+"""`maintopt.plot`."""
+
+from inspect import signature
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from maintopt.errors import InputError, unknown
+from maintopt.reporting.dispatch import presenter
+from maintopt.reporting.plots.style import check_plot, save
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+# A new kind of plot is one line here, and a function from the thing and keywords to a figure.
+DRAWERS: dict[str, str] = {
+    "maintopt.Result": "plots.policy:draw_result",
+}
+
+
+def plot(thing: Any, path: str | Path | None = None, **options: Any) -> "Figure":
+    """Draw what `solve`, `sweep` or another study returned.
+
+    Args:
+        thing: A result, a sweep's table, or what another function of maintopt returned.
+        path: A PNG, SVG or PDF file to write as well.
+        **options: For a sweep's table, `x` and `y`: the columns that were varied, and those to
+            draw. Each is a name or a list of names.
+
+    Returns:
+        A Matplotlib figure, which needs no display and is yours to edit.
+
+    Raises:
+        InputError: There is no plot for `thing`, or the file cannot be written.
+    """
+    draw = presenter(thing, DRAWERS)
+    if draw is None:
+        raise InputError(
+            f"a {type(thing).__name__} cannot be plotted. Give what solve, sweep, sensitivity or "
+            "another study returned, as in plot(solve(model))."
+        )
+    accepted = list(signature(draw).parameters)[1:]
+    for name in options:
+        if name not in accepted:
+            raise unknown("option of this plot", name, ["path", *accepted])
+    check_plot(path)
+    figure: Figure = draw(thing, **options)
+    if path is not None:
+        save(figure, path)
+    return figure

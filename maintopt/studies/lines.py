@@ -1,0 +1,96 @@
+"""Policies that differ from a given one in a single decision."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from maintopt.solvers.algebra.evaluation import FEASIBILITY, breach, evaluate
+from maintopt.solvers.algebra.graph import Node
+from maintopt.solvers.algebra.operations import Flags, Floats
+from maintopt.solvers.algebra.problem import Problem, Quantity, Span, variables_in_use
+from maintopt.studies.variations import free_decisions
+
+
+def main_decision(problem: Problem) -> Quantity | None:
+    """The continuous decision to draw against: a free one with a search range, if there is one."""
+    used = {problem.variables[at].node for at in variables_in_use(problem)[1]}
+    spanned = {variable.node for variable in problem.variables if variable.span}
+    free = [q for q in free_decisions(problem) if used.intersection(q.nodes)]
+    inputs = set(problem.parameters.values())
+    held = [q for q in problem.quantities if q.decision and not q.whole and q.nodes[0] in inputs]
+    ranked = [q for q in free if spanned.intersection(q.nodes)] + free + held
+    return next(iter(ranked), None)
+
+
+@dataclass(frozen=True)
+class Line:
+    """A position on the line is a value of `decision`.
+
+    A list of decisions is stretched as a whole, and its position is its mean.
+    """
+
+    problem: Problem
+    parameters: Floats
+    point: Floats
+    decision: Quantity
+
+    @property
+    def label(self) -> str:
+        return f"mean of {self.decision.name}" if self.decision.members else self.decision.name
+
+    @cached_property
+    def position(self) -> float:
+        """Where the given policy stands."""
+        return float(self._inputs[self._rows].mean())
+
+    @cached_property
+    def span(self) -> Span | None:
+        spans = {variable.node: variable.span for variable in self.problem.variables}
+        return spans.get(self.decision.nodes[0])
+
+    @cached_property
+    def expected(self) -> tuple[float, float]:
+        """The formulation's range for the optimum."""
+        if self.span is None:
+            return -np.inf, np.inf
+        low, high = evaluate(self.problem, [self.span.low, self.span.high], self.parameters)[:, 0]
+        return float(low), float(high)
+
+    @property
+    def end(self) -> float:
+        """The position beyond which the model's formula means nothing."""
+        return self.expected[1] if self.span and self.span.capped else np.inf
+
+    def values(self, nodes: list[Node], positions: Floats) -> Floats:
+        """A row for each node, with NaN where the model does not hold."""
+        members = self._inputs[self._rows]
+        if len(members) == 1 or not np.isfinite(self.position) or self.position == 0:
+            moved = np.broadcast_to(positions, (len(members), len(positions)))
+        else:
+            moved = members * (positions / self.position)
+        inputs = np.repeat(self._inputs, len(positions), axis=1)
+        inputs[self._rows] = moved
+        table = evaluate(self.problem, nodes, *np.split(inputs, [len(self.parameters)]))
+        return np.where(np.isfinite(table) & (positions <= self.end), table, np.nan)
+
+    def assess(self, positions: Floats) -> tuple[Floats, Flags]:
+        """The minimised objective, and for each side where it is broken."""
+        sides = self.problem.sides
+        nodes = [self.problem.objective, *(s.excess for s in sides), *(s.size for s in sides)]
+        objective, excess, size = np.split(self.values(nodes, positions), [1, 1 + len(sides)])
+        equality = np.array([side.sign == 0 for side in sides], dtype=bool)[:, None]
+        return objective[0], (breach(excess, size, equality) > 10 * FEASIBILITY) & ~np.isnan(excess)
+
+    @cached_property
+    def _inputs(self) -> Floats:
+        return np.vstack([self.parameters, self.point])
+
+    @cached_property
+    def _rows(self) -> list[int]:
+        nodes, length = self.decision.nodes, self.decision.length
+        if length is not None:
+            (used,) = evaluate(self.problem, [length], self.parameters, self.point)[0]
+            nodes = nodes[: max(1, round(used))]
+        inputs = self.problem.inputs
+        return [inputs.index(node) for node in nodes]
