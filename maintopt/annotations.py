@@ -64,6 +64,8 @@ class Annotations:
     requirements: list[tuple[str, Expr]] = field(default_factory=list)
     hidden: list[Component] = field(default_factory=list)
     lengths: list[tuple[Component, Expr]] = field(default_factory=list)
+    # What a fleet adds up over its assets.
+    tracked: list[Expr] = field(default_factory=list)
 
     def search(
         self, variable: Component, low: Expr, high: Expr, *, points: Expr = 20, capped: bool = False

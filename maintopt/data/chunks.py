@@ -29,6 +29,14 @@ class Chunk:
         rows = slice(start, stop)
         return Chunk(self.frame[rows], self.lines[rows], faults, self.stored[rows])
 
+    def take(self, rows: NDArray[np.intp]) -> "Chunk":
+        """The rows at these positions."""
+        faults = {
+            at: self.faults[row] for at, row in enumerate(rows.tolist()) if row in self.faults
+        }
+        stored = self.stored[rows] if self.stored.width else self.stored
+        return Chunk(self.frame[rows], self.lines[rows], faults, stored)
+
 
 def regroup(pieces: Iterable[Chunk], rows: int) -> Iterator[Chunk]:
     """The same rows in chunks of exactly `rows`, but for the last."""

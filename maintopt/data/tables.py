@@ -6,7 +6,7 @@ import sys
 import tempfile
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import BinaryIO
 
@@ -68,6 +68,11 @@ class Table:
         if rows < 1:
             raise InputError(f"a chunk needs at least 1 row, not {rows}")
         return regroup(self._pieces(), rows)
+
+    def showing(self, chunk: Chunk, columns: list[str]) -> "Table":
+        """Some of the rows and columns, with numbers read as in the whole table."""
+        self._format(self._wanted)
+        return replace(self, columns=columns, row_estimate=len(chunk), _pieces=lambda: [chunk])
 
     def numbers(self, chunk: Chunk, column: str) -> tuple[NDArray[np.float64], dict[int, str]]:
         """A column as floats, and by position a message for each cell that is NaN instead."""

@@ -68,21 +68,27 @@ def add_constraint(model: Model, name: str, relation: Relation, text: str) -> No
     """Add a relation as the constraint `name`, indexed from 1 if it takes several rows."""
     if hasattr(model, name):
         raise InputError(f"the name {quote(name)} is already in use. Choose another")
-    links = list(zip(relation.sides, relation.signs, relation.sides[1:], strict=False))
-    rows = [_row(*link) for link in links]
-    if (band := _band(relation)) is not None:
-        rows = [band]
+    rows = constraint_rows(relation)
     if len(rows) == 1:
         constraint = pyo.Constraint(expr=rows[0], doc=text)
     else:
         numbered = dict(enumerate(rows, start=1))
         constraint = pyo.Constraint(list(numbered), rule=numbered, doc=text)
     model.add_component(name, constraint)
-    for left, sign, right in links:
+    for left, sign, right in _links(relation):
         for side, other in ((left, right), (right, left)):
             # A decision that the model holds would otherwise contradict the value asked for.
             if sign == "==" and not varies(other) and getattr(side, "fixed", False):
                 side.unfix()
+
+
+def constraint_rows(relation: Relation) -> list[Expr]:
+    rows = [_row(*link) for link in _links(relation)]
+    return rows if (band := _band(relation)) is None else [band]
+
+
+def _links(relation: Relation) -> list[tuple[Expr, str, Expr]]:
+    return list(zip(relation.sides, relation.signs, relation.sides[1:], strict=False))
 
 
 def _row(left: Expr, sign: str, right: Expr) -> Expr:

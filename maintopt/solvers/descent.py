@@ -111,13 +111,9 @@ def screen(method: Method, job: Job, lanes: Lanes, at: Floats) -> tuple[Floats, 
     return points, np.where(unsure, -np.inf, floors)
 
 
-def _spanned(lanes: Lanes) -> Flags:
-    return np.array([[axis.span is not None] for axis in lanes.kernel.axes])
-
-
 def _first_box(lanes: Lanes) -> tuple[Floats, Floats]:
     """The core: on a flat tail there is no slope to lead back from a long first step."""
-    spanned = _spanned(lanes)
+    spanned = lanes.spanned
     return np.where(spanned, lanes.core_low, lanes.low), np.where(
         spanned, lanes.core_high, lanes.high
     )
@@ -132,7 +128,7 @@ def _hemmed_in(lanes: Lanes, at: Floats, low: Floats, high: Floats) -> Flags:
 
 def _stretch(lanes: Lanes, at: Floats, near: bool) -> Floats:
     typical = np.maximum(lanes.core_high - lanes.core_low, 1e-300) / (20_000 if near else 20)
-    return np.where(_spanned(lanes), 1.0, np.maximum(np.abs(at), typical))
+    return np.where(lanes.spanned, 1.0, np.maximum(np.abs(at), typical))
 
 
 def _sizes(lanes: Lanes, at: Floats, otherwise: Floats | float) -> Floats:

@@ -51,7 +51,7 @@ _WITHOUT_CYIPOPT = "cyipopt does not import here, so the IPOPT inside CasADi was
 
 
 @cache
-def _cyipopt() -> ModuleType | None:
+def cyipopt_module() -> ModuleType | None:
     try:
         import cyipopt
     except ImportError:
@@ -74,7 +74,7 @@ class _Callbacks:
 def minimise(descent: Descent) -> tuple[Floats, Claim, str]:
     options = {**OPTIONS, **(_NEAR if descent.near else {}), **descent.job.options}
     floors = np.where(descent.problem.equalities, 0.0, -np.inf)
-    run = _through_cyipopt if _cyipopt() else _through_casadi
+    run = _through_cyipopt if cyipopt_module() else _through_casadi
     end, code, message = run(descent, floors, options)
     return end, _CLAIMS.get(code, "failed"), message
 
@@ -82,7 +82,7 @@ def minimise(descent: Descent) -> tuple[Floats, Claim, str]:
 def _through_cyipopt(
     descent: Descent, floors: Floats, options: dict[str, object]
 ) -> tuple[Floats, int, str]:
-    cyipopt: Any = _cyipopt()
+    cyipopt: Any = cyipopt_module()
     counts = len(descent.start), len(floors)
     bounds = descent.low, descent.high, floors, np.zeros(len(floors))
     nlp = cyipopt.Problem(*counts, _Callbacks(descent), *bounds)
@@ -109,8 +109,8 @@ def _through_casadi(
 
 
 def _run(job: Job) -> Attempt:
-    attempt = enumerate_cases(minimise, job, stacks=bool(_cyipopt()))
-    return attempt if _cyipopt() else replace(attempt, notes=(_WITHOUT_CYIPOPT,))
+    attempt = enumerate_cases(minimise, job, stacks=bool(cyipopt_module()))
+    return attempt if cyipopt_module() else replace(attempt, notes=(_WITHOUT_CYIPOPT,))
 
 
 SOLVER = Solver(

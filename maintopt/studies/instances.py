@@ -34,10 +34,13 @@ class Group:
 
 
 class Instances:
-    """`prototype` is the model of the first row that has one, or else of the examples."""
+    """`prototype` is the model of the first row that has one, or else of the examples.
 
-    def __init__(self, subject: Subject, table: Table) -> None:
-        self._subject, self._table = subject, table
+    With `alike`, the table need not give any parameter.
+    """
+
+    def __init__(self, subject: Subject, table: Table, *, alike: bool = False) -> None:
+        self._subject, self._table, self._alike = subject, table, alike
         self.columns = match_columns(table.columns, subject.names)
         self.notes = self._check_columns()
         subject.check_values(list(self.columns))
@@ -66,7 +69,7 @@ class Instances:
                     f"'{name}'? Rename it, or keep it as it is and give {name} a value with --set."
                 )
             notes.append(f"Column {quote(column)} is not {name}, and is only passed through.")
-        if not self.columns:
+        if not (self.columns or self._alike):
             raise InputError(
                 f"{table.name}: no column is a parameter of the model. The columns are "
                 f"{quote(table.columns, 200)}, and the parameters are {', '.join(subject.names)}."

@@ -147,7 +147,7 @@ def relaxed(
 @once
 def variables_in_use(problem: Problem) -> tuple[list[int], list[int]]:
     """The integer and the continuous variables that bear on the answer, by position."""
-    roots = [problem.objective, *(side.excess for side in problem.sides)]
+    roots = [problem.objective, *problem.tracked, *(side.excess for side in problem.sides)]
     reached = set(problem.graph.below(roots))
     used = [index for index, variable in enumerate(problem.variables) if variable.node in reached]
     integers = [index for index in used if problem.variables[index].integer]

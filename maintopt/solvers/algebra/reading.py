@@ -62,6 +62,9 @@ def resize(model: Model, length: int) -> bool:
 
 
 def translate(model: Model) -> Translation:
+    if model.parent_block() is not None:
+        # It holds the values of parameters outside it, which may have changed.
+        return Translation(model)
     memory = getattr(model, _ATTRIBUTE, None)
     if memory is None:
         setattr(model, _ATTRIBUTE, memory := _Memory())
@@ -109,4 +112,4 @@ def _structure(model: Model) -> list[object]:
             found += members(component)
     about = annotations_of(model)
     found += (about.limit, *about.searches, *about.notes, *about.requirements, *about.hidden)
-    return [*found, *about.lengths]
+    return [*found, *about.lengths, *about.tracked]

@@ -29,10 +29,13 @@ _SHORTEST_POLYNOMIAL = 6
 
 
 class Tracer:
-    """`given` holds the node of each variable and parameter, by the id of its Pyomo object."""
+    """`given` holds the node of each variable and parameter, by the id of its Pyomo object.
 
-    def __init__(self, graph: Graph, given: dict[int, Node]) -> None:
-        self.graph = graph
+    A `nested` block may use the parameters of the model around it, which are read as numbers.
+    """
+
+    def __init__(self, graph: Graph, given: dict[int, Node], nested: bool = False) -> None:
+        self.graph, self._nested = graph, nested
         self.nodes = dict(given)
         self._alive: list[Expr] = []
 
@@ -63,7 +66,10 @@ class Tracer:
     def _outsider(self, item: Expr) -> Node:
         if item.is_indexed():
             raise InputError(f"it uses '{item.name}' without an index")
-        if item.is_variable_type() or (item.is_parameter_type() and not item.is_constant()):
+        if self._nested and not item.is_fixed():
+            raise InputError(f"it uses '{item.name}', so it belongs outside this block")
+        changes = item.is_variable_type() or (item.is_parameter_type() and not item.is_constant())
+        if changes and not self._nested:
             raise InputError(f"it uses '{item.name}', which is not part of this model")
         return self._number(item())
 

@@ -46,7 +46,8 @@ class Translation:
 
         limit = self._about.limit
         self._infinite = {id(member) for member in members(limit.variable)} if limit else set()
-        self._trace = Tracer(self._graph, self._leaves)
+        nested = model.parent_block() is not None
+        self._trace = Tracer(self._graph, self._leaves, nested)
         self._bounds: list[tuple[Relation, int, Component, Expr]] = []
         self._described = tuple(self._variable(variable) for variable in self.variables)
         self._held = [rule for v in every_variable if v.fixed for rule in self._rules_for(v)]
@@ -55,7 +56,7 @@ class Translation:
             given = dict(self._leaves)
             infinity = self._graph.apply("tends", self._graph.constant(math.inf))
             given.update(dict.fromkeys(self._infinite, infinity))
-            self._trace = Tracer(self._graph, given)
+            self._trace = Tracer(self._graph, given, nested)
             for quantity, value in limit.quantities:
                 node = self._node(value, f"the limit of '{quantity.name}'")
                 self._trace.nodes[id(quantity)] = self._graph.apply("tends", node)
@@ -155,6 +156,7 @@ class Translation:
             relations=relations,
             sides=sides,
             quantities=self._quantities(),
+            tracked=tuple(self._node(term, "a shared constraint") for term in about.tracked),
             notes=tuple(
                 (text, graph.one if when is None else self._node(when, "a note's condition"))
                 for text, when in about.notes

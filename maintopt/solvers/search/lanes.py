@@ -46,6 +46,11 @@ class Lanes:
     def __len__(self) -> int:
         return len(self.instance)
 
+    @property
+    def spanned(self) -> Flags:
+        """A column that marks the axes whose coordinate is a logarithm."""
+        return np.array([[axis.span is not None] for axis in self.kernel.axes])
+
     def take(self, chosen: Ints | slice) -> "Lanes":
         arrays = {f.name: getattr(self, f.name)[..., chosen] for f in fields(self)[2:]}
         return replace(self, **arrays)

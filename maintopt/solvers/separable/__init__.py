@@ -1,0 +1,1 @@
+"""Many small problems under a few shared limits, solved by pricing the limits."""

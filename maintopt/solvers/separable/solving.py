@@ -1,0 +1,67 @@
+"""Solves a plant, one set of linked limits at a time."""
+
+import math
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from maintopt.solvers.algebra.operations import Floats
+from maintopt.solvers.outcome import FEASIBLE
+from maintopt.solvers.separable.branching import optimise
+from maintopt.solvers.separable.plant import Plan, Plant
+from maintopt.solvers.separable.pricing import respond, with_competing_limit
+from maintopt.solvers.separable.shortfalls import Shortfall, shortfalls
+
+
+@dataclass(frozen=True)
+class Solution:
+    """A row's price is what one more unit of it saves, or NaN where there is no such rate.
+
+    With no `plan`, the `conflicts` prove that there is none. If they are empty too, none was found.
+    """
+
+    plan: Plan | None
+    prices: Floats
+    bound: float
+    conflicts: list[list[Shortfall]] = field(default_factory=list)
+
+
+def solve_plant(plant: Plant, alone: Plan, *, at_best: bool, deadline: float) -> Solution:
+    """`alone` has each asset's own optimum, and `at_best` says that row 0 is least there."""
+    parts = [
+        with_competing_limit(part, alone.objective[part.assets], alone.at_limit[part.assets])
+        for part in plant.parts
+    ]
+    plant = replace(plant, parts=tuple(parts)).measured_at(alone)
+    prices = np.zeros(len(plant.low))
+    prices[0] = 1
+    plan = alone.copy() if at_best else respond(plant, prices, (), alone, deadline)
+    if (plan.status > FEASIBLE).any():
+        return Solution(None, prices, -math.inf)
+    broken, complete = plant.broken(plan), True
+    # An asset that stopped short of its optimum bounds nothing.
+    stopped = (plan.status == FEASIBLE) & (plan.edge == 0)
+    costs = np.where(plant.rows == 0, plant.usage(plan), 0.0).sum(axis=0)
+    floors, conflicts = np.where(stopped, -math.inf, costs), []
+    for assets, rows in plant.components():
+        if not broken[rows].any():
+            continue
+        if not len(assets):
+            (row,) = rows.tolist()
+            missed = plant.high[row] if plant.high[row] < 0 else plant.low[row]
+            conflicts.append([Shortfall(row, float(missed), 0.0)])
+            continue
+        start = plan.take(assets)
+        some = plant.among(assets, np.array([0, *rows])).measured_at(start)
+        best = optimise(some, start, deadline)
+        if best.bound == math.inf:
+            found = shortfalls(some, start, deadline)
+            conflicts.append([replace(each, row=int(rows[each.row - 1])) for each in found])
+        elif best.plan is None:
+            complete = False
+        else:
+            plan.update(assets, best.plan)
+            prices[rows], floors[assets] = best.prices[1:], best.bound / len(assets)
+    if conflicts or not complete:
+        return Solution(None, prices, math.inf if conflicts else -math.inf, conflicts)
+    return Solution(plan, prices, float(floors.sum()))
