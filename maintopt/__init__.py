@@ -16,6 +16,9 @@ if TYPE_CHECKING:
     from maintopt.reporting.plots.api import plot
     from maintopt.solvers.result import Result
     from maintopt.solvers.solving import solve
+    from maintopt.studies.fitting.api import fit
+    from maintopt.studies.frontier import frontier
+    from maintopt.studies.sensitivity.api import sensitivity
     from maintopt.studies.sweeping.api import sweep
 
 __all__ = [
@@ -29,8 +32,11 @@ __all__ = [
     "MinimalRepair",
     "Result",
     "SparesInterval",
+    "fit",
+    "frontier",
     "parameter",
     "plot",
+    "sensitivity",
     "solve",
     "sweep",
 ]
@@ -47,8 +53,11 @@ _HOMES = {
     "MinimalRepair": "formulations.minimal_repair",
     "Result": "solvers.result",
     "SparesInterval": "formulations.spares_interval",
+    "fit": "studies.fitting.api",
+    "frontier": "studies.frontier",
     "parameter": "formulations.base",
     "plot": "reporting.plots.api",
+    "sensitivity": "studies.sensitivity.api",
     "solve": "solvers.solving",
     "sweep": "studies.sweeping.api",
 }

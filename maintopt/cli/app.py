@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from maintopt.cli import models, reproduce, solve, sweep
+from maintopt.cli import fit, frontier, models, reproduce, sensitivity, solve, sweep
 from maintopt.errors import InputError
 
 BAD_INPUT = 2
@@ -26,6 +26,9 @@ app.command()(models.models)
 app.command()(solve.solve)
 app.command()(reproduce.reproduce)
 app.command()(sweep.sweep)
+app.command()(sensitivity.sensitivity)
+app.command()(frontier.frontier)
+app.command()(fit.fit)
 
 
 def _print_version(wanted: bool) -> None:

@@ -5,7 +5,10 @@ from maintopt.reporting.markup import Page
 
 # For each kind of `Displayed` result, the function that shows it on a terminal.
 SHOWERS: dict[str, str] = {
+    "maintopt.Fit": "fit:show_warned_fit",
     "maintopt.Result": "answer:show_answer",
+    "maintopt.Sensitivity": "sensitivity:show_sensitivity",
+    "maintopt.Frontier": "frontier:show_frontier",
 }
 
 

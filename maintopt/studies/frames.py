@@ -14,7 +14,7 @@ def is_pandas(frame: object) -> bool:
     return "pandas" in sys.modules and isinstance(frame, sys.modules["pandas"].DataFrame)
 
 
-def as_table(frame: Any, expected: Iterable[str]) -> Table:
+def as_table(frame: Any, expected: Iterable[str], decimal: str | None = None) -> Table:
     if is_pandas(frame):
         names = [str(column) for column in frame.columns]
         if len(set(names)) < len(names):
@@ -30,7 +30,7 @@ def as_table(frame: Any, expected: Iterable[str]) -> Table:
         raise InputError(
             f"expected a pandas or Polars DataFrame, or a dict of columns, not {quote(frame)}"
         )
-    return table_from_frame(frame, expected=expected)
+    return table_from_frame(frame, expected=expected, decimal=decimal)
 
 
 def _from_pandas(name: str, cells: Any) -> pl.Series:

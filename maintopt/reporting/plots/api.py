@@ -13,7 +13,12 @@ if TYPE_CHECKING:
 
 # A new kind of plot is one line here, and a function from the thing and keywords to a figure.
 DRAWERS: dict[str, str] = {
+    "maintopt.Fit": "plots.probability:draw_fit",
     "maintopt.Result": "plots.policy:draw_result",
+    "maintopt.Sensitivity": "plots.tornado:draw_tornado",
+    "maintopt.Frontier": "plots.front:draw_front",
+    "polars.DataFrame": "plots.sweeps:draw_sweep",
+    "pandas.DataFrame": "plots.sweeps:draw_sweep",
 }
 
 

@@ -1,0 +1,96 @@
+"""The probability plot: the records against the fitted lifetimes, on Weibull paper."""
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from maintopt.reporting.numbers import number
+from maintopt.reporting.plots.style import labelled_axes, legend, line_style, new_figure
+from maintopt.solvers.algebra.operations import Floats
+from maintopt.studies.fitting.positions import observed_hazard
+from maintopt.studies.fitting.result import Candidate, Fit
+from maintopt.studies.laws import law_named
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_MOST_POINTS, _RIVALS, _RESAMPLES = 300, 2, 400
+_PER_CENT = (1, 2, 5, 10, 20, 30, 50, 70, 90, 99, 99.9, 99.999)
+
+
+def draw_fit(fit: Fit) -> "Figure":
+    """The chosen lifetime with a bootstrap band, and the next best for comparison."""
+    ages, hazards = observed_hazard(fit._records)
+    # Records say nothing of the ages before the first entry, so both start from there.
+    since = float(fit._records.entry.min())
+    unit = f" ({fit.time_unit})" if fit.time_unit else ""
+    of = f" of those that reach {number(since)}" if since else ""
+    title = f"Probability plot: {fit.failures:,} of {fit.units:,} units failed"
+    figure = new_figure(7, 4.8)
+    axes = labelled_axes(figure, f"age{unit}", f"failed{of} (%, Weibull scale)", title)
+
+    margin = (ages[-1] / ages[0]) ** 0.06 if len(ages) > 1 else 2
+    grid = np.geomspace(max(ages[0] / margin, since), ages[-1] * margin, 200)
+    drawn = fit.resample(_RESAMPLES)
+    shapes = drawn["shape"].to_numpy()[:, None] if "shape" in drawn else 1.0
+    curves = _hazard(fit.lifetime, grid, since, shapes, drawn["scale"].to_numpy()[:, None])
+    band = np.quantile(curves, [0.025, 0.975], axis=0)
+    colour = line_style(0)["color"]
+    axes.fill_between(grid, *band, color=colour, alpha=0.15, linewidth=0, label="95 % band")
+    rivals = [each for each in fit.ranking if each.lifetime != fit.lifetime][:_RIVALS]
+    for index, each in enumerate([fit, *rivals]):
+        shape, scale = each.parameters.get("shape", 1.0), each.parameters["scale"]
+        curve = _hazard(each.lifetime, grid, since, shape, scale)
+        width = 1.1 if index else 1.8
+        axes.plot(grid, curve, label=_label(each, fit), linewidth=width, **line_style(index))
+    shown = _spread(hazards)
+    axes.plot(ages[shown], hazards[shown], "o", color="black", markersize=3, label="failures")
+    _as_weibull_paper(axes, (grid[0], grid[-1]), (hazards[0] / 2, hazards[-1] * 2))
+    legend(axes, loc="lower right")
+    return figure
+
+
+def _hazard(lifetime: str, ages: Floats, since: float, shape: object, scale: object) -> Floats:
+    with np.errstate(all="ignore"):
+        chance: Floats = law_named(lifetime).log_chance(False, ages, since or None, shape, scale)
+    return np.clip(-chance, 1e-300, 1e300)
+
+
+def _label(candidate: Candidate, fit: Fit) -> str:
+    if candidate is fit:
+        values = ", ".join(f"{name} {value:.4g}" for name, value in fit.parameters.items())
+        return f"{fit.lifetime}: {values}"
+    gap = candidate.aicc - fit.aicc
+    return f"{candidate.lifetime} (AICc {gap:+,.1f})" if math.isfinite(gap) else candidate.lifetime
+
+
+def _spread(hazards: Floats) -> "slice | np.ndarray":
+    """Of many points, as many as can be told apart."""
+    if len(hazards) <= _MOST_POINTS:
+        return slice(None)
+    levels = np.geomspace(hazards[0], hazards[-1], _MOST_POINTS)
+    return np.unique(np.searchsorted(hazards, levels).clip(max=len(hazards) - 1))
+
+
+def _as_weibull_paper(
+    axes: "Axes", ages: tuple[float, float], hazards: tuple[float, float]
+) -> None:
+    from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
+
+    axes.set(xscale="log", yscale="log", xlim=ages, ylim=hazards)
+    decades = math.log10(ages[1] / ages[0])
+    by_decade = LogLocator(subs=(1, 2, 5) if decades < 3.5 else (1,))
+    axes.xaxis.set_major_locator(MaxNLocator(6) if decades < 1 else by_decade)
+    axes.xaxis.set_major_formatter(FuncFormatter(lambda age, _: f"{age:,.7g}"))
+    ticks: dict[float, str] = {}
+    least_gap = (hazards[1] / hazards[0]) ** (1 / 22)
+    small = [step * 10.0**power for power in range(-16, 0) for step in (1, 2, 5)]
+    for share in (*(small if hazards[0] > 1e-4 else small[::3]), *_PER_CENT):
+        hazard = -math.log1p(-share / 100)
+        if max(hazards[0], max(ticks, default=0) * least_gap) <= hazard <= hazards[1]:
+            ticks[hazard] = f"{share:g}"
+    axes.set_yticks(list(ticks), list(ticks.values()))
+    axes.xaxis.set_minor_locator(NullLocator())
+    axes.yaxis.set_minor_locator(NullLocator())
