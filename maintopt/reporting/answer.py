@@ -31,7 +31,7 @@ def show_answer(terminal: Terminal, result: Result, model: Model | None = None) 
         _show_constraints(terminal, result, model)
         _show_check(terminal, result)
     elif result.conflicts:
-        _show_conflicts(terminal, result, model)
+        show_conflicts(terminal, result, model)
     if result.notes:
         terminal.line()
     for note in result.notes:
@@ -121,7 +121,7 @@ def _slack(standing: ConstraintResult) -> str:
     return "binding" if standing.binding else number(standing.slack)
 
 
-def _show_conflicts(terminal: Terminal, result: Result, model: Model | None) -> None:
+def show_conflicts(terminal: Terminal, result: Result, model: Model | None) -> None:
     terminal.heading("Constraints in conflict")
     rows = [
         [c.constraint, number(c.required), number(c.nearest), _meaning(model, c.constraint)]

@@ -46,8 +46,8 @@ def explain(
                 if below_zero:
                     phrases[instance].append(f"{relation.quantity} is always above 0")
                 elif value is not None:
-                    phrases[instance].append(_phrase(relation.quantity, need, value, bool(movable)))
-    return [(found, _sentence(found, said)) for found, said in zip(conflicts, phrases, strict=True)]
+                    phrases[instance].append(phrase(relation.quantity, need, value, bool(movable)))
+    return [(found, sentence(found, said)) for found, said in zip(conflicts, phrases, strict=True)]
 
 
 def _deletion_filter(
@@ -94,7 +94,7 @@ def _nearest(
     return nearest
 
 
-def _phrase(quantity: str, required: float, nearest: float, movable: bool) -> str:
+def phrase(quantity: str, required: float, nearest: float, movable: bool) -> str:
     # Enough digits to tell the two apart, and then three more.
     gap = abs(required - nearest) / max(abs(required), abs(nearest))
     digits = min(max(6, math.ceil(-math.log10(gap)) + 2), 15)
@@ -106,7 +106,7 @@ def _phrase(quantity: str, required: float, nearest: float, movable: bool) -> st
     return f"{quantity} can fall to {got} at the least ({need} is asked)"
 
 
-def _sentence(conflicts: list[Conflict], phrases: list[str]) -> str:
+def sentence(conflicts: list[Conflict], phrases: list[str]) -> str:
     names = list(dict.fromkeys(conflict.constraint for conflict in conflicts))
     if not names:
         return "No point within the variables' bounds gives the objective a finite value."

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from maintopt.solvers.algebra.symbolic import Buffered
 
 # A side binds if its slack is below this share of its size.
-_BINDING = 1e-8
+BINDING = 1e-8
 # The prices must explain the objective's slope to within this share.
 _STATIONARY = 1e-4
 
@@ -32,7 +32,7 @@ def constraint_results(
     values = evaluate(problem, nodes, parameters, point)[:, 0]
     slack, size = -values[1 : 1 + len(sides)] + 0.0, values[1 + len(sides) :]
     equality = np.array([side.sign == 0 for side in sides])
-    binding = equality | (np.isfinite(slack) & (slack <= _BINDING * size))
+    binding = equality | (np.isfinite(slack) & (slack <= BINDING * size))
     smooth = np.array([bool(problem.graph.depends[s.excess] & CONTINUOUS) for s in sides])
     multipliers = np.where(binding, np.nan, 0.0)
     if priced and (active := binding & smooth).any():

@@ -1,0 +1,1 @@
+"""Many assets under shared limits."""

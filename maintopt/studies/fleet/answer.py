@@ -1,0 +1,132 @@
+"""The result of a fleet: its totals, its shared limits, and its plan."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from maintopt.solvers.algebra.operations import Floats
+from maintopt.solvers.conflicts import phrase, sentence
+from maintopt.solvers.outcome import FEASIBLE
+from maintopt.solvers.prices import BINDING
+from maintopt.solvers.result import Check, Conflict, ConstraintResult, Result
+from maintopt.solvers.separable.branching import CLOSED
+from maintopt.solvers.separable.plant import Plan
+from maintopt.studies.fleet.coupling import Linked, Row
+from maintopt.studies.fleet.tangents import Solved
+
+
+@dataclass(frozen=True)
+class FleetResult(Result):
+    """`values` are the fleet's totals, and `constraints` the shared ones.
+
+    No plan is better than `bound`, which is within the share `gap` of the objective. `used` holds
+    the value of each shared constraint's left side. `plan` is the table with a row for each asset,
+    or None if there is no plan.
+    """
+
+    bound: float | None = None
+    gap: float | None = None
+    used: dict[str, float] = field(default_factory=dict)
+    plan: Any = field(default=None, repr=False, compare=False)
+
+    def to_dict(self) -> dict[str, Any]:
+        """All but the plan, as JSON takes it."""
+        document = Result.to_dict(replace(self, plan=None))
+        del document["plan"]
+        return document
+
+
+def judged(result: FleetResult, linked: Linked, solved: Solved, plan: Plan) -> FleetResult:
+    """With the status, the objective, the bound, and how each shared constraint stands."""
+    plant, rows = linked.plant(solved.rows), [row or Row({}, 0.0) for row in solved.rows]
+    totals, margins = plant.totals(plan).tolist(), plant.margins(plan)
+    cost, floor = rows[0].body(totals[0]), min(solved.solution.bound, totals[0])
+    bound = rows[0].body(floor) if floor > -math.inf else None
+    gap = (
+        None
+        if bound is None
+        else (cost - bound) / max(abs(cost), abs(bound), 1e-12 * margins[0], 1e-300)
+    )
+    standing, used = {}, {}
+    for at, (coupling, row) in enumerate(zip(linked.couplings[1:], rows[1:], strict=True), 1):
+        value = used[coupling.name] = row.body(totals[at])
+        slack = min(_room(value, coupling.high), _room(coupling.low, value))
+        room = min(_room(totals[at], plant.high[at]), _room(plant.low[at], totals[at]))
+        price = float(solved.solution.prices[at])
+        # IPOPT leaves more room the lower a limit's price is.
+        worth = abs(price) * margins[at] > 1e-6 * margins[0] and room <= 1e-5 * margins[at]
+        if room <= BINDING * margins[at] or worth:
+            price *= -linked.sense * row.rate(value) / rows[0].rate(cost)
+            known = price + 0.0 if math.isfinite(price) else None
+            standing[coupling.name] = ConstraintResult(0.0, True, known)
+        else:
+            standing[coupling.name] = ConstraintResult(slack, False, 0.0)
+    closed, unsettled = gap is not None and gap <= CLOSED, int((plan.status == FEASIBLE).sum())
+    notes = []
+    if not closed:
+        notes.append(_open_gap(gap, all(linked.exact_rows())))
+    if unsettled:
+        notes.append(f"{unsettled:,} of the assets have no optimum: see the plan's messages.")
+    return replace(
+        result,
+        status="optimal" if closed and not unsettled else "feasible",
+        objective=replace(result.objective, value=linked.sense * cost + 0.0),
+        bound=None if bound is None else linked.sense * bound + 0.0,
+        gap=gap,
+        constraints=standing,
+        used=used,
+        check=Check("skipped", None, "a grid cannot search a fleet, so the bound is the check"),
+        notes=notes + result.notes,
+    )
+
+
+def _room(below: float, above: float) -> float:
+    return math.inf if below == -math.inf or above == math.inf else float(above - below)
+
+
+def _open_gap(gap: float | None, separable: bool) -> str:
+    why = "A longer --time-limit may close the gap."
+    if not separable:
+        why = "No bound takes in what is not linear in the sums over assets."
+    within = "" if gap is None else f", and within {100 * gap:.2g} % of the best there can be"
+    return f"This is the best plan found{within}. {why}"
+
+
+def unmet(result: FleetResult, linked: Linked, solved: Solved) -> FleetResult:
+    conflicts, sentences = [], []
+    for shortfalls in solved.solution.conflicts:
+        found, phrases = [], []
+        for shortfall in shortfalls:
+            coupling, row = (
+                linked.couplings[shortfall.row],
+                solved.rows[shortfall.row] or Row({}, 0),
+            )
+            required = (
+                coupling.high if row.total(coupling.high) == shortfall.required else coupling.low
+            )
+            nearest = None if shortfall.nearest is None else row.body(shortfall.nearest)
+            found.append(Conflict(coupling.name, coupling.quantity, required, nearest))
+            if nearest is not None:
+                phrases.append(phrase(coupling.quantity, required, nearest, movable=True))
+        conflicts += found
+        sentences.append(sentence(found, phrases))
+    return replace(result, status="infeasible", conflicts=conflicts, message=" ".join(sentences))
+
+
+def fleet_totals(frame: pl.DataFrame, counts: Floats, costs: Sequence[str]) -> dict[str, Any]:
+    """Sums of the `costs` and the rates, and means of the shares, where every asset has them."""
+    values: dict[str, Any] = {}
+    for name in frame.columns:
+        if frame[name].dtype.is_float() and not frame[name].has_nulls():
+            total = float(counts @ frame[name].to_numpy())
+            if name in costs or name.endswith(("_rate", "_cost")):
+                values[name] = total
+            elif name in ("availability", "reliability"):
+                values[f"mean_{name}"] = total / counts.sum()
+    failing = (frame["status"] == "run_to_failure").to_numpy()
+    units = {"units": counts.sum(), "units_run_to_failure": np.sum(counts[failing])}
+    return values | {name: int(count) for name, count in units.items()}

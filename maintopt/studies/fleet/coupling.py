@@ -1,0 +1,146 @@
+"""What ties a fleet together: an objective and constraints, as functions of sums over assets."""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.core.expr import identify_variables
+from pyomo.core.expr.calculus.derivatives import differentiate
+from pyomo.repn import generate_standard_repn
+
+from maintopt.annotations import Component, Expr
+from maintopt.errors import InputError, quote
+from maintopt.solvers.algebra.operations import Floats, Ints
+from maintopt.solvers.separable.plant import Part, Plan, Plant
+
+
+@dataclass(frozen=True)
+class Coupling:
+    """`low <= body <= high`, where the body's variables are totals. `quantity` is it in words."""
+
+    name: str
+    quantity: str
+    body: Expr
+    low: float = -math.inf
+    high: float = math.inf
+
+
+@dataclass(frozen=True)
+class Row:
+    """A coupling as one weighted sum: its body is `offset` plus that sum.
+
+    With a `factor`, the body is a product and the sum is its logarithm, turned to rise with it.
+    """
+
+    slopes: dict[int, float]
+    offset: float
+    factor: float = 0.0
+
+    def body(self, total: float) -> float:
+        if not self.factor:
+            return self.offset + total
+        return self.offset + self.factor * math.exp(min(math.copysign(1, self.factor) * total, 700))
+
+    def total(self, body: float) -> float:
+        if not self.factor:
+            return body - self.offset
+        product = (body - self.offset) / self.factor
+        return math.copysign(1, self.factor) * (math.log(product) if product > 0 else -math.inf)
+
+    def rate(self, body: float) -> float:
+        """The change in the sum per unit of the body."""
+        return 1 / abs(body - self.offset) if self.factor else 1.0
+
+
+@dataclass
+class Totals:
+    """Variables that stand for sums over assets, or for products, whose logarithms are sums."""
+
+    variables: list[Component] = field(default_factory=list)
+    products: list[bool] = field(default_factory=list)
+    positions: dict[int, int] = field(default_factory=dict)
+
+    def new(self, *, product: bool = False) -> tuple[int, Component]:
+        variable = pyo.Var()
+        variable.construct()
+        self.positions[id(variable)] = len(self.variables)
+        self.variables.append(variable)
+        self.products.append(product)
+        return len(self.variables) - 1, variable
+
+
+@dataclass(frozen=True)
+class Linked:
+    """Term `t` of asset `a` adds `weights[t, a]` times itself to the total `feeds[t, a]`.
+
+    The first coupling is minimised. `at_best` says that it is least where each asset is on its
+    own. Parts beyond the table's rows are variables of the fleet as a whole.
+    """
+
+    parts: list[Part]
+    feeds: Ints
+    weights: Floats
+    totals: Totals
+    couplings: list[Coupling]
+    sense: int
+    at_best: bool
+
+    def exact_rows(self) -> list[Row | None]:
+        """A row for each coupling that is linear in sums, or in a single product."""
+        return [self._exact(coupling) for coupling in self.couplings]
+
+    def _exact(self, coupling: Coupling) -> Row | None:
+        form = generate_standard_repn(coupling.body, quadratic=False)
+        at = [self.totals.positions[id(variable)] for variable in form.linear_vars]
+        products = any(self.totals.products[position] for position in at)
+        if not form.is_linear() or (products and len(at) > 1):
+            return None
+        if not products:
+            return Row(dict(zip(at, map(float, form.linear_coefs), strict=True)), form.constant)
+        (factor,) = form.linear_coefs
+        row = Row({at[0]: math.copysign(1, factor)}, form.constant, factor)
+        if row.total(coupling.high) == -math.inf or row.total(coupling.low) == math.inf:
+            raise InputError(f"{quote(coupling.name)} asks for a product of 0 or less")
+        return row
+
+    def tangent(self, coupling: Coupling, plan: Plan) -> Row | None:
+        """The row that matches a coupling and its slopes at `plan`, if they are finite there."""
+        usage = np.where(self.weights == 0, 0.0, plan.terms) * self.weights
+        sums = np.bincount(self.feeds.ravel(), usage.ravel(), len(self.totals.variables)).tolist()
+        variables = list(identify_variables(coupling.body))
+        at = [self.totals.positions[id(variable)] for variable in variables]
+        try:
+            for variable, position in zip(variables, at, strict=True):
+                total = sums[position]
+                variable.value = math.exp(total) if self.totals.products[position] else total
+            slopes = {
+                position: float(slope) * (variable.value if self.totals.products[position] else 1)
+                for position, variable, slope in zip(
+                    at, variables, differentiate(coupling.body, wrt_list=variables), strict=True
+                )
+            }
+            offset = float(coupling.body()) - sum(slope * sums[k] for k, slope in slopes.items())
+        except (ArithmeticError, ValueError, TypeError, NotImplementedError):
+            return None
+        return Row(slopes, offset) if math.isfinite(offset) else None
+
+    def plant(self, rows: list[Row | None]) -> Plant:
+        """The separable problem with these rows. A coupling with none is left out."""
+        count = len(self.totals.variables)
+        row_of, slope_of = np.zeros(count, dtype=np.intp), np.zeros(count)
+        low, high = np.full(len(rows), -np.inf), np.full(len(rows), np.inf)
+        for position, (coupling, row) in enumerate(zip(self.couplings, rows, strict=True)):
+            if row:
+                row_of[list(row.slopes)], slope_of[list(row.slopes)] = (
+                    position,
+                    [*row.slopes.values()],
+                )
+                low[position], high[position] = row.total(coupling.low), row.total(coupling.high)
+        weights = self.weights * slope_of[self.feeds]
+        return Plant(tuple(self.parts), row_of[self.feeds], weights, low, high, np.ones(len(rows)))
+
+
+def bounds_of(constraint: Component) -> tuple[float, Expr, float]:
+    low, body, high = constraint.to_bounded_expression(evaluate_bounds=True)
+    return -math.inf if low is None else low, body, math.inf if high is None else high
