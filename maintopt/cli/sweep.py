@@ -9,6 +9,7 @@ from typing import Annotated
 import typer
 
 from maintopt.cli.options import takes_model
+from maintopt.cli.plots import Plot, SweepPlot
 from maintopt.cli.problem import Problem
 from maintopt.cli.tables import DecimalMark, Encoding, OptionalTable, Output, Sheet
 from maintopt.errors import InputError
@@ -28,6 +29,7 @@ def sweep(
     table: OptionalTable = None,
     vary: Vary = None,
     output: Output = None,
+    plot: Plot = None,
     workers: Workers = 1,
     scheduler: Scheduler = None,
     resume: Resume = False,
@@ -57,6 +59,7 @@ def sweep(
         raise InputError("--resume needs the -o FILE of the run to go on from")
     ranges = parse_ranges(vary or ())
     check_varied(subject, ranges)
+    picture = SweepPlot(plot, ranges, table)
     document: dict[str, object] = {}
     with ExitStack() as stack:
         given = None
@@ -68,6 +71,7 @@ def sweep(
         run = Sweep(
             subject, rows, Settings(problem.solver or "array", problem.time_limit or math.inf)
         )
+        picture.watch(run)
         for note in run.notes:
             terminal.paragraph(note)
         pool = stack.enter_context(open_pool(workers, scheduler))
@@ -83,6 +87,7 @@ def sweep(
             )
     seconds = time.perf_counter() - started
     show_summary(terminal, run, seconds)
+    picture.draw()
     if problem.json:
         print_json({**document, "summary": summary_document(run, seconds)})
     if run.tally.statuses["invalid"] or run.tally.statuses["failed"]:

@@ -44,6 +44,13 @@ class Line:
         """Where the given policy stands."""
         return float(self._inputs[self._rows].mean())
 
+    @property
+    def is_held(self) -> bool:
+        """Whether the decision is fixed, or set by an equality of its own."""
+        node, problem = self.decision.nodes[0], self.problem
+        equated = any(side.sign == 0 and side.body == node for side in problem.sides)
+        return equated or node in problem.parameters.values()
+
     @cached_property
     def span(self) -> Span | None:
         spans = {variable.node: variable.span for variable in self.problem.variables}

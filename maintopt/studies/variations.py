@@ -6,6 +6,7 @@ These work on the translated problem, so the user's constraints come along and n
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -14,9 +15,10 @@ from maintopt.solvers.algebra.evaluation import size_of
 from maintopt.solvers.algebra.graph import PARAMETER, Node
 from maintopt.solvers.algebra.operations import Flags, Floats
 from maintopt.solvers.algebra.problem import Problem, Quantity, Relation, Side
-from maintopt.solvers.batch import Batch, Settings, solve_batch
+from maintopt.solvers.batch import AGREEMENT, Audit, Batch, Settings, solve_batch
 from maintopt.solvers.outcome import FEASIBLE, STATUSES, Outcome, evaluate_outcome
 from maintopt.solvers.result import Status
+from maintopt.solvers.solving import checked_limit
 
 # The added constraint and its right-hand side. No Pyomo component has a name like it.
 LEVEL = "(level)"
@@ -29,6 +31,7 @@ class Solved:
     outcome: Outcome
     objective: Floats
     values: dict[str, Floats]
+    audit: Audit
 
     @property
     def answered(self) -> Flags:
@@ -37,9 +40,9 @@ class Solved:
     def status(self, instance: int) -> Status:
         return STATUSES[int(self.outcome.status[instance])]
 
-    def row(self, quantities: Sequence[Quantity], instance: int) -> dict[str, object]:
+    def row(self, quantities: Sequence[Quantity], instance: int) -> dict[str, Any]:
         """One instance's values, as a result holds them."""
-        row: dict[str, object] = {}
+        row: dict[str, Any] = {}
         for quantity in quantities:
             members = [
                 round(value) if quantity.whole and math.isfinite(value) else value + 0.0
@@ -50,9 +53,14 @@ class Solved:
         return row
 
 
-def solve_all(problem: Problem, parameters: Floats, settings: Settings) -> Solved:
-    """The sweep's batch solver, without the search for the conflict behind each infeasible row."""
-    outcome = solve_batch(Batch(problem, parameters, settings))[0]
+def solve_all(problem: Problem, parameters: Floats, settings: Settings, audits: int = 0) -> Solved:
+    """The sweep's batch solver, without the search for the conflict behind each infeasible row.
+
+    IPOPT solves as many as `audits` of the array solver's instances again.
+    """
+    count = parameters.shape[1]
+    audited = np.random.default_rng(0).choice(count, min(audits, count), replace=False).tolist()
+    outcome, _, audit, _ = solve_batch(Batch(problem, parameters, settings, tuple(audited)))
     table = iter(evaluate_outcome(problem, _reported, parameters, outcome))
     values = {}
     for quantity in problem.quantities:
@@ -60,7 +68,22 @@ def solve_all(problem: Problem, parameters: Floats, settings: Settings) -> Solve
         if quantity.length is not None:
             block[np.arange(len(block))[:, None] >= next(table)] = np.nan
     objective = np.where(outcome.status <= FEASIBLE, problem.sense * outcome.objective, np.nan)
-    return Solved(outcome, objective + 0.0, values)
+    return Solved(outcome, objective + 0.0, values, audit)
+
+
+def doubts(audit: Audit) -> list[str]:
+    """The note that a failed audit calls for."""
+    if not audit.other_status and audit.worst_disagreement <= AGREEMENT:
+        return []
+    return [
+        "On a sampled point the array solver and IPOPT disagree, so other points may be wrong "
+        "too. Run this again with the solver ipopt."
+    ]
+
+
+def settings_for(solver: str | None, time_limit: float | None) -> Settings:
+    """Many solves go to the array solver, unless the user names another."""
+    return Settings(solver or array.SOLVER.name, checked_limit(time_limit))
 
 
 def _reported(problem: Problem) -> list[Node]:

@@ -2,7 +2,7 @@
 
 import math
 import textwrap
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -82,6 +82,7 @@ def _objective(
     _shade(axes, curve, labelled=True)
     if result.objective.value is not None and first <= curve.line.position <= last:
         kind = "optimum" if result.status == "optimal" else "best found"
+        kind = "held" if curve.line.is_held else kind
         label = f"{kind}: {number(result.objective.value)} at {number(curve.line.position)}"
         axes.plot(curve.line.position, result.objective.value, "o", color=_RED, label=label)
     # The legend goes where a valley or a hill leaves room.
@@ -155,7 +156,7 @@ def _choices(
     figure: "Figure", around: Landscape, choices: Choices, rows: int, columns: int
 ) -> None:
     result, solved = around.result, choices.solved
-    x, title = _explained(result, choices.name, choices.name), f"Best for each {choices.name}"
+    x, title = _explained(result, choices.name, choices.name), f"Best policy by {choices.name}"
     axes = labelled_axes(
         figure, x, shorten(result.objective.name), shorten(title, 50), (rows, columns, columns)
     )
@@ -165,8 +166,8 @@ def _choices(
         (FEASIBLE, "D", "not shown to be optimal"),
     ):
         if (chosen := solved.outcome.status == status).any():
-            look = {"color": _BLUE, "markerfacecolor": "white", "label": label}
-            axes.plot(choices.values[chosen], solved.objective[chosen], marker, **look)  # type: ignore[arg-type]
+            look: dict[str, Any] = {"color": _BLUE, "markerfacecolor": "white", "label": label}
+            axes.plot(choices.values[chosen], solved.objective[chosen], marker, **look)
     if not solved.answered.all():
         none = choices.values[~solved.answered]
         foot = axes.get_xaxis_transform()

@@ -5,7 +5,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from maintopt.data.output import atomic, check_output
-from maintopt.reporting.numbers import number
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -62,16 +61,20 @@ def legend(axes: "Axes", **placement: Any) -> None:
 
 
 def readable_ticks(*scales: "Axis") -> None:
-    """Ticks as whole numbers of the user's units, with no offset or factor in a corner."""
+    """Ticks in the user's own units, with no offset or factor in a corner."""
     for scale in scales:
-        scale.set_major_formatter(lambda value, _: number(float(f"{value:.10g}")))
+        scale.set_major_formatter(_tick)
         if scale.get_scale() == "log":
             low, high = sorted(scale.get_view_interval())
             scale.set_minor_formatter(_two_or_five if high < 200 * low else "")
 
 
+def _tick(value: float, _: object = None) -> str:
+    return f"{value:z,.10g}"
+
+
 def _two_or_five(value: float, _: object) -> str:
-    return number(value) if f"{value:e}"[0] in "25" else ""
+    return _tick(value) if f"{value:e}"[0] in "25" else ""
 
 
 def shorten(text: str, width: int = 32) -> str:

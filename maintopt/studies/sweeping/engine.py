@@ -48,6 +48,7 @@ class Sweep:
     ) -> None:
         find_solver(settings.solver)
         self.table, self.settings, self.tally = table, settings, Tally()
+        self.watchers: list[Callable[[pl.DataFrame], None]] = []
         self.instances = Instances(subject, table)
         problem = self.instances.prototype.problem
         self._quantities = problem.quantities
@@ -89,7 +90,10 @@ class Sweep:
     def frames(self, pool: Pool, checkpoint: Checkpoint | None = None) -> Iterator[pl.DataFrame]:
         """The input's columns with the results beside them."""
         for chunk, results in self.results(pool, checkpoint):
-            yield chunk.frame.rename(self.renamed).hstack(results)
+            frame = chunk.frame.rename(self.renamed).hstack(results)
+            for watcher in self.watchers:
+                watcher(frame)
+            yield frame
 
     def _start(
         self, index: int, chunk: Chunk, pool: Pool, checkpoint: Checkpoint | None

@@ -1,0 +1,47 @@
+"""`maintopt sensitivity`."""
+
+from typing import Annotated
+
+import typer
+
+from maintopt.cli.options import takes_model
+from maintopt.cli.plots import Plot, draw
+from maintopt.cli.problem import Problem
+
+Percent = Annotated[
+    float,
+    typer.Option("--percent", metavar="P", help="Move each parameter this far to each side."),
+]
+Ranges = Annotated[
+    list[str] | None,
+    typer.Option("--range", metavar="NAME=LOW:HIGH", help="One parameter's range. Repeatable."),
+]
+
+
+@takes_model
+def sensitivity(
+    problem: Problem, percent: Percent = 20, ranges: Ranges = None, plot: Plot = None
+) -> None:
+    """Show how the optimum moves with each parameter.
+
+    For example: maintopt sensitivity imperfect-pm --example --range shape=2:4
+    """
+    from maintopt.reporting.console import Terminal, print_json
+    from maintopt.reporting.plots.style import check_plot
+    from maintopt.reporting.sensitivity import show_sensitivity
+    from maintopt.solvers.solving import solve
+    from maintopt.studies.sensitivity.api import study_sensitivity
+    from maintopt.studies.sensitivity.ranges import parse_ranges
+
+    given, model = parse_ranges(ranges or ()), problem.build()
+    check_plot(plot)
+    solver, seconds = problem.solver, problem.time_limit
+    result = solve(model, solver or "ipopt", time_limit=seconds)
+    study = study_sensitivity(problem.subject(), model, result, percent, given, solver, seconds)
+    draw(study, plot, answered=bool(result.values))
+    if problem.json:
+        print_json(study.to_dict())
+    else:
+        show_sensitivity(Terminal(), study)
+    if not result.values:
+        raise typer.Exit(1)

@@ -1,0 +1,40 @@
+"""A Pareto front as a table."""
+
+from maintopt.reporting.answer import headline, show_answer
+from maintopt.reporting.console import Terminal
+from maintopt.reporting.numbers import number, percent
+from maintopt.reporting.sensitivity import decided
+from maintopt.studies.frontier import Frontier
+
+
+def show_frontier(terminal: Terminal, front: Frontier) -> None:
+    result, objective = front.result, front.result.objective
+    if objective.value is None:
+        show_answer(terminal, result)
+        return
+    terminal.paragraph(headline(result), style="bold")
+    terminal.heading(f"{objective.name} against {front.against}, where {front.prefer} is better")
+    shown = (front.against, objective.name)
+    decisions = [n for n in result.decisions if n not in shown and not isinstance(result[n], list)]
+    rows = [[*shown, "change", *decisions, "price", ""]]
+    for point in front.points:
+        share = (point.objective - objective.value) / abs(objective.value or float("nan"))
+        rows.append(
+            [
+                decided(point.values[front.against]),
+                number(point.objective),
+                percent(share, decimals=2, signed=True),
+                *(decided(point.values[name]) for name in decisions),
+                number(point.shadow_price),
+                "" if point.status == "optimal" else point.status.replace("_", " "),
+            ]
+        )
+    terminal.table(rows, ">" * (len(rows[0]) - 1) + "<", header=True)
+    legend = f"A price is the change in {objective.name} per unit rise of {front.against}."
+    if any(point.shadow_price is None for point in front.points):
+        legend += " A dash means that there is no such rate, as at an end or a jump."
+    terminal.paragraph(legend, lead="  ", style="dim")
+    if front.notes or result.notes:
+        terminal.line()
+    for note in (*front.notes, *result.notes):
+        terminal.paragraph(note, lead="Note: ")

@@ -1,0 +1,138 @@
+"""`maintopt.sensitivity`."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+from maintopt.annotations import Model
+from maintopt.display import Displayed
+from maintopt.solvers.origin import origin_of
+from maintopt.solvers.result import Result, json_ready
+from maintopt.solvers.solving import solve
+from maintopt.studies.choices import best_for_each
+from maintopt.studies.latitude import Band, near_optimal
+from maintopt.studies.sensitivity.changes import Change, changes_along, walk
+from maintopt.studies.sensitivity.elasticities import elasticities
+from maintopt.studies.sensitivity.neighbours import Neighbours, Point
+from maintopt.studies.sensitivity.ranges import check_percent, given_ranges, usual_range
+from maintopt.studies.subject import Subject, subject_of
+from maintopt.studies.variations import doubts, settings_for
+
+
+@dataclass(frozen=True)
+class Effect:
+    """What one parameter does to the answer. `low` and `high` are the ends of its range."""
+
+    value: float
+    elasticities: dict[str, float | None]
+    low: Point
+    high: Point
+    changes: list[Change]
+
+
+@dataclass(frozen=True)
+class Sensitivity(Displayed):
+    """`parameters` run from the largest effect on the objective to the smallest.
+
+    Both they and `near_optimal` are empty where `result` has no answer.
+    """
+
+    result: Result
+    parameters: dict[str, Effect] = field(default_factory=dict)
+    near_optimal: list[Band] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The study as JSON takes it: whatever is not finite becomes None."""
+        return {**json_ready(asdict(self)), "result": self.result.to_dict()}
+
+
+def sensitivity(
+    model: Any,
+    *,
+    percent: float = 20,
+    ranges: Mapping[str, tuple[float, float]] | None = None,
+    where: str | Sequence[str] = (),
+    minimize: str | None = None,
+    maximize: str | None = None,
+    solver: str | None = None,
+    time_limit: float | None = None,
+) -> Sensitivity:
+    """Find how the optimum moves with each parameter, and how far the interval may be off.
+
+    Args:
+        model: A Pyomo model with any edits, which is left as it is, or a formulation.
+        percent: How far each parameter is moved, to each side.
+        ranges: The lowest and highest value by parameter name, in place of `percent`.
+        where: Constraints as text, such as `"periods <= 5"`.
+        minimize: A quantity to minimise instead of the model's objective.
+        maximize: A quantity to maximise instead.
+        solver: A solver for every point. By default IPOPT finds the optimum, and the array solver
+            the rest.
+        time_limit: Seconds for each point that is solved on its own.
+
+    Raises:
+        InputError: The model, a range or an argument cannot be used.
+    """
+    subject = subject_of(model, where, minimize, maximize)
+    built = subject.build()
+    result = solve(built, solver or "ipopt", time_limit=time_limit)
+    return study_sensitivity(subject, built, result, percent, ranges, solver, time_limit)
+
+
+def study_sensitivity(
+    subject: Subject,
+    model: Model,
+    result: Result,
+    percent: float = 20,
+    ranges: Mapping[str, tuple[float, float]] | None = None,
+    solver: str | None = None,
+    time_limit: float | None = None,
+) -> Sensitivity:
+    """`result` is the answer to `model`, which `subject` has built."""
+    check_percent(percent)
+    settings = settings_for(solver, time_limit)
+    neighbours = Neighbours(subject, model, settings)
+    given, values = given_ranges(neighbours, ranges), neighbours.values
+    if result.objective.value is None:
+        return Sensitivity(result)
+    choices = best_for_each(origin_of(result), settings) if neighbours.quick else None
+    bands = near_optimal(result, choices)
+    spans = {name: given.get(name) or usual_range(neighbours, name, percent) for name in values}
+    spans = {name: (low, high) for name, (low, high) in spans.items() if low < high}
+    notes = _left_out(result, values, spans)
+    if not spans:
+        return Sensitivity(result, {}, bands, notes)
+    # Differences are taken between one solver's answers, whose errors are alike.
+    (base,) = neighbours.solve([next(iter(values.items()))])
+    smooth = [name for name in spans if values[name] and not neighbours.is_whole(name)]
+    rates = elasticities(neighbours, base, result.objective.name, smooth)
+    effects = {
+        name: Effect(values[name], rates.get(name, {}), path[0], path[-1], changes_along(path))
+        for name, path in walk(neighbours, base, spans).items()
+    }
+    best = result.objective.value
+    ranked = dict(sorted(effects.items(), key=lambda pair: -_swing(pair[1], best)))
+    if result.status == "feasible":
+        notes.append("The answer is not shown to be optimal, and nor is what follows from it.")
+    return Sensitivity(result, ranked, bands, notes + doubts(neighbours.audit))
+
+
+def _swing(effect: Effect, best: float) -> float:
+    """A parameter that can leave no policy at all comes first."""
+    low, high = effect.low.objective, effect.high.objective
+    if low is None or high is None:
+        return math.inf
+    swing = max(low, high, best) - min(low, high, best)
+    return swing if swing > 1e-9 * abs(best) else 0.0
+
+
+def _left_out(result: Result, values: Mapping[str, float], varied: Mapping[str, Any]) -> list[str]:
+    notes = []
+    if zeros := [name for name in values if name not in varied and not values[name]]:
+        notes.append(f"Left out for being 0, unless given a range: {', '.join(zeros)}.")
+    numeric = [k for k, v in result.parameters.items() if type(v) in (int, float, list)]
+    if others := [name for name in numeric if name not in varied and name not in zeros]:
+        notes.append(f"Left out as unused, a list, or built into the model: {', '.join(others)}.")
+    return notes
