@@ -26,6 +26,7 @@ class Search:
     high: Expr
     points: Expr
     capped: bool
+    corners: list[Expr]
 
 
 @dataclass(eq=False)
@@ -68,18 +69,27 @@ class Annotations:
     tracked: list[Expr] = field(default_factory=list)
 
     def search(
-        self, variable: Component, low: Expr, high: Expr, *, points: Expr = 20, capped: bool = False
+        self,
+        variable: Component,
+        low: Expr,
+        high: Expr,
+        *,
+        points: Expr = 20,
+        capped: bool = False,
+        corners: Iterable[Expr] = (),
     ) -> None:
         """Bound a positive decision by the range in which its optimum is expected.
 
         The range is the product's own choice, so solvers also look far beyond it, unless it is
         `capped` above because the formula means nothing there. `points`, evenly spaced in the
         logarithm, must be enough to land in every basin of the range. Like the ends, it may
-        depend on parameters.
+        depend on parameters. So may the `corners`: values that every grid must include, because
+        the cost can turn there too sharply to be noticed from either side.
         """
         variable.setlb(low)
         variable.setub(high)
-        self.searches.append(Search(variable, variable.lower, variable.upper, points, capped))
+        ends = variable.lower, variable.upper
+        self.searches.append(Search(variable, *ends, points, capped, list(corners)))
 
     def run_to_failure(
         self,

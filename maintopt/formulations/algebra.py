@@ -1,7 +1,7 @@
 """Pieces of algebra that several models use."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 import pyomo.environ as pyo
 from pyomo.core.expr import NPV_Expr_ifExpression, NPV_MaxExpression, NPV_MinExpression
@@ -11,6 +11,9 @@ from maintopt.errors import InputError
 
 # Turns an expression into a hidden named one, which Pyomo's writers then write only once.
 Share = Callable[[Expr], Expr]
+
+# Keeps a base or a divisor off zero, and is lost in any sum that matters.
+TINY = 1e-100
 
 # These three take parameters only. Unlike `pyo.Expr_if`, they are legal in a variable's bounds.
 
@@ -33,6 +36,16 @@ def held_ratio(top: Expr, bottom: Expr, low: float = 1e-12, high: float = 1e12) 
     return larger(low, top / larger(bottom, top / high + 1e-300))
 
 
+def held_exp(exponent: Expr) -> Expr:
+    """The exponential of a parameter expression, held to what can still be squared."""
+    return pyo.exp(larger(-200, smaller(exponent, 200)))
+
+
+def positive_part(x: Expr) -> Expr:
+    """max(x, 0). The outer `abs` stops a factor from being multiplied in, and so keeps 0 exact."""
+    return abs(x + abs(x)) / 2
+
+
 def smaller_positive(first: Expr, second: Expr) -> Expr:
     """The minimum of two positive expressions that may hold variables.
 
@@ -47,17 +60,24 @@ def sharer(terms: Component) -> Share:
 
 
 def search_interval(
-    m: Model, about: Annotations, low: Expr, high: Expr, *, points: Expr = 20, capped: bool = False
+    interval: Component,
+    about: Annotations,
+    low: Expr,
+    high: Expr,
+    *,
+    points: Expr = 20,
+    capped: bool = False,
+    corners: Iterable[Expr] = (),
 ) -> None:
-    """Give `m.interval` its search range, and a value in the middle of it."""
-    about.search(m.interval, low, high, points=points, capped=capped)
+    """Give a decision its search range, and a value in the middle of it."""
+    about.search(interval, low, high, points=points, capped=capped, corners=corners)
     try:
         first, last = pyo.value(low), pyo.value(high)
     except ArithmeticError:
         first = last = math.nan
     if not 0 < first < last < math.inf:
         raise InputError("the times or costs are too large or too small: give them in other units")
-    m.interval.set_value(math.sqrt(first) * math.sqrt(last))
+    interval.set_value(math.sqrt(first) * math.sqrt(last))
 
 
 def report_saving(m: Model, cost: Expr, without_pm: Expr) -> None:

@@ -1,7 +1,7 @@
 """The base of every model: validated parameters that build a plain Pyomo model."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import wraps
 from typing import Any, ClassVar, Self
 
@@ -52,6 +52,11 @@ class Formulation(BaseModel):
         """Every parameter, in the order of declaration. `variant` is not one."""
         return [declared.info for declared in cls._declared.values()]
 
+    @classmethod
+    def needless(cls, given: Mapping[str, object]) -> set[str]:
+        """The parameters that may be left out, or empty in a table, beside the values `given`."""
+        return set()
+
     def build(self) -> Model:
         """A new `ConcreteModel`, free to be edited before it is solved."""
         m = pyo.ConcreteModel(name=self.name)
@@ -77,7 +82,7 @@ class Formulation(BaseModel):
                 about.require(relation, declared.rule())
         self.formulate(m, about)
         _forget_rules(m)
-        _check_requirements(about)
+        check_requirements(about)
 
     def formulate(self, m: Model, about: Annotations) -> None:
         """Add the decisions, the equations and the objective to `m`, which has the `Param`s."""
@@ -153,7 +158,7 @@ def _labelled(build: Callable[[Formulation], Model]) -> Callable[[Formulation], 
             )
         self._label(annotations_of(m))
         _forget_rules(m)
-        _check_requirements(annotations_of(m))
+        check_requirements(annotations_of(m))
         return m
 
     return labelled_build
@@ -166,7 +171,7 @@ def _forget_rules(m: Model) -> None:
             component._rule = None
 
 
-def _check_requirements(about: Annotations) -> None:
+def check_requirements(about: Annotations) -> None:
     for text, relation in about.requirements:
         if not pyo.value(relation):
             raise InputError(text)

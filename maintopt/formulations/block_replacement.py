@@ -13,10 +13,10 @@ from maintopt.formulations.algebra import (
     search_interval,
     smaller,
 )
-from maintopt.formulations.base import Formulation, parameter
+from maintopt.formulations.base import parameter
 
 
-class BlockReplacement(Formulation):
+class BlockReplacement(lifetimes.LifetimeFormulation):
     """Replace a part every `interval` whatever its age, and also when it fails."""
 
     name = "block-replacement"
@@ -32,9 +32,10 @@ class BlockReplacement(Formulation):
     pm_cost: float = parameter("C_p", "cost of a preventive replacement", example=0.25, ge=0)
     failure_cost: float = parameter("C_f", "cost of a replacement at failure", example=1, ge=0)
     lifetime: lifetimes.LifetimeName = lifetimes.lifetime_parameter()
+    location: float | None = lifetimes.location_parameter()
 
     def formulate(self, m: Model, about: Annotations) -> None:
-        life = lifetimes.lifetime_of(m, self.lifetime)
+        life = lifetimes.lifetime_of(m, self.lifetime, about)
         m.interval = pyo.Var(doc="time between preventive replacements")
         failures = life.failure_probability(m.interval)
 
@@ -56,7 +57,7 @@ class BlockReplacement(Formulation):
         high = choose(peak > 0, peak, life.landmark(1))
         least_hazard = held_ratio(m.pm_cost, m.failure_cost) / (2 * life.steepness())
         low = smaller(life.landmark(least_hazard), 0.9 * high)
-        search_interval(m, about, low, high, points=8, capped=True)
+        search_interval(m.interval, about, low, high, points=8, capped=True, corners=life.corners())
 
         mean = life.mean()
         report_saving(m, m.cost_rate, m.failure_cost / mean)

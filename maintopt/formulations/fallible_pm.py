@@ -8,12 +8,18 @@ from pydantic import model_validator
 from maintopt.annotations import Annotations, Expr, Model, Series
 from maintopt.errors import InputError
 from maintopt.formulations import lifetimes
-from maintopt.formulations.algebra import held_ratio, report_saving, search_interval, smaller
-from maintopt.formulations.base import Formulation, parameter
+from maintopt.formulations.algebra import (
+    held_ratio,
+    report_saving,
+    search_interval,
+    sharer,
+    smaller,
+)
+from maintopt.formulations.base import parameter
 from maintopt.formulations.learning import LENGTHS, MOST_LISTED, ImperfectRun
 
 
-class FalliblePM(Formulation):
+class FalliblePM(lifetimes.LifetimeFormulation):
     """A PM every `interval` changes nothing, renews the unit, or fails and forces a repair."""
 
     name = "fallible-pm"
@@ -24,7 +30,7 @@ class FalliblePM(Formulation):
     )
     variants: ClassVar = {"published": "the cost that follows from the paper's assumptions"}
 
-    shape: float = lifetimes.shape_parameter("β", example=2.5, least=0.2)
+    shape: float = lifetimes.shape_parameter("β", example=2.5)
     scale: float = lifetimes.scale_parameter("η", example=1000)
     pm_cost: float = parameter("R_m", "cost of a PM", example=100, ge=0)
     failure_cost: float = parameter("R_f", "cost of a repair after a failure", example=5000, ge=0)
@@ -38,9 +44,11 @@ class FalliblePM(Formulation):
     )
     perfect_to_failed_ratio: float = parameter("k", "perfect PMs per failed one", example=9, ge=0)
     lifetime: lifetimes.LifetimeName = lifetimes.lifetime_parameter()
+    location: float | None = lifetimes.location_parameter()
 
     def formulate(self, m: Model, about: Annotations) -> None:
-        life, run, p = lifetimes.lifetime_of(m, self.lifetime), self._run(), _params(m)
+        life = lifetimes.lifetime_of(m, self.lifetime, about, integrated=True)
+        run, p = self._run(), _params(m)
         m.interval = pyo.Var(doc="time between PMs")
 
         # Four sums over the PMs of one cycle, from renewal to renewal: see `_write_sums`.
@@ -74,13 +82,17 @@ class FalliblePM(Formulation):
         m.failed_pm_part = pyo.Expression(expr=failed_pms / cycle, doc="failed PMs")
         about.split(m.cost_rate, [m.operating_part, m.failure_part, m.pm_part, m.failed_pm_part])
 
-        report_saving(m, m.cost_rate, m.operating_cost + m.failure_cost / life.mean())
-        about.run_to_failure(m.interval, [(m.cycle_length, life.mean())])
+        mean = life.mean()
+        report_saving(m, m.cost_rate, m.operating_cost + m.failure_cost / mean)
+        limits = [(m.cycle_length, mean), (m.failures, 1), (m.pms, 0), (m.renewing_pms, 0)]
+        about.run_to_failure(m.interval, limits)
         # A steep life has a basin for each number of PMs that fit into it, hence the points.
         slope = life.steepness()
         least_hazard = held_ratio(m.pm_cost, m.failure_cost, high=1) / (2 * slope)
         low = life.landmark(least_hazard) / run.reach(p, slope)
-        search_interval(m, about, low, life.landmark(25), points=smaller(20 + 4 * slope, 192))
+        points = life.points(smaller(20 + 4 * slope, 192))
+        corners = [corner / pms for corner in life.corners() for pms in range(1, 9)]
+        search_interval(m.interval, about, low, life.landmark(25), points=points, corners=corners)
         if run.listed:
             about.note(
                 "learning_rate has no effect, since imperfect_probability is a list.",
@@ -89,20 +101,18 @@ class FalliblePM(Formulation):
 
     def _write_sums(self, m: Model, length: int) -> None:
         """Write the sums with `length` terms. The last PM always renews, so the chances total 1."""
-        life, run, p = lifetimes.lifetime_of(m, self.lifetime), self._run(), _params(m)
         m.term.clear()
-
-        def share(expr: Expr) -> Expr:
-            return m.term.add(len(m.term), expr)
-
+        share, run, p = sharer(m.term), self._run(), _params(m)
+        life = lifetimes.lifetime_of(m, self.lifetime, share=share)
         pms = range(1, length + 1)
         ages = [j * m.interval for j in pms]
         reached = [share(run.unbroken(p, j - 1)) for j in pms]  # P̄_(j-1)
         renews = [share(reached[j - 1] * (1 - run.chance(p, j))) for j in pms[:-1]]  # p_j
         renews.append(reached[-1])
-        survives = [share(life.reliability(age)) for age in ages]
-        m.cycle_length.set_value(_dot(renews, life.restricted_means(ages, share)))
-        m.failures.set_value(_dot(renews, [life.failure_probability(age) for age in ages]))
+        hazards = [life.cumulative_hazard(age) for age in ages]
+        survives = [share(pyo.exp(-hazard)) for hazard in hazards]
+        m.cycle_length.set_value(_dot(renews, life.restricted_means(ages)))
+        m.failures.set_value(_dot(renews, [1 - pyo.exp(-hazard) for hazard in hazards]))
         m.pms.set_value(_dot(reached, survives))
         m.renewing_pms.set_value(_dot(renews, survives))
 

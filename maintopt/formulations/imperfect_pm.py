@@ -1,5 +1,6 @@
 """Imperfect preventive maintenance under an availability floor, after Guo and others."""
 
+import math
 from typing import ClassVar
 
 import pyomo.environ as pyo
@@ -13,10 +14,10 @@ from maintopt.formulations.algebra import (
     search_interval,
     smaller,
 )
-from maintopt.formulations.base import Formulation, parameter
+from maintopt.formulations.base import parameter
 
 
-class ImperfectPM(Formulation):
+class ImperfectPM(lifetimes.LifetimeFormulation):
     """A PM every `interval` takes back part of the age; the last of `periods` is a replacement."""
 
     name = "imperfect-pm"
@@ -44,9 +45,10 @@ class ImperfectPM(Formulation):
     min_availability: float = parameter("A₀", "lowest availability", example=0.9, ge=0, le=1)
     max_periods: int = parameter("", "largest N to try", default=30, ge=1, le=1000, structural=True)
     lifetime: lifetimes.LifetimeName = lifetimes.lifetime_parameter()
+    location: float | None = lifetimes.location_parameter()
 
     def formulate(self, m: Model, about: Annotations) -> None:
-        life = lifetimes.lifetime_of(m, self.lifetime)
+        life = lifetimes.lifetime_of(m, self.lifetime, about)
         most = self.max_periods
         m.interval = h = pyo.Var(doc="running time between PMs")
         m.periods = n = pyo.Var(
@@ -97,7 +99,9 @@ class ImperfectPM(Formulation):
         about.split(m.cost_rate, parts)
         per_failure = m.repair_cost + m.downtime_cost * m.repair_time
         report_saving(m, m.cost_rate, per_failure * life.final_hazard_rate())
-        about.run_to_failure(h, [(m.failure_rate, life.final_hazard_rate())])
+        limits = [(m.failure_rate, life.final_hazard_rate()), (m.failures, math.inf)]
+        about.run_to_failure(h, limits)
+        life.note_fading_hazard(about)
         self._search(m, about, life, per_failure)
         if self.variant == "published":
             about.note(
@@ -139,9 +143,13 @@ class ImperfectPM(Formulation):
         fewest = held_ratio(m.replacement_cost, per_failure) / larger(slope, 1)
         outlay = held_ratio(m.replacement_cost + dearest_pm, per_failure)
         # The last period ends at an age of 2N intervals at most.
-        low = life.landmark(fewest / 2) / (2 * most)
-        search_interval(m, about, low, life.landmark(2 * outlay / larger(slope - 1, 1e-3)))
-        about.require(
-            slope * pyo.log10(2 * most) <= 280,
-            "shape is too steep for so many periods: lower max_periods",
+        low, high = life.repair_span(fewest / 2, 2 * outlay / larger(slope - 1, 1e-3))
+        points = smaller(life.points(20), 32)
+        search_interval(
+            m.interval, about, low / (2 * most), high, points=points, corners=life.corners()
         )
+        if self.lifetime == "weibull":
+            about.require(
+                slope * pyo.log10(2 * most) <= 280,
+                "shape is too steep for so many periods: lower max_periods",
+            )

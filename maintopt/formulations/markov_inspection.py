@@ -107,4 +107,4 @@ class MarkovInspection(Formulation):
         report_saving(m, m.cost_rate, (outage + m.repair_cost) / (life + m.repair_time))
         about.run_to_failure(m.interval, [(m.late_uptime, late * m.stage_time)])
         # The optimum moves out without limit as the saving shrinks to nothing.
-        search_interval(m, about, 1e-4 * m.stage_time, 1e5 * life, points=30)
+        search_interval(m.interval, about, 1e-4 * m.stage_time, 1e5 * life, points=30)

@@ -15,10 +15,10 @@ from maintopt.formulations.algebra import (
     search_interval,
     smaller,
 )
-from maintopt.formulations.base import Formulation, parameter
+from maintopt.formulations.base import parameter
 
 
-class MinimalRepair(Formulation):
+class MinimalRepair(lifetimes.LifetimeFormulation):
     """Replace a unit every `interval` of running. A repair in between leaves its age as it was."""
 
     name = "minimal-repair"
@@ -36,9 +36,10 @@ class MinimalRepair(Formulation):
     pm_time: float = parameter("d_p", "duration of a replacement", default=0.0, ge=0)
     repair_time: float = parameter("d_r", "duration of a minimal repair", default=0.0, ge=0)
     lifetime: lifetimes.LifetimeName = lifetimes.lifetime_parameter()
+    location: float | None = lifetimes.location_parameter()
 
     def formulate(self, m: Model, about: Annotations) -> None:
-        life = lifetimes.lifetime_of(m, self.lifetime)
+        life = lifetimes.lifetime_of(m, self.lifetime, about)
         m.interval = pyo.Var(doc="running time between replacements")
         m.failures = pyo.Expression(
             expr=life.cumulative_hazard(m.interval), doc="failures in a cycle"
@@ -63,11 +64,13 @@ class MinimalRepair(Formulation):
         rate, up = _never_replaced(life.final_hazard_rate(), m.repair_time)
         report_saving(m, m.cost_rate, m.repair_cost * rate)
         limits = [(m.cycle_length, math.inf), (m.failure_rate, rate), (m.availability, up)]
-        about.run_to_failure(m.interval, limits)
+        about.run_to_failure(m.interval, [*limits, (m.failures, math.inf), (m.reliability, 0)])
+        life.note_fading_hazard(about)
         # At an optimum, repairs cost about a replacement over (shape - 1).
         slope, ratio = life.steepness(), held_ratio(m.pm_cost, m.repair_cost)
-        low = life.landmark(ratio / (2 * larger(slope, 1)))
-        search_interval(m, about, low, life.landmark(2 * ratio / larger(slope - 1, 1e-3)), points=8)
+        fewest, most = ratio / (2 * larger(slope, 1)), 2 * ratio / larger(slope - 1, 1e-3)
+        low, high = life.repair_span(fewest, most)
+        search_interval(m.interval, about, low, high, points=life.points(8), corners=life.corners())
 
 
 def _never_replaced(hazard_rate: Expr, repair_time: Expr) -> tuple[Expr, Expr]:

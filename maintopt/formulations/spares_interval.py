@@ -14,10 +14,10 @@ from maintopt.formulations.algebra import (
     search_interval,
     smaller,
 )
-from maintopt.formulations.base import Formulation, parameter
+from maintopt.formulations.base import parameter
 
 
-class SparesInterval(Formulation):
+class SparesInterval(lifetimes.LifetimeFormulation):
     """A PM every `interval` renews the machine, and comes with one order of spare parts."""
 
     name = "spares-interval"
@@ -46,9 +46,10 @@ class SparesInterval(Formulation):
         "UpperBound", "highest reliability", default=None, gt=0, le=1
     )
     lifetime: lifetimes.LifetimeName = lifetimes.lifetime_parameter()
+    location: float | None = lifetimes.location_parameter()
 
     def formulate(self, m: Model, about: Annotations) -> None:
-        life = lifetimes.lifetime_of(m, self.lifetime)
+        life = lifetimes.lifetime_of(m, self.lifetime, about)
         m.interval = pyo.Var(doc="running time between PMs")
         cycle = m.interval + m.pm_time
         failures = life.cumulative_hazard(m.interval)
@@ -100,7 +101,8 @@ class SparesInterval(Formulation):
         # With no PM the one order, and so the stock, grows without limit.
         stock = choose(holding * m.demand > 0, math.inf, 0)
         report_saving(m, m.total_cost, m.horizon * per_failure * life.final_hazard_rate() + stock)
-        about.run_to_failure(m.interval, [(m.failure_rate, life.final_hazard_rate())])
+        limits = [(m.failure_rate, life.final_hazard_rate()), (m.reliability, 0)]
+        about.run_to_failure(m.interval, limits)
         self._search(m, about, life, per_pm, per_failure)
 
     def _search(
@@ -109,10 +111,12 @@ class SparesInterval(Formulation):
         """Wear and stock each set a longest interval. The range also spans the usual floors."""
         slope, usual, ratio = life.steepness(), life.landmark(1), held_ratio(pm, failure)
         stock = m.inventory_weight * m.holding_cost * m.demand / 2 * (usual / m.horizon) ** 2
-        by_wear = life.landmark(2 * larger(ratio, 1) / larger(slope - 1, 1e-6))
-        by_stock = usual * held_ratio(2 * (pm + failure), stock, low=1)
-        low = smaller(
-            life.landmark(smaller(ratio, 1) / (1000 * slope)),
-            usual * held_ratio(pm, stock) ** 0.5 / 100,
+        early, by_wear = life.repair_span(
+            smaller(ratio, 1) / (1000 * slope), 2 * larger(ratio, 1) / larger(slope - 1, 1e-6)
         )
-        search_interval(m, about, low, larger(smaller(by_wear, by_stock), life.landmark(5)))
+        by_stock = usual * held_ratio(2 * (pm + failure), stock, low=1)
+        low = smaller(early, usual * held_ratio(pm, stock) ** 0.5 / 100)
+        high = larger(smaller(by_wear, by_stock), life.landmark(5))
+        search_interval(
+            m.interval, about, low, high, points=life.points(20), corners=life.corners()
+        )

@@ -103,6 +103,7 @@ class Instances:
         """The chunk's sound rows in groups, and by position what is wrong with each other row."""
         numbers: dict[str, Floats] = {}
         words: dict[str, dict[int, str]] = {}
+        empty: dict[str, dict[int, str]] = {}
         invalid = dict(chunk.faults)
         for name, column in self.columns.items():
             numbers[name], refused = self._table.numbers(chunk, column)
@@ -110,8 +111,11 @@ class Instances:
             for position, message in refused.items():
                 if (text := texts[position]) and self._subject.takes_text(name, text):
                     words.setdefault(name, {})[position] = text
-                else:
+                elif text:
                     invalid.setdefault(position, message)
+                else:
+                    empty.setdefault(name, {})[position] = message
+        self._admit_empty_cells(empty, words, invalid)
         sound = np.ones(len(chunk), dtype=bool)
         sound[list(invalid)] = False
         groups: list[Group] = []
@@ -121,6 +125,21 @@ class Instances:
             groups += self._groups(said, positions, numeric, problems)
             invalid.update((at, self._placed(chunk, at, text)) for at, text in problems.items())
         return groups, invalid
+
+    def _admit_empty_cells(
+        self,
+        empty: dict[str, dict[int, str]],
+        words: dict[str, dict[int, str]],
+        invalid: dict[int, str],
+    ) -> None:
+        """An empty cell reads as `none` where its row does not need it. Any other is a fault."""
+        for name, messages in empty.items():
+            for said, positions in list(_by_words(np.array(list(messages)), words)):
+                if name in self._subject.needless(dict(said)):
+                    words.setdefault(name, {}).update(dict.fromkeys(positions.tolist(), "none"))
+                else:
+                    for position in positions.tolist():
+                        invalid.setdefault(position, messages[position])
 
     def _groups(
         self,

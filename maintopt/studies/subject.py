@@ -18,6 +18,7 @@ class Subject:
     """`construct` makes the unedited model from parameter values. A given model ignores them.
 
     `explicit` are the values that the user stated, as against those taken from the example.
+    A `fitted` shape and scale come from records, and hold for one kind of lifetime only.
     """
 
     construct: Callable[[dict[str, Any]], Model]
@@ -25,6 +26,7 @@ class Subject:
     formulation: type[Formulation] | None = None
     values: Mapping[str, object] = field(default_factory=dict)
     explicit: frozenset[str] = frozenset()
+    fitted: bool = False
 
     def build(self, overrides: Mapping[str, object] | None = None) -> Model:
         return self.edits.apply(self.construct({**self.values, **(overrides or {})}))
@@ -57,6 +59,10 @@ class Subject:
             return True
         return NoneType in declared.kinds and text.lower() in ("none", "null")
 
+    def needless(self, said: Mapping[str, object]) -> set[str]:
+        """The columns that may be empty in a row whose other cells hold the words `said`."""
+        return self.formulation.needless({**self.values, **said}) if self.formulation else set()
+
     def check_values(self, supplied: Sequence[str]) -> None:
         """Refuse what is wrong whatever the rows hold, given the names that they supply."""
         if self.formulation is None:
@@ -64,8 +70,17 @@ class Subject:
         for name in self.values:
             if name not in self.names:
                 raise unknown("parameter", name, self.names)
+        if self.fitted and not {"shape", "scale"} <= set(supplied):
+            for name in sorted({"lifetime", "location"}.intersection(supplied)):
+                raise InputError(
+                    f"{name} cannot change from row to row with --records: the fitted shape and "
+                    f"scale hold for one {name} only. Give it with --set."
+                )
         described = self.formulation.describe_parameters()
         given = {*self.values, *supplied}
+        given |= self.formulation.needless(
+            {k: v for k, v in self.values.items() if k not in supplied}
+        )
         if missing := [info.name for info in described if info.required and info.name not in given]:
             raise InputError(
                 f"missing parameter{'s' if len(missing) > 1 else ''} of {self.formulation.name}: "

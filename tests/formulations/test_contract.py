@@ -102,6 +102,8 @@ def test_the_search_range_is_sound_for_extreme_values(model):
     for case in cases:
         try:
             formulation = model.example(**case)
+            if "shape" in case:  # Its range depends on the lifetime, which `build` checks.
+                formulation.build()
         except mo.InputError:
             continue
         for name in names:

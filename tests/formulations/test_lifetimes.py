@@ -47,7 +47,7 @@ def test_final_hazard_rate(shape, rate):
 def test_restricted_mean_against_quadrature(shape):
     life, law = weibull(shape)
     ages = [700 * hazard ** (1 / shape) for hazard in (1e-12, 0.01, 1, 10, 21, 25, 31, 40)]
-    means = list(map(evaluator(), life.restricted_means([*ages, 1e100], lambda expr: expr)))
+    means = list(map(evaluator(), life.restricted_means([*ages, 1e100])))
 
     def integrand(log):
         return math.exp(log - (math.exp(log) / 700) ** shape)

@@ -1,24 +1,33 @@
 """What a model may ask of a lifetime."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
+from typing import ClassVar
 
 import pyomo.environ as pyo
 
-from maintopt.annotations import Expr, Model
+from maintopt.annotations import Annotations, Expr, Model
+from maintopt.formulations.algebra import TINY, Share, larger, smaller
+from maintopt.formulations.lifetimes.quadrature import HAZARDS_AT_EDGES, discounted_cycle, integral
 
-# Turns an expression into a hidden named one, which Pyomo's writers then write only once.
-Share = Callable[[Expr], Expr]
+# Powers of an age overflow soon after this, and real lives stay far below it.
+MAX_SHAPE = 100
 
 
 class Lifetime(ABC):
     """A distribution over a model's `Param`s. Ages may be expressions in variables.
 
-    Whatever takes no age is an expression in `Param`s alone, and so may bound a variable.
+    Whatever takes no age, but for the mean, is in `Param`s alone, and so may bound a variable.
     """
 
-    def __init__(self, m: Model) -> None:
-        self.m = m
+    name: ClassVar[str] = ""
+    # The least and the greatest shape at which the formulas hold, if there is a shape.
+    shapes: ClassVar[tuple[float, float] | None] = (0, MAX_SHAPE)
+    least_integrated_shape: ClassVar[float] = 0
+
+    def __init__(self, m: Model, share: Share) -> None:
+        self.m, self.share = m, share
+        self.shape, self.scale = m.component("shape"), m.component("scale")
 
     @abstractmethod
     def cumulative_hazard(self, age: Expr) -> Expr:
@@ -26,11 +35,7 @@ class Lifetime(ABC):
 
     @abstractmethod
     def age_at(self, hazard: Expr) -> Expr:
-        """The age at which the cumulative hazard reaches `hazard`."""
-
-    @abstractmethod
-    def mean(self) -> Expr:
-        """The mean time to failure."""
+        """About the age at which the cumulative hazard reaches `hazard`."""
 
     @abstractmethod
     def mode(self) -> Expr:
@@ -42,11 +47,30 @@ class Lifetime(ABC):
 
     @abstractmethod
     def steepness(self) -> Expr:
-        """About the slope of log H against log age. It sizes search ranges, and nothing else."""
+        """About the greatest slope of log H against log age. It only sizes search ranges."""
 
-    @abstractmethod
-    def restricted_means(self, ages: Sequence[Expr], share: Share) -> list[Expr]:
-        """The integral of the reliability from zero to each age, to 1e-9 of its value."""
+    def declare(self, about: Annotations, integrated: bool) -> None:
+        """Tell the solvers which shapes the formulas hold for."""
+        if self.shapes is None:
+            if self.shape is not None:
+                about.note(
+                    f"shape has no effect: the lifetime is {self.name}.", abs(self.shape - 1) > 0
+                )
+            return
+        least, most = self.shapes
+        least = max(least, self.least_integrated_shape) if integrated else least
+        if (least, most) != (0, MAX_SHAPE):
+            text = f"shape must be at least {least:g} and at most {most:g} for a {self.name} life"
+            about.require(pyo.inequality(least, self.shape, most), text)
+
+    def note_fading_hazard(self, about: Annotations) -> None:
+        """For a model with minimal repair, in which an old unit that never fails costs nothing."""
+        about.note(
+            "The hazard rate of this lifetime falls to zero with age, so in the long run a unit "
+            "that is only repaired stops failing. Bound the interval by the ages for which you "
+            "trust the lifetime.",
+            when=larger(self.final_hazard_rate(), 0) <= 0,
+        )
 
     def reliability(self, age: Expr) -> Expr:
         return pyo.exp(-self.cumulative_hazard(age))
@@ -54,11 +78,50 @@ class Lifetime(ABC):
     def failure_probability(self, age: Expr) -> Expr:
         return 1 - self.reliability(age)
 
+    def hazard_over(self, unit: Expr, spans: Iterable[tuple[Expr, Expr, Expr]]) -> Expr:
+        """The sum of weight · (H(end · unit) - H(start · unit)) over (weight, start, end)."""
+
+        def hazard(multiple: Expr) -> Expr:
+            if isinstance(multiple, int) and multiple == 0:
+                return 0
+            return self.cumulative_hazard((multiple + TINY) * unit)
+
+        return sum(weight * (hazard(end) - hazard(start)) for weight, start, end in spans)
+
+    def mean(self) -> Expr:
+        """The mean time to failure; it may be infinite."""
+        return self.share(integral(self.reliability, self._edges(), None, self.share))
+
+    def restricted_means(self, ages: Sequence[Expr]) -> list[Expr]:
+        """The integral of the reliability from zero to each age, to 1e-9 of its value."""
+        edges = self._edges()
+        return [integral(self.reliability, edges, age, self.share) for age in ages]
+
+    def discounted(self, age: Expr | None, rate: Expr) -> tuple[Expr, Expr]:
+        """The present values of the time run, and of a cost of 1 at a failure, up to `age`.
+
+        An `age` of None is infinite.
+        """
+        return discounted_cycle(self.cumulative_hazard, self._edges(), age, rate, self.share)
+
+    def _edges(self) -> list[Expr]:
+        return [self.share(self.age_at(hazard)) for hazard in HAZARDS_AT_EDGES]
+
     def landmark(self, hazard: Expr) -> Expr:
         """An age near `age_at(hazard)` that never overflows, for an end of a search range."""
         return self.age_at(hazard)
 
-    def hazard_over(self, unit: Expr, spans: Iterable[tuple[Expr, Expr, Expr]]) -> Expr:
-        """The sum of weight · (H(end · unit) - H(start · unit)) over (weight, start, end)."""
-        hazard = self.cumulative_hazard
-        return sum(w * (hazard(end * unit) - hazard(start * unit)) for w, start, end in spans)
+    def repair_span(self, fewest: Expr, most: Expr) -> tuple[Expr, Expr]:
+        """Ages around an optimum under minimal repair, at which a power law has this hazard."""
+        return self.landmark(smaller(fewest, 0.1)), self.landmark(larger(most, 25))
+
+    def points(self, usual: Expr) -> Expr:
+        """The grid points for a range in which a power law needs the `usual` number.
+
+        Any other hazard can bend, so that a minimum lies close to a maximum.
+        """
+        return larger(usual, 48)
+
+    def corners(self) -> list[Expr]:
+        """Ages at which a cost may turn too sharply for an even grid to notice."""
+        return []

@@ -19,6 +19,7 @@ class Span:
     high: Node
     points: Node
     capped: bool
+    corners: tuple[Node, ...] = ()
 
 
 @dataclass(frozen=True)

@@ -73,7 +73,8 @@ class Translation:
         for search in self._about.searches:
             if search.variable is variable or search.variable is variable.parent_component():
                 low, high = self._trace(search.low), self._trace(search.high)
-                return Span(low, high, self._trace(search.points), search.capped)
+                corners = tuple(map(self._trace, search.corners))
+                return Span(low, high, self._trace(search.points), search.capped, corners)
         return None
 
     def _bounds_of(self, variable: Component) -> dict[int, list[Node]]:

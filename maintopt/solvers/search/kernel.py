@@ -89,7 +89,11 @@ class Kernel:
             for pair in ((variable.low, variable.node), (variable.node, variable.high)):
                 if graph.depends[pair[0]] and graph.depends[pair[1]]:
                     within = graph.apply("mul", within, graph.apply("le", *pair))
-        sections = [self.statics, ranges, wall_terms, settled_terms]
+        corners = [node for axis in self.axes if axis.span for node in axis.span.corners]
+        self.corner_axes = [
+            at for at, axis in enumerate(self.axes) if axis.span for _ in axis.span.corners
+        ]
+        sections = [self.statics, ranges, corners, wall_terms, settled_terms]
         sections.append([within, _most_extreme(graph, factoring.powers)])
         self.sections = [len(section) for section in sections]
         given = [*problem.parameters.values(), *(variable.node for variable in integers)]

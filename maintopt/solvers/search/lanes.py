@@ -24,7 +24,7 @@ class Lanes:
 
     `case` picks the integers' values from the columns of `cases`. `floor` and `ceiling` are
     values, and `low` and `high` their coordinates. An end is `open` where it is the product's own
-    choice. The optimum is expected in the core.
+    choice. The optimum is expected in the core. `corners` are coordinates on `kernel.corner_axes`.
     """
 
     kernel: Kernel
@@ -42,6 +42,7 @@ class Lanes:
     core_high: Floats
     open_low: Flags
     open_high: Flags
+    corners: Floats
 
     def __len__(self) -> int:
         return len(self.instance)
@@ -132,7 +133,8 @@ def _lanes(problem: Problem, parameters: Floats, integers: Floats, shape: tuple[
         # Powers that are harmless together can overflow apart.
         if not (table[-1] > _SAFE_POWER).any():
             break
-    statics, ranges, walls, settled, (within, _) = np.split(table, np.cumsum(kernel.sections[:-1]))
+    sections = np.split(table, np.cumsum(kernel.sections[:-1]))
+    statics, ranges, corners, walls, settled, (within, _) = sections
     viable = within > 0
     if kernel.settled:
         equality = np.array(kernel.settled)[:, None]
@@ -140,6 +142,7 @@ def _lanes(problem: Problem, parameters: Floats, integers: Floats, shape: tuple[
     with np.errstate(all="ignore"):
         floor, ceiling, allowed = _walls(kernel, ranges[0::4], walls)
         box = _box(kernel, ranges, floor, ceiling)
+        box["corners"] = np.log(corners / ranges[0::4][kernel.corner_axes])
     has_room = (box["low"] <= box["high"]) & np.isfinite(box["low"]) & np.isfinite(box["high"])
     viable &= allowed & has_room.all(axis=0)
     cases = integers.reshape(len(integers), integers.shape[1] * integers.shape[2])

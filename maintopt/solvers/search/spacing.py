@@ -57,4 +57,6 @@ def grid_points(lanes: Lanes, axis: int, density: int) -> Floats:
     grid[0], grid[-1] = low, high
     grid[1] = low + np.minimum(_INSET * width, 0.5 * (grid[2] - low))
     grid[-2] = high - np.minimum(_INSET * width, 0.5 * (high - grid[-3]))
+    if len(corners := lanes.corners[np.equal(lanes.kernel.corner_axes, axis)]):
+        grid = np.sort(np.vstack([grid, np.fmin(np.fmax(corners, low), high)]), axis=0)
     return grid

@@ -1,0 +1,99 @@
+"""The parameters by which a user chooses a model's lifetime, and the lifetime that they give."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any
+
+import pyomo.environ as pyo
+from pydantic import AfterValidator, model_validator
+
+from maintopt.annotations import Annotations, Model, annotations_of
+from maintopt.errors import unknown
+from maintopt.formulations.algebra import Share, sharer
+from maintopt.formulations.base import Formulation, check_requirements, parameter
+from maintopt.formulations.lifetimes.base import MAX_SHAPE, Lifetime
+from maintopt.formulations.lifetimes.gamma import Gamma
+from maintopt.formulations.lifetimes.gompertz import Gompertz
+from maintopt.formulations.lifetimes.log_logistic import LogLogistic
+from maintopt.formulations.lifetimes.lognormal import Lognormal
+from maintopt.formulations.lifetimes.shifted import Shifted
+from maintopt.formulations.lifetimes.weibull import Exponential, Weibull
+
+LIFETIMES: dict[str, type[Lifetime]] = {
+    law.name: law for law in (Weibull, Exponential, Gamma, Lognormal, LogLogistic, Gompertz)
+}
+
+
+def find_lifetime(given: str) -> type[Lifetime]:
+    if given not in LIFETIMES:
+        raise unknown("lifetime", given, LIFETIMES)
+    return LIFETIMES[given]
+
+
+def _known(name: str) -> str:
+    return find_lifetime(name).name
+
+
+LifetimeName = Annotated[str, AfterValidator(_known)]
+
+
+def lifetime_parameter() -> Any:
+    return parameter("F", f"the lifetime: {', '.join(LIFETIMES)}", default=Weibull.name)
+
+
+def shape_parameter(symbol: str, example: float) -> Any:
+    meaning = "shape of the lifetime; a Weibull above 1 wears out"
+    return parameter(symbol, meaning, example=example, gt=0, le=MAX_SHAPE)
+
+
+def scale_parameter(symbol: str, example: float) -> Any:
+    return parameter(symbol, "scale of the lifetime, a time", example=example, gt=0)
+
+
+def location_parameter() -> Any:
+    return parameter("γ", "age before which the unit never fails", default=None, ge=0)
+
+
+class LifetimeFormulation(Formulation):
+    """A model with a `lifetime` and its `shape`, which an exponential life does without."""
+
+    @classmethod
+    def needless(cls, given: Mapping[str, object]) -> set[str]:
+        try:
+            law = find_lifetime(cls._declared["lifetime"].read(given.get("lifetime", Weibull.name)))
+        except (TypeError, ValueError):
+            return {"location"}  # The field's own check gives the message.
+        return {"location"} if law.shapes else {"location", "shape"}
+
+    @model_validator(mode="before")
+    @classmethod
+    def _fill_in_shape(cls, given: Any) -> Any:
+        shape = given.get("shape")
+        if "shape" in cls.needless(given) and str(shape).strip().lower() in ("none", "null"):
+            return {**given, "shape": 1.0}
+        return given
+
+
+def lifetime_of(
+    m: Model,
+    lifetime: str,
+    about: Annotations | None = None,
+    *,
+    integrated: bool = False,
+    share: Share | None = None,
+) -> Lifetime:
+    """The lifetime called `lifetime`, over the `shape`, `scale` and `location` of `m`.
+
+    A model that asks for restricted means says that the lifetime is `integrated`. A model that
+    rewrites its terms gives its own `share`, so that it can drop the old ones.
+    """
+    first = m.component("lifetime_term") is None
+    if first:
+        m.lifetime_term = pyo.Expression(pyo.Any)
+    life = find_lifetime(lifetime)(m, share or sharer(m.lifetime_term))
+    if first:
+        about = about or annotations_of(m)
+        about.hide(m.lifetime_term)
+        life.declare(about, integrated)
+        # Now, since a shape outside its range can overflow in whatever is built next.
+        check_requirements(about)
+    return life if m.component("location") is None else Shifted(life)

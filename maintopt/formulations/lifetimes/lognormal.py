@@ -1,0 +1,44 @@
+"""The lognormal lifetime: log(t/scale) is normal, with the standard deviation `shape`."""
+
+from collections.abc import Sequence
+
+import pyomo.environ as pyo
+
+from maintopt.annotations import Expr
+from maintopt.formulations.algebra import held_exp
+from maintopt.formulations.lifetimes.base import Lifetime
+from maintopt.formulations.lifetimes.special import normal_hazard, rough_normal_score
+
+
+class Lognormal(Lifetime):
+    name = "lognormal"
+    shapes = (0.01, 5)
+
+    def cumulative_hazard(self, age: Expr) -> Expr:
+        return normal_hazard(self._score(age), self.share)
+
+    def restricted_means(self, ages: Sequence[Expr]) -> list[Expr]:
+        """t·R(t) + mean·Φ(z - shape)."""
+        return [
+            age * self.reliability(age)
+            + self.mean() * pyo.exp(-normal_hazard(self.shape - self._score(age), self.share))
+            for age in ages
+        ]
+
+    def _score(self, age: Expr) -> Expr:
+        return pyo.log(age / self.scale) / self.shape
+
+    def age_at(self, hazard: Expr) -> Expr:
+        return self.scale * held_exp(self.shape * rough_normal_score(hazard))
+
+    def mean(self) -> Expr:
+        return self.scale * pyo.exp(self.shape**2 / 2)
+
+    def mode(self) -> Expr:
+        return self.scale * pyo.exp(-(self.shape**2))
+
+    def final_hazard_rate(self) -> Expr:
+        return 0
+
+    def steepness(self) -> Expr:
+        return 1 + 4 / self.shape

@@ -1,0 +1,67 @@
+"""A lifetime that begins only at the age `location`."""
+
+from collections.abc import Sequence
+
+import pyomo.environ as pyo
+
+from maintopt.annotations import Expr
+from maintopt.formulations.algebra import TINY, choose, larger, positive_part, smaller_positive
+from maintopt.formulations.lifetimes.base import Lifetime
+from maintopt.formulations.lifetimes.quadrature import annuity
+
+# A long wait crowds the whole of the life into one cell of a grid, so these get points too.
+_EARLY_HAZARDS = (1e-9, 1e-6, 1e-4, 3e-3, 0.03, 0.1, 0.3, 1, 3)
+
+
+class Shifted(Lifetime):
+    def __init__(self, life: Lifetime) -> None:
+        super().__init__(life.m, life.share)
+        self.life, self.location = life, life.m.location
+
+    def _exposed(self, age: Expr) -> Expr:
+        """The age less the location. It stays above zero, where powers have no derivative."""
+        return self.share(positive_part(age - self.location) + TINY * self.scale)
+
+    def cumulative_hazard(self, age: Expr) -> Expr:
+        return self.life.cumulative_hazard(self._exposed(age))
+
+    def restricted_means(self, ages: Sequence[Expr]) -> list[Expr]:
+        exposed = self.life.restricted_means([self._exposed(age) for age in ages])
+        safe = [smaller_positive(age, self.location) for age in ages]
+        return [first + then for first, then in zip(safe, exposed, strict=True)]
+
+    def discounted(self, age: Expr | None, rate: Expr) -> tuple[Expr, Expr]:
+        safe = self.location if age is None else smaller_positive(age, self.location)
+        run, failure = self.life.discounted(None if age is None else self._exposed(age), rate)
+        delay = pyo.exp(-rate * self.location)
+        return annuity(safe, rate) + delay * run, delay * failure
+
+    def age_at(self, hazard: Expr) -> Expr:
+        return self.location + self.life.age_at(hazard)
+
+    def mean(self) -> Expr:
+        return self.location + self.life.mean()
+
+    def mode(self) -> Expr:
+        """A density that only falls peaks at the location. This is just past it, to be inside."""
+        return self.location + choose(self.life.mode() > 0, self.life.mode(), 1e-6 * self.location)
+
+    def final_hazard_rate(self) -> Expr:
+        return self.life.final_hazard_rate()
+
+    def steepness(self) -> Expr:
+        return self.life.steepness()
+
+    def landmark(self, hazard: Expr) -> Expr:
+        return self.location + self.life.landmark(hazard)
+
+    def repair_span(self, fewest: Expr, most: Expr) -> tuple[Expr, Expr]:
+        low, high = self.life.repair_span(fewest, most)
+        return larger(low, self.location / 2), 2 * self.location + high
+
+    def points(self, usual: Expr) -> Expr:
+        return larger(self.life.points(usual), 24)
+
+    def corners(self) -> list[Expr]:
+        # Just short of the location, since rounding past it can already cost failures.
+        return [(1 - 1e-12) * self.location, *map(self.landmark, _EARLY_HAZARDS)]
