@@ -96,7 +96,7 @@ def _guo(name: str) -> Iterator[Table]:
         "cost_rate": Standard(absolute=50),
         "availability": Standard(absolute=0.0003),
     }
-    m, rows = _example(name), []
+    m, rows = example_model(name), []
     for row in published("guo-table-1"):
         m.periods.fix(round(row["periods"]))
         ours = _optimum(m, *standards)
@@ -121,7 +121,7 @@ def _tosun(name: str) -> Iterator[Table]:
     rate = printed["cost_rate"]["inspection_rate"]
     rows = []
     for variant, standard in (("printed-solution", Standard(0.001)), ("published", exponent)):
-        ours = 1 / _optimum(_example(name, variant=variant), "interval")["interval"]
+        ours = 1 / _optimum(example_model(name, variant=variant), "interval")["interval"]
         rows.append(standard.judge(f"least cost, {variant}", "inspection_rate", rate, ours))
 
     reason = (
@@ -129,7 +129,7 @@ def _tosun(name: str) -> Iterator[Table]:
         "71.66 % at the printed rate, and 80 % with no inspections at all."
     )
     rate, availability = (printed["availability"][k] for k in ("inspection_rate", "availability"))
-    m = _example(name)
+    m = example_model(name)
     m.objective.set_value(m.availability)
     m.objective.sense = pyo.maximize
     ours = 1 / _optimum(m, "interval")["interval"]
@@ -143,7 +143,7 @@ def _tosun(name: str) -> Iterator[Table]:
 
 
 def _berrehal(name: str) -> Iterator[Table]:
-    m, rows = _example(name), []
+    m, rows = example_model(name), []
     for row in published("berrehal-optima"):
         _assign(m, row, "shape", "scale", "pm_cost", "failure_cost")
         standard = Standard(relative=0.005 if row["scale"] == 2000 else 0.03)
@@ -156,7 +156,7 @@ def _berrehal(name: str) -> Iterator[Table]:
 
 def _adebimpe(name: str) -> Iterator[Table]:
     # The printed intervals break the paper's own reliability floor, so costs are evaluated there.
-    m, rows = _example(name, pm_downtime_weight=0), []
+    m, rows = example_model(name, pm_downtime_weight=0), []
     for row in published("adebimpe-table-2"):
         _assign(m, row, "inventory_weight")
         case, ours = _case(row, "interval", "inventory_weight"), _cost_at(m, row["interval"])
@@ -173,7 +173,7 @@ def _adebimpe(name: str) -> Iterator[Table]:
         "is reached at 71.29 hours, not 78.66. Table II prints the same intervals.",
         explains=0.1,
     )
-    m, rows = _example(name), []
+    m, rows = example_model(name), []
     for row in published("adebimpe-table-3"):
         _assign(m, row, "min_reliability")
         case, interval = _case(row, "min_reliability"), _optimum(m, "interval")["interval"]
@@ -192,7 +192,7 @@ _PAPERS: Mapping[str, Callable[[str], Iterator[Table]]] = {
 }
 
 
-def _example(name: str, **overrides: object) -> Model:
+def example_model(name: str, **overrides: object) -> Model:
     return built_in()[name].example(**overrides).build()
 
 

@@ -17,6 +17,7 @@ DRAWERS: dict[str, str] = {
     "maintopt.Result": "plots.policy:draw_result",
     "maintopt.Sensitivity": "plots.tornado:draw_tornado",
     "maintopt.Frontier": "plots.front:draw_front",
+    "builtins.str": "plots.papers:draw_paper_figure",
     "polars.DataFrame": "plots.sweeps:draw_sweep",
     "pandas.DataFrame": "plots.sweeps:draw_sweep",
 }
@@ -26,7 +27,8 @@ def plot(thing: Any, path: str | Path | None = None, **options: Any) -> "Figure"
     """Draw what `solve`, `sweep` or another study returned.
 
     Args:
-        thing: A result, a sweep's table, or what another function of maintopt returned.
+        thing: A result, a sweep's table, what another function of maintopt returned, or the name
+            of a paper's figure, such as `"guo-2"`.
         path: A PNG, SVG or PDF file to write as well.
         **options: For a sweep's table, `x` and `y`: the columns that were varied, and those to
             draw. Each is a name or a list of names.

@@ -163,7 +163,10 @@ def _curves(axes: "Axes", frame: pl.DataFrame, along: str, others: list[str], na
         axes.plot(at, 0 * at + 0.03, "x", color=MUTED, transform=foot, label=label)
     # Every panel spans the whole sweep, whichever rows have a value in it.
     axes.update_datalim([(places.min(), 0), (places.max(), 0)], updatey=False)
-    axes.locator_params("y", integer=steps, min_n_ticks=1)
+    if steps:
+        axes.locator_params("y", integer=True, min_n_ticks=1)
+    elif _spans_decades(values):
+        axes.set_yscale("log")
     readable_ticks(axes.yaxis, *[axes.xaxis] * numeric)
 
 
@@ -183,11 +186,13 @@ def _heat_map(
     values[row, column] = frame[name].cast(pl.Float64).to_numpy()
     never[np.isinf(values)] = 1
     axes.grid(visible=False)
-    mesh = axes.pcolormesh(*edges, np.ma.masked_invalid(values), cmap="viridis", rasterized=True)
+    whole, known = frame[name].dtype.is_integer(), np.ma.masked_invalid(values)
+    norm = "log" if _spans_decades(values) and not whole else "linear"
+    mesh = axes.pcolormesh(*edges, known, cmap="viridis", norm=norm, rasterized=True)
     axes.pcolormesh(*edges, never, cmap=ListedColormap([_NEVER]), rasterized=True)
     bar = figure.colorbar(mesh, ax=axes)
     bar.set_label(shorten(name), parse_math=False)
-    if frame[name].dtype.is_integer():
+    if whole:
         bar.locator = MaxNLocator(integer=True, min_n_ticks=1)
     kinds = (("run to failure", _NEVER, never == 1), ("no answer", _NO_ANSWER, np.isnan(values)))
     keys = [Patch(fc=colour, ec=MUTED, label=text) for text, colour, at in kinds if at.any()]
@@ -196,6 +201,12 @@ def _heat_map(
         axes.legend(handles=keys, ncols=2, fontsize="small", frameon=False, **above)
     scales = zip((axes.xaxis, axes.yaxis), varied, strict=True)
     readable_ticks(bar.ax.yaxis, *(scale for scale, key in scales if frame[key].dtype.is_numeric()))
+
+
+def _spans_decades(values: Floats) -> bool:
+    """Whether a few large values would flatten all the others on a linear scale."""
+    finite = values[np.isfinite(values)]
+    return bool(len(finite) and finite.min() > 0 and finite.max() > 6 * np.median(finite))
 
 
 def _edges(centres: Floats, scale: str) -> Floats:
