@@ -12,11 +12,13 @@ if TYPE_CHECKING:
     from maintopt.formulations.imperfect_pm import ImperfectPM
     from maintopt.formulations.markov_inspection import MarkovInspection
     from maintopt.formulations.minimal_repair import MinimalRepair
+    from maintopt.formulations.sequential_pm import SequentialPM
     from maintopt.formulations.spares_interval import SparesInterval
     from maintopt.reporting.plots.api import plot
     from maintopt.solvers.result import Result
     from maintopt.solvers.solving import solve
     from maintopt.studies.fitting.api import fit
+    from maintopt.studies.fleet.api import fleet
     from maintopt.studies.frontier import frontier
     from maintopt.studies.sensitivity.api import sensitivity
     from maintopt.studies.sweeping.api import sweep
@@ -31,8 +33,10 @@ __all__ = [
     "MarkovInspection",
     "MinimalRepair",
     "Result",
+    "SequentialPM",
     "SparesInterval",
     "fit",
+    "fleet",
     "frontier",
     "parameter",
     "plot",
@@ -52,8 +56,10 @@ _HOMES = {
     "MarkovInspection": "formulations.markov_inspection",
     "MinimalRepair": "formulations.minimal_repair",
     "Result": "solvers.result",
+    "SequentialPM": "formulations.sequential_pm",
     "SparesInterval": "formulations.spares_interval",
     "fit": "studies.fitting.api",
+    "fleet": "studies.fleet.api",
     "frontier": "studies.frontier",
     "parameter": "formulations.base",
     "plot": "reporting.plots.api",

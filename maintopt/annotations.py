@@ -88,7 +88,8 @@ class Annotations:
         """
         variable.setlb(low)
         variable.setub(high)
-        ends = variable.lower, variable.upper
+        first = next(iter(variable.values())) if variable.is_indexed() else variable
+        ends = first.lower, first.upper
         self.searches.append(Search(variable, *ends, points, capped, list(corners)))
 
     def run_to_failure(

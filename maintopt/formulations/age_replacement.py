@@ -1,13 +1,14 @@
-"""Age replacement, with optional downtimes."""
+"""Age replacement, with optional downtimes and discounting."""
 
 from typing import ClassVar
 
 import pyomo.environ as pyo
 
-from maintopt.annotations import Annotations, Model
+from maintopt.annotations import Annotations, Expr, Model
 from maintopt.formulations import lifetimes
 from maintopt.formulations.algebra import held_ratio, report_saving, search_interval
 from maintopt.formulations.base import parameter
+from maintopt.formulations.lifetimes.quadrature import annuity
 
 
 class AgeReplacement(lifetimes.LifetimeFormulation):
@@ -24,6 +25,9 @@ class AgeReplacement(lifetimes.LifetimeFormulation):
     failure_cost: float = parameter("c_f", "cost of a replacement at failure", example=5, ge=0)
     pm_time: float = parameter("d_p", "duration of a preventive replacement", default=0.0, ge=0)
     repair_time: float = parameter("d_f", "duration of a replacement at failure", default=0.0, ge=0)
+    discount_rate: float | None = parameter(
+        "δ", "continuous rate of discount per unit time", default=None, ge=0
+    )
     lifetime: lifetimes.LifetimeName = lifetimes.lifetime_parameter()
     location: float | None = lifetimes.location_parameter()
 
@@ -31,37 +35,56 @@ class AgeReplacement(lifetimes.LifetimeFormulation):
         life = lifetimes.lifetime_of(m, self.lifetime, about, integrated=True)
         m.interval = pyo.Var(doc="age at which a working unit is replaced")
 
+        hazard = life.cumulative_hazard(m.interval)
         m.reliability = pyo.Expression(
-            expr=life.reliability(m.interval), doc="chance that a unit reaches the interval"
+            expr=pyo.exp(-hazard), doc="chance that a unit reaches the interval"
         )
-        m.fails = pyo.Expression(expr=life.failure_probability(m.interval))
+        m.fails = pyo.Expression(expr=1 - pyo.exp(-hazard))
         m.uptime = pyo.Expression(expr=life.restricted_means([m.interval])[0])
         m.cycle_length = cycle = pyo.Expression(
             expr=m.uptime + m.pm_time * m.reliability + m.repair_time * m.fails,
             doc="mean time between replacements",
         )
-        m.cost_rate = pyo.Expression(
-            expr=(m.pm_cost * m.reliability + m.failure_cost * m.fails) / cycle,
-            doc="cost per unit time",
-        )
-        m.objective = pyo.Objective(expr=m.cost_rate)
-
         m.availability = pyo.Expression(expr=m.uptime / cycle, doc="share of the time up")
         m.pm_rate = pyo.Expression(
             expr=m.reliability / cycle, doc="preventive replacements per unit time"
         )
         m.failure_rate = pyo.Expression(expr=m.fails / cycle, doc="failures per unit time")
-        m.pm_part = pyo.Expression(expr=m.pm_cost * m.pm_rate, doc="preventive replacements")
-        m.failure_part = pyo.Expression(expr=m.failure_cost * m.failure_rate, doc="failures")
-        about.split(m.cost_rate, [m.pm_part, m.failure_part])
         about.hide(m.fails, m.uptime)
 
         mean = life.mean()
-        report_saving(m, m.cost_rate, m.failure_cost / (mean + m.repair_time))
-        limits = [(m.reliability, 0), (m.fails, 1), (m.uptime, mean)]
-        about.run_to_failure(
-            m.interval, [*limits, (m.availability, 1 / (1 + m.repair_time / mean))]
+        pms, failures, length = m.reliability, m.fails, cycle
+        without_pm = 1 / (mean + m.repair_time)
+        if self.discount_rate is not None:
+            pms, failures, length = _discounted(m, life, m.interval)
+            _, last_failures, last_length = _discounted(m, life, None)
+            without_pm = last_failures / last_length
+
+        m.pm_part = pyo.Expression(expr=m.pm_cost * pms / length, doc="preventive replacements")
+        m.failure_part = pyo.Expression(expr=m.failure_cost * failures / length, doc="failures")
+        m.cost_rate = pyo.Expression(
+            expr=(m.pm_cost * pms + m.failure_cost * failures) / length, doc="cost per unit time"
         )
+        m.objective = pyo.Objective(expr=m.cost_rate)
+        about.split(m.cost_rate, [m.pm_part, m.failure_part])
+
+        report_saving(m, m.cost_rate, m.failure_cost * without_pm)
+        limits = [(m.reliability, 0), (m.fails, 1), (m.uptime, mean), (m.pm_part, 0)]
+        limits += [(m.availability, 1 / (1 + m.repair_time / mean))]
+        limits += [(m.failure_part, m.run_to_failure_cost), (m.cost_rate, m.run_to_failure_cost)]
+        about.run_to_failure(m.interval, limits)
         least_hazard = held_ratio(m.pm_cost, m.failure_cost, high=1) / (2 * life.steepness())
         low, high = life.landmark(least_hazard), life.landmark(25)
         search_interval(m.interval, about, low, high, points=life.points(8), corners=life.corners())
+
+
+def _discounted(m: Model, life: lifetimes.Lifetime, age: Expr | None) -> tuple[Expr, Expr, Expr]:
+    """Present values, over one cycle, of 1 at a PM, of 1 at a failure, and of 1 per unit time.
+
+    A cost falls due as its replacement begins. An `age` of None is never reached.
+    """
+    rate = m.discount_rate
+    run, failures = life.discounted(age, rate)
+    pms = 0 if age is None else pyo.exp(-rate * age) * m.reliability
+    down = annuity(m.pm_time, rate) * pms + annuity(m.repair_time, rate) * failures
+    return pms, failures, life.share(run + down)

@@ -69,7 +69,7 @@ def search_interval(
     capped: bool = False,
     corners: Iterable[Expr] = (),
 ) -> None:
-    """Give a decision its search range, and a value in the middle of it."""
+    """Give a decision, or each member of one, its search range, and a value in the middle of it."""
     about.search(interval, low, high, points=points, capped=capped, corners=corners)
     try:
         first, last = pyo.value(low), pyo.value(high)
@@ -77,7 +77,8 @@ def search_interval(
         first = last = math.nan
     if not 0 < first < last < math.inf:
         raise InputError("the times or costs are too large or too small: give them in other units")
-    interval.set_value(math.sqrt(first) * math.sqrt(last))
+    for member in interval.values():
+        member.set_value(math.sqrt(first) * math.sqrt(last))
 
 
 def report_saving(m: Model, cost: Expr, without_pm: Expr) -> None:

@@ -15,6 +15,7 @@ from maintopt.formulations.algebra import (
     smaller,
 )
 from maintopt.formulations.base import parameter
+from maintopt.formulations.periods import count_periods
 
 
 class ImperfectPM(lifetimes.LifetimeFormulation):
@@ -51,10 +52,9 @@ class ImperfectPM(lifetimes.LifetimeFormulation):
         life = lifetimes.lifetime_of(m, self.lifetime, about)
         most = self.max_periods
         m.interval = h = pyo.Var(doc="running time between PMs")
-        m.periods = n = pyo.Var(
-            domain=pyo.Integers, bounds=(1, most), initialize=1, doc="periods to a replacement"
-        )
-        self._count_periods(m, about)
+        count_periods(m, about, most)
+        n = m.periods
+        self._limit_recovery(m, about)
 
         @m.Expression(range(1, most + 1))
         def age(m: Model, i: int) -> Expr:  # eqs. 1, 2: in intervals, as period i starts
@@ -108,20 +108,8 @@ class ImperfectPM(lifetimes.LifetimeFormulation):
                 "The paper counts the virtual age twice; variant virtual-age counts it once."
             )
 
-    def _count_periods(self, m: Model, about: Annotations) -> None:
-        """`runs[i]` is 1 where the cycle has an i-th period, so that a sum can stop at N."""
+    def _limit_recovery(self, m: Model, about: Annotations) -> None:
         most = self.max_periods
-        m.runs = pyo.Var(range(1, most + 1), domain=pyo.Binary, initialize=0)
-        m.runs[1].set_value(1)
-        m.runs_in_order = pyo.Constraint(
-            range(1, most), rule=lambda m, i: m.runs[i] >= m.runs[i + 1]
-        )
-        m.runs_counted = pyo.Constraint(expr=m.periods == sum(m.runs.values()))
-        about.hide(m.runs, m.runs_in_order, m.runs_counted)
-        about.note(
-            f"The policy has as many periods as max_periods allows ({most}): more may cost less.",
-            when=m.periods >= most,
-        )
         if most > 1:
             # Eq. 2 needs a·c_pm,i <= c_pr up to the last PM. A single period has no PM.
             weight = m.recovery_factor / m.replacement_cost

@@ -22,6 +22,11 @@ def mutable(model):
     return {param.local_name: param.value for param in m.component_objects(pyo.Param)}
 
 
+def timing(m):
+    """The model's one interval, or the first of several."""
+    return next(iter(annotations_of(m).searches[0].variable.values()))
+
+
 def test_names_and_docs(model):
     for variant in model.variants:
         m = model.example(variant=variant).build()
@@ -61,7 +66,7 @@ def test_a_copy_stands_alone(model, copy):
     other = copy(m)
     about = annotations_of(other)
     assert evaluator()(other.objective) == evaluator()(m.objective)
-    assert about.searches[0].variable is other.interval
+    assert about.searches[0].variable.model() is other
     for _, relation in about.requirements:
         assert all(param.model() is other for param in identify_mutable_parameters(relation))
 
@@ -76,12 +81,12 @@ def test_builds_inside_a_block(model):
 
 
 def test_setting_a_param_is_the_same_as_building_with_it(model):
-    changed = {name: v if name == "stages" else 0.9 * v for name, v in mutable(model).items()}
+    changed = {name: 0.95 * value for name, value in mutable(model).items() if name != "stages"}
     m, rebuilt = model.example().build(), model.example(**changed).build()
     for name, value in changed.items():
         m.component(name).set_value(value)
-    m.interval.set_value(rebuilt.interval.value)
-    assert m.interval.bounds == pytest.approx(rebuilt.interval.bounds)
+    timing(m).set_value(timing(rebuilt).value)
+    assert timing(m).bounds == pytest.approx(timing(rebuilt).bounds)
     assert evaluator()(m.objective) == pytest.approx(evaluator()(rebuilt.objective), rel=1e-8)
 
 
@@ -108,7 +113,7 @@ def test_the_search_range_is_sound_for_extreme_values(model):
             continue
         for name in names:
             m.component(name).set_value(getattr(formulation, name))
-        assert 0 < m.interval.lb < m.interval.ub < math.inf, case
+        assert 0 < timing(m).lb < timing(m).ub < math.inf, case
 
 
 def test_the_search_range_follows_the_units(model):
@@ -122,5 +127,5 @@ def test_the_search_range_follows_the_units(model):
             factors[name] = 3600
     example = model.example()
     other = model.example(**{name: f * getattr(example, name) for name, f in factors.items()})
-    low, high = example.build().interval.bounds
-    assert other.build().interval.bounds == pytest.approx((3600 * low, 3600 * high))
+    low, high = timing(example.build()).bounds
+    assert timing(other.build()).bounds == pytest.approx((3600 * low, 3600 * high))
