@@ -10,6 +10,7 @@ from typing import Annotated, Any
 import typer
 
 from maintopt.cli.problem import Problem, users_code
+from maintopt.cli.records import Records, RecordsWith, protect_records, with_records
 from maintopt.errors import InputError, quote
 
 MODEL_HELP = "A name from 'maintopt models', or FILE.py:CLASS."
@@ -32,6 +33,8 @@ def _read_problem(
         list[str] | None,
         _option("--set", "NAME=VALUE", "One value, which wins over the two above. Repeatable."),
     ] = None,
+    records: Records = None,
+    records_with: RecordsWith = None,
     variant: Annotated[
         str | None, _option("--variant", "NAME", "Another form of the model's equations.")
     ] = None,
@@ -54,6 +57,7 @@ def _read_problem(
     if time_limit is not None and not 0 < time_limit < math.inf:
         raise InputError(f"--time-limit must be a positive number of seconds, not {time_limit:g}")
     given = dict(map(_setting, settings or ()))
+    reading = dict(_setting(text, "--records-with", "time=Hours") for text in records_with or ())
 
     from maintopt.data.parameters import read_parameters
     from maintopt.formulations.edits import Edits
@@ -73,13 +77,14 @@ def _read_problem(
     if variant is not None:
         stated["variant"] = variant
     values |= stated
-    return Problem(model, formulation, values, edits, solver, time_limit, json, frozenset(stated))
+    asked = Problem(model, formulation, values, edits, solver, time_limit, json, frozenset(stated))
+    return with_records(asked, records, reading, given)
 
 
-def _setting(text: str) -> tuple[str, str]:
+def _setting(text: str, flag: str = "--set", sample: str = "shape=2.5") -> tuple[str, str]:
     name, equals, value = (part.strip() for part in text.partition("="))
     if not (name and equals and value):
-        raise InputError(f"--set {quote(text)}: expected NAME=VALUE, such as shape=2.5")
+        raise InputError(f"{flag} {quote(text)}: expected NAME=VALUE, such as {sample}")
     return name, value
 
 
@@ -93,8 +98,9 @@ def takes_model(command: Callable[..., None]) -> Callable[..., None]:
 
     @wraps(command)
     def run(**arguments: Any) -> None:
-        problem = _read_problem(**{name: arguments.pop(name) for name in shared})
-        command(problem, **arguments)
+        common = {name: arguments.pop(name) for name in shared}
+        protect_records(common["records"], arguments.values())
+        command(_read_problem(**common), **arguments)
 
     # As keywords they may stand in any order, with or without defaults.
     model, *options = shared.values()

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from maintopt.annotations import Model
     from maintopt.formulations.base import Formulation
     from maintopt.formulations.edits import Edits
+    from maintopt.studies.fitting.result import Fit
     from maintopt.studies.subject import Subject
 
 
@@ -24,6 +25,7 @@ class Problem:
     `values` are merged but not validated, since a table's columns may supply the rest.
     `solver` is None unless the user named one: the default differs between commands.
     `explicit` names the values that did not come from the example.
+    `fit` is what `--records` gave, and is already among the values.
     """
 
     model: str
@@ -34,12 +36,14 @@ class Problem:
     time_limit: float | None
     json: bool
     explicit: frozenset[str] = frozenset()
+    fit: "Fit | None" = None
 
     def subject(self) -> "Subject":
         """The same, for a study that builds the model with many values."""
         from maintopt.studies.subject import Subject
 
-        return Subject(self._construct, self.edits, self.formulation, self.values, self.explicit)
+        given = (self.formulation, self.values, self.explicit)
+        return Subject(self._construct, self.edits, *given, fitted=self.fit is not None)
 
     def build(self, **overrides: object) -> "Model":
         """Validate the values, build the model and add the user's edits."""

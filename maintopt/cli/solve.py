@@ -5,12 +5,13 @@ import typer
 from maintopt.cli.options import takes_model
 from maintopt.cli.plots import Plot, draw
 from maintopt.cli.problem import Problem
+from maintopt.cli.records import Resamples, Seed, bootstrap_of, check_bootstrap
 
 ANSWERS = ("optimal", "run_to_failure", "feasible")
 
 
 @takes_model
-def solve(problem: Problem, plot: Plot = None) -> None:
+def solve(problem: Problem, plot: Plot = None, resamples: Resamples = None, seed: Seed = 0) -> None:
     """Find the best policy, and check it by grid search.
 
     For example: maintopt solve imperfect-pm --example --where 'periods <= 5'
@@ -21,13 +22,22 @@ def solve(problem: Problem, plot: Plot = None) -> None:
     from maintopt.solvers import solving
 
     check_plot(plot)
+    check_bootstrap(problem, resamples, seed)
     model = problem.build()
     solver = "ipopt" if problem.solver is None else problem.solver
     result = solving.solve(model, solver=solver, time_limit=problem.time_limit)
     draw(result, plot, answered=result.status in ANSWERS)
+    doubt = None
+    if result.status in ANSWERS:
+        doubt = bootstrap_of(problem, model, result, resamples, seed)
     if problem.json:
-        print_json(result.to_dict())
+        studies = {"fit": problem.fit, "bootstrap": doubt}
+        print_json(result.to_dict() | {key: it.to_dict() for key, it in studies.items() if it})
     else:
         show_answer(Terminal(), result, model)
+        if doubt:
+            from maintopt.reporting.bootstrap import show_bootstrap
+
+            show_bootstrap(Terminal(), doubt, result)
     if result.status not in ANSWERS:
         raise typer.Exit(1)

@@ -33,7 +33,8 @@ def read_parameters(path: str | Path) -> dict[str, object]:
     if not isinstance(document, dict):
         raise InputError(f'{name}, line 1: expected names and values, such as {{"shape": 2.5}}')
     if isinstance(inner := document.get("parameters"), dict):
-        document = inner
+        # A saved fit names its lifetime beside the parameters, which mean nothing without it.
+        document = {key: document[key] for key in ("lifetime",) if key in document} | inner
     if not document:
         raise InputError(f"{name} holds no parameters")
     for key, value in document.items():

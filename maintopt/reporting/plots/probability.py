@@ -33,9 +33,9 @@ def draw_fit(fit: Fit) -> "Figure":
 
     margin = (ages[-1] / ages[0]) ** 0.06 if len(ages) > 1 else 2
     grid = np.geomspace(max(ages[0] / margin, since), ages[-1] * margin, 200)
-    drawn = fit.resample(_RESAMPLES)
-    shapes = drawn["shape"].to_numpy()[:, None] if "shape" in drawn else 1.0
-    curves = _hazard(fit.lifetime, grid, since, shapes, drawn["scale"].to_numpy()[:, None])
+    drawn = fit._drawn(fit.lifetime, _RESAMPLES, np.random.default_rng(0))
+    shapes, scales = (drawn[name].to_numpy()[:, None] for name in ("shape", "scale"))
+    curves = _hazard(fit.lifetime, grid, since, shapes, scales)
     band = np.quantile(curves, [0.025, 0.975], axis=0)
     colour = line_style(0)["color"]
     axes.fill_between(grid, *band, color=colour, alpha=0.15, linewidth=0, label="95 % band")

@@ -7,13 +7,14 @@ import numpy as np
 from scipy import special
 
 from maintopt.errors import InputError
-from maintopt.formulations.lifetimes import MAX_SHAPE
 from maintopt.studies.fitting.likelihood import Maximum, maximise, parameters_at
 from maintopt.studies.fitting.records import Records
 from maintopt.studies.fitting.result import CONFIDENCE, Candidate, Fit
 from maintopt.studies.laws import LAWS, Law, law_named
 
 _FEW_FAILURES = 10
+# A lifetime whose AICc is further than this above the best has no support from the records.
+_STAND_IN = 10
 
 
 def fit_records(
@@ -46,11 +47,11 @@ def fit_records(
         notes.append(
             f"Not ranked, since no maximum of the likelihood was found: {', '.join(lacking)}."
         )
-    best = next(filter(_usable, ranking), ranking[0])
-    if best is not ranking[0] or not _usable(best):
-        notes.append(
-            f"The {ranking[0].lifetime} fit has a shape above {MAX_SHAPE}, which no model takes."
-        )
+    close = [each for each in ranking if not each.aicc > ranking[0].aicc + _STAND_IN]
+    best = next((each for each in close if each.usable), ranking[0])
+    if not ranking[0].usable:
+        instead = f", so {best.lifetime} stands in" if best.usable else ". Name another lifetime"
+        notes.append(f"The {ranking[0].lifetime} fit has a shape that no model takes{instead}.")
     chosen, doubt = maxima[best.lifetime], _doubt_of_wear_out(records, maxima)
     assert chosen is not None
     return Fit(
@@ -63,13 +64,8 @@ def fit_records(
         warnings=[*filter(None, [doubt]), *_cautions(records, laws[best.lifetime], chosen)],
         notes=notes,
         _records=records,
-        _law=laws[best.lifetime],
-        _maximum=chosen,
+        _maxima={name: found for name, found in maxima.items() if found},
     )
-
-
-def _usable(candidate: Candidate) -> bool:
-    return candidate.parameters.get("shape", 1) <= MAX_SHAPE
 
 
 def _check_enough(records: Records, needs_shape: bool) -> None:

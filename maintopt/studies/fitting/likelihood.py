@@ -86,12 +86,13 @@ def maximise(law: Law, records: Records) -> Maximum | None:
     return Maximum(found.points[best], found.axes[best], log_likelihood)
 
 
-def resample(law: Law, records: Records, fitted: Maximum, draws: int, seed: int) -> Floats:
+def resample(
+    law: Law, records: Records, fitted: Maximum, draws: int, random: np.random.Generator
+) -> Floats:
     """The most likely points under random weights on the units; NaN where there is none.
 
     Unlike drawing rows with replacement, this never loses the few failures of a censored sample.
     """
-    random = np.random.default_rng(seed)
     few = records.thinned(_RESAMPLED_ROWS)
     centre = fitted if few is records else maximise(law, few)
     if centre is None:

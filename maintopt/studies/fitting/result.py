@@ -1,20 +1,25 @@
 """The result of a fit."""
 
+import math
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
+import numpy as np
 import polars as pl
 
 from maintopt.display import Displayed
 from maintopt.errors import InputError
+from maintopt.formulations.lifetimes.choice import find_lifetime
 from maintopt.solvers.result import json_ready
 from maintopt.studies.fitting.likelihood import Maximum, parameters_at, resample
 from maintopt.studies.fitting.records import Records
-from maintopt.studies.laws import Law
+from maintopt.studies.laws import law_named
 from maintopt.studies.seeds import checked_count, checked_seed
 
 CONFIDENCE = 0.95
 MOST_RESAMPLES = 1_000_000
+# A less likely lifetime would hardly move a 95 % range, and each costs a model's build.
+_LEAST_ODDS = 0.02
 
 
 @dataclass(frozen=True)
@@ -32,6 +37,12 @@ class Candidate:
         """The lifetime and its parameters, as keywords for a formulation."""
         return {"lifetime": self.lifetime, **self.parameters}
 
+    @property
+    def usable(self) -> bool:
+        """Whether the models take this shape."""
+        shapes = find_lifetime(self.lifetime).shapes
+        return shapes is None or shapes[0] <= self.parameters["shape"] <= shapes[1]
+
 
 @dataclass(frozen=True)
 class Fit(Candidate, Displayed):
@@ -48,21 +59,37 @@ class Fit(Candidate, Displayed):
     warnings: list[str]
     notes: list[str]
     _records: Records = field(repr=False, compare=False)
-    _law: Law = field(repr=False, compare=False)
-    _maximum: Maximum = field(repr=False, compare=False)
+    _maxima: dict[str, Maximum] = field(repr=False, compare=False)
 
     def resample(self, resamples: int = 1000, seed: int = 0) -> pl.DataFrame:
-        """A bootstrap of the parameters, as a table for `sweep`.
+        """A bootstrap of `lifetime`, `shape` and `scale`, as a table for `sweep`.
 
-        A resample whose likelihood has no maximum is left out.
+        The ranked lifetimes share the rows by their Akaike weights, so that doubt about which is
+        right counts too. A resample whose likelihood has no maximum is left out.
         """
         count = checked_count("resamples", resamples, 1, MOST_RESAMPLES)
-        points = resample(self._law, self._records, self._maximum, count, checked_seed(seed))
-        drawn = dict(zip(("shape", "scale"), parameters_at(self._law, points), strict=True))
-        table = pl.DataFrame({name: drawn[name] for name in self.parameters}).drop_nans()
+        random = np.random.default_rng(checked_seed(seed))
+        weights = self._weights()
+        counts = np.diff(np.rint(count * np.cumsum([0, *weights.values()]))).astype(int).tolist()
+        shares = zip(weights, counts, strict=True)
+        table = pl.concat([self._drawn(name, rows, random) for name, rows in shares if rows])
         if table.is_empty():
-            raise InputError(f"no resample of the records has a most likely {self.lifetime} life")
-        return table.select(pl.lit(self.lifetime).alias("lifetime"), pl.all())
+            raise InputError("no resample of the records has a most likely lifetime: draw more")
+        return table
+
+    def _drawn(self, lifetime: str, rows: int, random: np.random.Generator) -> pl.DataFrame:
+        law = law_named(lifetime)
+        points = resample(law, self._records, self._maxima[lifetime], rows, random)
+        shape, scale = parameters_at(law, points)
+        return pl.DataFrame({"lifetime": lifetime, "shape": shape, "scale": scale}).drop_nans()
+
+    def _weights(self) -> dict[str, float]:
+        odds = {self.lifetime: 1.0}
+        for each in self.ranking:
+            if each.usable and each.lifetime != self.lifetime and math.isfinite(each.aicc):
+                odds[each.lifetime] = math.exp((self.aicc - each.aicc) / 2)
+        odds = {name: value for name, value in odds.items() if value >= _LEAST_ODDS}
+        return {name: value / sum(odds.values()) for name, value in odds.items()}
 
     def to_dict(self) -> dict[str, Any]:
         """The fit as JSON takes it: whatever is not finite becomes None."""

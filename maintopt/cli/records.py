@@ -1,0 +1,106 @@
+"""`--records`: a lifetime fitted to failure records, for any command that takes a MODEL."""
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from maintopt.cli.problem import Problem
+from maintopt.errors import InputError
+
+if TYPE_CHECKING:
+    from maintopt.annotations import Model
+    from maintopt.solvers.result import Result
+    from maintopt.studies.fitting.bootstrap import Bootstrap
+
+Records = Annotated[
+    str | None,
+    typer.Option("--records", metavar="FILE", help="Fit the lifetime to these failure records."),
+]
+RecordsWith = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--records-with",
+        metavar="OPTION=VALUE",
+        help="An option of 'maintopt fit' for reading them, such as time=Hours. Repeatable.",
+    ),
+]
+Resamples = Annotated[
+    int | None,
+    typer.Option(metavar="N", help="With --records: the size of the bootstrap, or 0 for none."),
+]
+Seed = Annotated[int, typer.Option(metavar="N", help="The seed of the random numbers.")]
+
+
+def with_records(
+    problem: Problem, records: str | None, options: Mapping[str, str], set_names: Iterable[str]
+) -> Problem:
+    """The problem with its lifetime fitted. `set_names` are those given with --set."""
+    if records is None:
+        if options:
+            raise InputError("--records-with needs --records FILE")
+        return problem
+
+    from maintopt.reporting.console import Terminal
+    from maintopt.reporting.fit import show_source
+    from maintopt.studies.fitting.layout import Layout
+    from maintopt.studies.fitting.supply import fit_for, supplied_values
+
+    for name in sorted({"shape", "scale"}.intersection(set_names)):
+        raise InputError(f"--records gives {name}, and so does --set. Leave one of them out.")
+    layout = Layout.of({name.strip("-").replace("-", "_"): v for name, v in options.items()})
+    if layout.by is not None:
+        raise InputError("--records gives one lifetime. For classes: maintopt fit --by COLUMN")
+    stated = {name: problem.values[name] for name in problem.explicit}
+    try:
+        fit = fit_for(problem.formulation, stated, records, layout)
+    except InputError as error:
+        if " --" not in str(error):
+            raise
+        hint = "With --records, give such an option as in --records-with time=Hours."
+        raise InputError(f"{error}\n{hint}") from None
+    terminal = Terminal(stderr=True)
+    show_source(terminal, fit)
+    if problem.explicit & {"shape", "scale"}:
+        terminal.paragraph("The fit replaces the shape and scale of --params.", lead="Note: ")
+    fitted = supplied_values(problem.formulation, fit)
+    explicit = problem.explicit.union(fitted)
+    return replace(problem, values=problem.values | fitted, explicit=explicit, fit=fit)
+
+
+def protect_records(records: str | None, arguments: Iterable[object]) -> None:
+    """Refuse to write over the records. A command's own paths are files that it writes."""
+    if records is None:
+        return
+    from maintopt.data.output import check_output
+
+    for path in arguments:
+        if isinstance(path, Path) and path.suffix and not path.is_dir():
+            check_output(path, [records], suffixes=[path.suffix.lower()])
+
+
+def check_bootstrap(problem: Problem, resamples: int | None, seed: int) -> None:
+    if problem.fit is None:
+        if resamples is not None:
+            raise InputError("--resamples needs --records FILE")
+        return
+    from maintopt.studies.fitting.result import MOST_RESAMPLES
+    from maintopt.studies.seeds import checked_count, checked_seed
+
+    checked_count("--resamples", resamples or 0, 0, MOST_RESAMPLES)
+    checked_seed(seed)
+
+
+def bootstrap_of(
+    problem: Problem, model: "Model", result: "Result", resamples: int | None, seed: int
+) -> "Bootstrap | None":
+    if problem.fit is None or resamples == 0:
+        return None
+    from maintopt.studies.fitting.bootstrap import bootstrap
+
+    limit = problem.time_limit or math.inf
+    given = (problem.subject(), problem.fit, model, result)
+    return bootstrap(*given, resamples=resamples, seed=seed, time_limit=limit)
