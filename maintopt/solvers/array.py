@@ -1,14 +1,16 @@
 """Solves many instances together in NumPy: a coarse grid, then refinement to full accuracy."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from maintopt.solvers import grid
 from maintopt.solvers.algebra.evaluation import FEASIBILITY, assess
 from maintopt.solvers.algebra.operations import Flags, Floats
 from maintopt.solvers.algebra.problem import Problem, variables_in_use
-from maintopt.solvers.interface import Attempt, Job, Solver
+from maintopt.solvers.interface import Attempt, Job
 from maintopt.solvers.outcome import Outcome, conclude
-from maintopt.solvers.search.lanes import all_lanes, batches
+from maintopt.solvers.search.lanes import Lanes, all_lanes, batches
 from maintopt.solvers.search.scanning import Found, found_at, scan
 
 # The density of the second look at an instance that the coarse grid leaves in doubt.
@@ -25,7 +27,7 @@ def solve_all(problem: Problem, parameters: Floats) -> tuple[Outcome, Flags]:
     outcome, unsettled = Outcome.blank(problem, count), np.zeros(count, dtype=bool)
     for part in batches(problem, parameters):
         given = parameters[:, part]
-        found = _search(problem, given)
+        found = _search(all_lanes(problem, given), given)
         limit = None
         if problem.limit:
             limit = grid.search(all_lanes(problem.limit, given), given, _CLOSER)
@@ -38,8 +40,7 @@ def solve_all(problem: Problem, parameters: Floats) -> tuple[Outcome, Flags]:
     return outcome, unsettled
 
 
-def _search(problem: Problem, parameters: Floats) -> Found:
-    lanes = all_lanes(problem, parameters)
+def _search(lanes: Lanes, parameters: Floats) -> Found:
     coordinates, value, basins = scan(lanes, density=1)
     found = found_at(lanes, coordinates, value, parameters)
     # No point, no optimum short of an open end, or several basins: one more may hide in a cell.
@@ -55,10 +56,13 @@ def _search(problem: Problem, parameters: Floats) -> Found:
 
 
 def _run(job: Job) -> Attempt:
-    found = _search(job.problem, job.parameters)
-    if found.objective[0] == np.inf:
-        return Attempt("infeasible")
-    return Attempt("optimal", found.points)
+    return grid.attempt_with(job, lambda lanes: _search(lanes, job.parameters))
 
 
-SOLVER = Solver("array", "the table solver: a coarse grid, refined to full accuracy", run=_run)
+SOLVER = replace(
+    grid.SOLVER,
+    name="array",
+    summary="the solver of sweep: a coarse grid over many rows at once, refined",
+    run=_run,
+    options=(),
+)

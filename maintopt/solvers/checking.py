@@ -5,12 +5,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from maintopt.solvers import grid
+from maintopt.solvers import grid, running
 from maintopt.solvers.algebra.evaluation import FEASIBILITY, assess
 from maintopt.solvers.algebra.operations import Floats
 from maintopt.solvers.algebra.problem import Problem, variables_in_use
 from maintopt.solvers.interface import Attempt, Claim, Job, Solver
 from maintopt.solvers.outcome import FAILED, FEASIBLE, INFEASIBLE, Outcome, conclude
+from maintopt.solvers.refining import refined
 from maintopt.solvers.result import Check
 from maintopt.solvers.search.cases import TooManyCasesError
 from maintopt.solvers.search.lanes import all_lanes, batches, lanes_at
@@ -18,6 +19,7 @@ from maintopt.solvers.search.scanning import Found, found_at
 
 # The grid has found something better if it is lower by more than this share.
 AGREEMENT = 1e-8
+_NO_TIME = "the time limit was reached"
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,8 @@ def verified(job: Job, attempt: Attempt) -> Found:
         objective, breach = assess(problem, parameters, point)
         if breach[0] <= 10 * FEASIBILITY and math.isfinite(objective[0]):
             lane = lanes_at(problem, parameters, point)
+            if not len(lane):
+                return Found.nothing(problem, 1)
             at = lane.coordinates(point)
             # A solver's point may lie just outside the kernel's tolerance, or beyond the range.
             value = lane.merit(at)
@@ -56,21 +60,35 @@ def best_at_limit(solver: Solver, job: Job) -> Found | None:
     try:
         return grid.search(at_limit.lanes, job.parameters)
     except TooManyCasesError:
-        return verified(at_limit, solver.run(at_limit))
+        return verified(at_limit, _attempt(solver, at_limit))
+
+
+def _attempt(solver: Solver, job: Job) -> Attempt:
+    attempt = running.run(solver, job)
+    return attempt if solver.exact else refined(job, attempt)
 
 
 def checked_run(solver: Solver, job: Job) -> Checked:
+    return checked(solver, job, _attempt(solver, job))
+
+
+def checked(solver: Solver, job: Job, attempt: Attempt) -> Checked:
     problem, parameters = job.problem, job.parameters
-    attempt = solver.run(job)
     found, limit = verified(job, attempt), best_at_limit(solver, job)
     outcome, source = conclude(problem, parameters, found, limit), solver.name
-    if reason := _reason_to_skip(solver, job):
+    if not (reason := _reason_to_skip(solver, job)):
+        on_grid, complete = grid.in_time(job, lambda lanes: grid.search(lanes, parameters))
+        reason = "" if complete else _NO_TIME
+    if reason:
+        if solver is not grid.SOLVER:
+            attempt = _unchecked(solver, attempt)
         check = Check("skipped", None, reason)
         return Checked(_as_claimed(outcome, attempt, confirmed=False), attempt, check, source)
 
-    on_grid = grid.search(job.lanes, parameters)
     rival = conclude(problem, parameters, on_grid, limit)
     sampling = grid.describe_sampling(job.lanes)
+    if sampling and not solver.restart and len(job.lanes) > 1:
+        attempt = _unchecked(solver, attempt)
     value = problem.sense * float(rival.objective[0])
     check = Check("agrees", value if math.isfinite(value) else None, sampling)
     improved = _beats(on_grid, found, rival.status[0] != outcome.status[0]) and not (
@@ -82,12 +100,15 @@ def checked_run(solver: Solver, job: Job) -> Checked:
             detail = f"the grid found a better point, and {solver.name} was restarted there"
             check = replace(check, verdict="improved", detail=detail)
         notes, again = attempt.notes, Attempt("failed")
-        if solver.restart and on_grid.edge[0] == 0:
-            again = solver.restart(job, on_grid.points)
+        if attempt.stop == "crashed" or (attempt.claim == "failed" and not solver.restart):
+            notes += (attempt.message,) if attempt.message else ()
+        if solver.restart and solver.trusted and on_grid.edge[0] == 0:
+            again = solver.restart(replace(job, options={}, log=False), on_grid.points)
+            again = again if solver.exact else refined(job, again)
         found = verified(job, again)
         outcome = conclude(problem, parameters, found, limit)
         differs = rival.status[0] != outcome.status[0]
-        attempt = replace(again, notes=notes, bound=attempt.bound)
+        attempt = replace(again, notes=notes, bound=attempt.bound, ranges=attempt.ranges)
         if _beats(on_grid, found, differs) or not (sampling or again.claim == "optimal"):
             claim: Claim = "feasible" if sampling else "optimal"
             attempt = replace(attempt, claim=claim, point=on_grid.points, message=sampling)
@@ -101,12 +122,17 @@ def _reason_to_skip(solver: Solver, job: Job) -> str:
     if solver is grid.SOLVER:
         return "the grid is the solver"
     if job.overdue:
-        return "the time limit was reached"
-    try:
-        len(job.lanes)
-    except TooManyCasesError:
-        return "there are too many integer cases to search"
-    return ""
+        return _NO_TIME
+    return "" if running.can_enumerate(job) else "there are too many integer cases to search"
+
+
+def _unchecked(solver: Solver, attempt: Attempt) -> Attempt:
+    """Where the grid cannot vouch for a claim, only a proof does."""
+    if solver.abilities.search == "proof" or attempt.claim not in ("optimal", "infeasible"):
+        return attempt
+    claim: Claim = "feasible" if attempt.claim == "optimal" else "failed"
+    message = f"{solver.name} says {attempt.claim}, which it cannot prove and no check confirmed."
+    return replace(attempt, claim=claim, message=message)
 
 
 def _lower(one: Found, other: Found, share: float) -> bool:

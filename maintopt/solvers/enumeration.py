@@ -1,10 +1,14 @@
 """Makes a MINLP solver of any local method, by running it on each integer case."""
 
+import time
+from dataclasses import replace
+
 import numpy as np
 
 from maintopt.solvers.algebra.operations import Floats
 from maintopt.solvers.descent import Method, descend, screen, starts
 from maintopt.solvers.interface import OUT_OF_TIME, Attempt, Claim, Job
+from maintopt.solvers.nlp import scaled_problem
 from maintopt.solvers.search.lanes import Lanes, lanes_at
 from maintopt.solvers.search.scanning import best_lanes
 
@@ -15,10 +19,16 @@ _MOST_STACKED_VARIABLES = 600
 
 def enumerate_cases(method: Method, job: Job, *, stacks: bool = False) -> Attempt:
     """A method that `stacks` is sparse, and can take many lanes as one problem."""
-    lanes = job.lanes
+    started, lanes = time.perf_counter(), job.lanes
     if (lanes.low == lanes.high).all():
         return _best(job, lanes, lanes.low, [("optimal", "")] * len(lanes))
-    lanes, at = _with_starts(lanes)
+    scaled_problem(lanes.kernel)
+    built = time.perf_counter() - started
+    return replace(_each_lane(method, job, stacks), build_seconds=built)
+
+
+def _each_lane(method: Method, job: Job, stacks: bool) -> Attempt:
+    lanes, at = _with_starts(job.lanes)
     first_points, floors = at.copy(), np.full(len(lanes), -np.inf)
     if stacks and len(lanes) > 2:
         size = max(1, _MOST_STACKED_VARIABLES // len(at))
@@ -36,11 +46,15 @@ def enumerate_cases(method: Method, job: Job, *, stacks: bool = False) -> Attemp
         start = (at if near else first_points)[:, one]
         at[:, one], claim, message = descend(method, job, lane, start, near)
         claims[index] = claim, message
-        if len(lanes) > 1:
-            best = min(best, float(lane.merit(at[:, one])[0]))
+        if len(lanes) > 1 and (value := float(lane.merit(at[:, one])[0])) < best:
+            best = value
+            if job.keep:
+                job.keep(lane.points(at[:, one], job.parameters))
     if job.overdue:
         point = _best(job, lanes, at, [("feasible", "")] * len(lanes)).point
-        return Attempt("failed" if point is None else "feasible", point, OUT_OF_TIME)
+        return Attempt(
+            "failed" if point is None else "feasible", point, OUT_OF_TIME, stop="timeout"
+        )
     done = sorted(claims)
     if len(done) < len(lanes):
         lanes, at = lanes.take(np.array(done)), at[:, done]

@@ -2,28 +2,51 @@
 
 import math
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Literal
 
+from maintopt.errors import InputError, quote
+from maintopt.solvers.algebra.evaluation import assess
 from maintopt.solvers.algebra.operations import Floats
 from maintopt.solvers.algebra.problem import Problem
 from maintopt.solvers.search.lanes import Lanes, all_lanes
 
 Claim = Literal["optimal", "feasible", "infeasible", "failed"]
+# How a run ended, where that was not by the solver's own choice.
+Stop = Literal["", "timeout", "hung", "crashed"]
+# The least and the greatest value of each variable, by name.
+Ranges = dict[str, tuple[float, float]]
 
 OUT_OF_TIME = "The time limit was reached."
+# The share of its size by which solvers in general let a constraint be broken.
+LOOSELY = 1e-6
+
+
+class UnsuitableError(InputError):
+    """The solver cannot take this model."""
+
+
+class MissingError(InputError):
+    """The solver is not installed."""
 
 
 @dataclass(frozen=True)
 class Job:
-    """One instance: `parameters` is a single column. `deadline` is on `time.monotonic`."""
+    """One instance: `parameters` is a single column. `deadline` is on `time.monotonic`.
+
+    `log` asks for the solver's own log. A solver hands each better point to `keep`, if there is
+    one, so that the point outlives a crash. A solver with a range makes it cover `around`.
+    """
 
     problem: Problem
     parameters: Floats
     deadline: float = math.inf
     options: Mapping[str, object] = field(default_factory=dict)
+    log: bool = False
+    keep: Callable[[Floats], None] | None = None
+    around: Floats | None = None
 
     @cached_property
     def lanes(self) -> Lanes:
@@ -33,12 +56,26 @@ class Job:
     def overdue(self) -> bool:
         return time.monotonic() > self.deadline
 
+    @property
+    def seconds_left(self) -> float:
+        """Above 0 and finite, as the solvers' own limits must be."""
+        return min(max(self.deadline - time.monotonic(), 1e-3), 1e8)
+
+    def merit(self, point: Floats | None) -> float:
+        """The objective at a solver's point, or infinity unless it is loosely feasible."""
+        if point is None:
+            return math.inf
+        (objective,), (breach,) = assess(self.problem, self.parameters, point)
+        return float(objective) if breach <= LOOSELY and math.isfinite(objective) else math.inf
+
 
 @dataclass(frozen=True)
 class Attempt:
     """What a solver claims, which is believed only after it has been checked.
 
-    `point` is a column with a row for each variable. `bound` is on the minimised objective.
+    `point` is a column with a row for each variable. `objective` and `bound` are of the minimised
+    objective. The bound holds within `ranges`, and is infinite where no point there is feasible.
+    `build_seconds` is the part of the run that went into handing the model over.
     """
 
     claim: Claim
@@ -46,13 +83,58 @@ class Attempt:
     message: str = ""
     bound: float | None = None
     notes: tuple[str, ...] = ()
+    objective: float | None = None
+    ranges: Ranges = field(default_factory=dict)
+    stop: Stop = ""
+    build_seconds: float = 0.0
+
+
+@dataclass(frozen=True)
+class Abilities:
+    """What a solver can do. A model that asks for more is refused before the solver sees it.
+
+    `integers` are tried case by case, or branched on by the solver. A `local` search finds the
+    bottom of the basin it starts in, a `global` one looks everywhere, and a `proof` also bounds
+    the objective. `lacks` names the operations that it cannot apply to a variable.
+    """
+
+    integers: Literal["enumerated", "branched", "either"] = "enumerated"
+    search: Literal["local", "global", "proof"] = "local"
+    equalities: bool = True
+    unbounded_variables: bool = True
+    lacks: frozenset[str] = frozenset()
 
 
 @dataclass(frozen=True)
 class Solver:
-    """`restart` goes on from a better point, for a solver that can."""
+    """`restart` goes on from a better point, for a solver that can.
+
+    `options` are the names that it takes, or None if it checks them itself. `load` imports what it
+    needs and gives its version, and `install` says what to do if that fails. Only a `trusted`
+    solver, one that heeds the deadline, prints nothing and does not crash, runs in the caller's
+    process. The point of one that is not `exact` is refined before it is reported.
+    """
 
     name: str
     summary: str
     run: Callable[[Job], Attempt]
     restart: Callable[[Job, Floats], Attempt] | None = None
+    abilities: Abilities = Abilities()
+    options: Collection[str] | None = ()
+    load: Callable[[], str] = str
+    install: str = ""
+    trusted: bool = False
+    exact: bool = False
+
+    def version(self) -> str:
+        try:
+            return self.load()
+        except ImportError as error:
+            raise MissingError(
+                f"{self.name} is not installed. {self.install or f'{error}.'}"
+            ) from None
+
+
+def bad_option(solver: str, name: str, value: object) -> InputError:
+    """For a solver that does not tell an unknown name from a wrong value."""
+    return InputError(f"{solver} has no option {quote(name)} that takes the value {quote(value)}")

@@ -2,15 +2,16 @@
 
 from dataclasses import replace
 from functools import cache
-from types import ModuleType
+from types import ModuleType, SimpleNamespace
 from typing import Any
 
+import casadi
 import numpy as np
 
 from maintopt.solvers.algebra.operations import Floats
 from maintopt.solvers.descent import Descent
 from maintopt.solvers.enumeration import enumerate_cases, restart_at
-from maintopt.solvers.interface import Attempt, Claim, Job, Solver
+from maintopt.solvers.interface import Attempt, Claim, Job, Solver, bad_option
 
 OPTIONS: dict[str, object] = {
     "print_level": 0,
@@ -40,6 +41,7 @@ _NEAR = {
     "bound_mult_init_method": "mu-based",
     **dict.fromkeys(("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac"), 1e-10),
 }
+_LOG = {"print_level": 5}
 _CLAIMS: dict[int, Claim] = {0: "optimal", 1: "optimal", 2: "infeasible", 3: "optimal"}
 _CASADI_CODES = {
     "Solve_Succeeded": 0,
@@ -72,7 +74,9 @@ class _Callbacks:
 
 
 def minimise(descent: Descent) -> tuple[Floats, Claim, str]:
-    options = {**OPTIONS, **(_NEAR if descent.near else {}), **descent.job.options}
+    job = descent.job
+    options = {**OPTIONS, **(_NEAR if descent.near else {}), **(_LOG if job.log else {})}
+    options.update(job.options)
     floors = np.where(descent.problem.equalities, 0.0, -np.inf)
     run = _through_cyipopt if cyipopt_module() else _through_casadi
     end, code, message = run(descent, floors, options)
@@ -98,8 +102,6 @@ def _through_cyipopt(
 def _through_casadi(
     descent: Descent, floors: Floats, options: dict[str, object]
 ) -> tuple[Floats, int, str]:
-    import casadi
-
     quiet = {"print_time": False, "show_eval_warnings": False, "calc_lam_p": False}
     nlp = casadi.nlpsol("lane", "ipopt", descent.problem.symbols, {"ipopt": options, **quiet})
     bounds = {"lbx": descent.low, "ubx": descent.high, "lbg": floors, "ubg": 0}
@@ -108,7 +110,36 @@ def _through_casadi(
     return end, _CASADI_CODES.get(message, -1), message.replace("_", " ")
 
 
+def _typed(name: str, value: object) -> object:
+    """The value in the type that IPOPT wants: `tol=1` is a real number, and true is "yes"."""
+    if isinstance(value, bool):
+        value = "yes" if value else "no"
+    for candidate in (value, float(value)) if isinstance(value, int) else (value,):
+        try:
+            _try_option(name, candidate)
+        except (TypeError, ValueError, OverflowError, RuntimeError):
+            continue
+        return candidate
+    raise bad_option("ipopt", name, value)
+
+
+def _try_option(name: str, value: object) -> None:
+    if cyipopt := cyipopt_module():
+        nothing = SimpleNamespace(objective=float, gradient=float)
+        cyipopt.Problem(1, 0, nothing).add_option(name, value)
+    else:
+        x = casadi.SX.sym("x")
+        casadi.nlpsol("trial", "ipopt", {"x": x, "f": x}, {"ipopt": {name: value}})
+
+
+def _version() -> str:
+    cyipopt = cyipopt_module()
+    return ".".join(map(str, cyipopt.IPOPT_VERSION)) if cyipopt else f"CasADi {casadi.__version__}"
+
+
 def _run(job: Job) -> Attempt:
+    if job.options:
+        job = replace(job, options={name: _typed(name, v) for name, v in job.options.items()})
     attempt = enumerate_cases(minimise, job, stacks=bool(cyipopt_module()))
     return attempt if cyipopt_module() else replace(attempt, notes=(_WITHOUT_CYIPOPT,))
 
@@ -118,4 +149,8 @@ SOLVER = Solver(
     "interior point with exact derivatives, on each integer case",
     run=_run,
     restart=lambda job, point: restart_at(minimise, job, point),
+    options=None,
+    load=_version,
+    trusted=True,
+    exact=True,
 )

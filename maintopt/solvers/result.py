@@ -34,6 +34,22 @@ class Check:
 
 
 @dataclass(frozen=True)
+class Certificate:
+    """What a global solver proved, which holds while each decision stays within `ranges`.
+
+    No point there is better than `bound`, and `gap` is how far the answer is from that, as a share
+    of the objective. It is `proved` if the gap is at most 1e-4, or if no point there is feasible.
+    """
+
+    proved: bool
+    message: str
+    solver: str = ""
+    bound: float | None = None
+    gap: float | None = None
+    ranges: dict[str, tuple[float, float]] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
 class Conflict:
     """One of the constraints that cannot all hold, and how near it comes when the others do."""
 
@@ -71,6 +87,7 @@ class Result(Displayed):
     notes: list[str] = field(default_factory=list)
     message: str = ""
     seconds: float = 0.0
+    certificate: Certificate | None = None
 
     def __getitem__(self, name: str) -> Any:
         if name in self.values:

@@ -2,6 +2,7 @@
 
 import math
 import time
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -12,23 +13,36 @@ from maintopt.solvers.algebra.operations import Floats
 from maintopt.solvers.algebra.problem import Problem
 from maintopt.solvers.algebra.reading import as_model, read
 from maintopt.solvers.algebra.translation import Translation
+from maintopt.solvers.certifying import certified, installed_provers
 from maintopt.solvers.checking import checked_run
 from maintopt.solvers.conflicts import explain
-from maintopt.solvers.interface import Job
+from maintopt.solvers.interface import Job, Solver
 from maintopt.solvers.origin import remember
 from maintopt.solvers.outcome import STATUSES, describe_edge
 from maintopt.solvers.prices import constraint_results
 from maintopt.solvers.registry import find_solver
 from maintopt.solvers.result import Objective, Result
+from maintopt.solvers.running import checked_options
 
 
-def solve(model: Model, solver: str = "ipopt", *, time_limit: float | None = None) -> Result:
+def solve(
+    model: Model,
+    solver: str | Solver = "ipopt",
+    *,
+    time_limit: float | None = None,
+    options: Mapping[str, object] | None = None,
+    certify: bool = False,
+    log: bool = False,
+) -> Result:
     """Find a model's optimum, check it against a grid search, and leave it in the model.
 
     Args:
         model: A Pyomo model, or a formulation to build one from.
         solver: The solver's name.
         time_limit: Seconds after which the best point so far is returned.
+        options: The solver's own options, by name.
+        certify: Have a global solver bound the optimum, for the result's `certificate`.
+        log: Write the solver's log to standard error.
 
     Raises:
         InputError: The model, a parameter's value or an argument cannot be used.
@@ -37,7 +51,11 @@ def solve(model: Model, solver: str = "ipopt", *, time_limit: float | None = Non
     model, chosen, seconds = as_model(model), find_solver(solver), checked_limit(time_limit)
     translation, parameters = read(model)
     problem, about = translation.problem, annotations_of(model)
-    checked = checked_run(chosen, Job(problem, parameters, time.monotonic() + seconds))
+    provers = installed_provers() if certify else []
+    job = Job(problem, parameters, time.monotonic() + seconds, checked_options(options), log)
+    checked, certificate = checked_run(chosen, job), None
+    if certify or chosen.abilities.search == "proof":
+        checked, certificate = certified(chosen, job, checked, provers)
     outcome, attempt = checked.outcome, checked.attempt
     status = STATUSES[outcome.status[0]]
     objective = Objective(
@@ -53,6 +71,7 @@ def solve(model: Model, solver: str = "ipopt", *, time_limit: float | None = Non
         parameters=_parameters(translation, about.parameters),
         notes=list(attempt.notes),
         message=attempt.message,
+        certificate=certificate,
     )
     if status == "infeasible":
         ((conflicts, message),) = explain(find_solver("ipopt"), problem, parameters)

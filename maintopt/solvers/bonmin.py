@@ -1,0 +1,92 @@
+"""Bonmin, inside CasADi: branch and bound over local solves, on the MINLP itself."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import casadi
+
+from maintopt.solvers.algebra.symbolic import symbolic
+from maintopt.solvers.interface import Abilities, Attempt, Claim, Job, Solver, bad_option
+from maintopt.solvers.minlp.passes import JUMPS, Reply, solve_whole
+from maintopt.solvers.minlp.scaled import Minlp
+
+OPTIONS: dict[str, object] = {
+    "algorithm": "B-BB",
+    "sb": "yes",
+    "print_level": 0,
+    "bound_relax_factor": 0.0,
+    "constr_viol_tol": 1e-9,
+    "max_iter": 300,
+    # The defaults would drop a branch that is better by less than 1e-5.
+    "cutoff_decr": 1e-8,
+    # One failed local solve would otherwise end the whole search.
+    "nlp_failure_behavior": "fathom",
+}
+_CLAIMS: dict[str, Claim] = {"SUCCESS": "optimal", "INFEASIBLE": "infeasible"}
+_QUIET = {"print_time": False, "show_eval_warnings": False, "calc_multipliers": False}
+
+
+def _build(minlp: Minlp, job: Job) -> Callable[[], Reply]:
+    columns, rows = minlp.columns, minlp.rows
+    x = casadi.SX.sym("x", len(columns))
+    inputs = [column.node for column in columns]
+    objective, *bodies = casadi.vertsplit(symbolic(minlp.graph, inputs, x, minlp.outputs))
+    # As for IPOPT, asinh tames a hazard that spans many orders of magnitude.
+    tamed = [g if row.linear else casadi.asinh(g) for row, g in zip(rows, bodies, strict=True)]
+    nlp = {"x": x, "f": casadi.asinh(objective), "g": casadi.vertcat(casadi.SX(0, 1), *tamed)}
+    options = {**OPTIONS, "time_limit": job.seconds_left, **job.options}
+    solver = _solver(nlp, [column.integer for column in columns], options)
+
+    def solve() -> Reply:
+        try:
+            answer = solver(
+                x0=[column.start for column in columns],
+                lbx=[column.low for column in columns],
+                ubx=[column.high for column in columns],
+                lbg=[0 if row.equality else -casadi.inf for row in rows],
+                ubg=0,
+            )
+        except RuntimeError as error:
+            return Reply("failed", str(error).splitlines()[-1].rpartition(": ")[2])
+        status = solver.stats()["return_status"]
+        message, value = f"Bonmin's status is {status}.", float(answer["f"])
+        if status == "INFEASIBLE" or not abs(value) < 700:
+            return Reply("infeasible" if status == "INFEASIBLE" else "failed", message)
+        solution = answer["x"].full().ravel().tolist()
+        return Reply(_CLAIMS.get(status, "feasible"), message, solution, float(casadi.sinh(value)))
+
+    return solve
+
+
+def _solver(nlp: dict[str, Any], discrete: list[bool], options: Mapping[str, object]) -> Any:
+    given = {k: ("no", "yes")[v] if isinstance(v, bool) else v for k, v in options.items()}
+    return casadi.nlpsol("minlp", "bonmin", nlp, {"discrete": discrete, "bonmin": given, **_QUIET})
+
+
+def _run(job: Job) -> Attempt:
+    # Bonmin reads its options only as it solves, and then does not say which one it refused.
+    x = casadi.SX.sym("x")
+    for name, value in job.options.items():
+        try:
+            _solver({"x": x, "f": x * x}, [False], {name: value})(x0=0)
+        except (RuntimeError, NotImplementedError) as error:
+            if "Uncaught error in Bonmin" not in str(error):
+                raise bad_option("bonmin", name, value) from None
+    return solve_whole(_build, job)
+
+
+def _version() -> str:
+    if not casadi.has_nlpsol("bonmin"):
+        raise ImportError("bonmin")
+    return f"CasADi {casadi.__version__}"
+
+
+SOLVER = Solver(
+    "bonmin",
+    "branch and bound over local solves, which is exact only on a convex model",
+    run=_run,
+    abilities=Abilities("branched", "local", lacks=JUMPS),
+    options=None,
+    load=_version,
+    install="It is inside the CasADi that pip installs: pip install --force-reinstall casadi",
+)

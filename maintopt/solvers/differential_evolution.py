@@ -1,0 +1,89 @@
+"""SciPy's differential evolution, over the integer case and the continuous decisions at once."""
+
+import time
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy.optimize import NonlinearConstraint, differential_evolution
+
+from maintopt.solvers.algebra.evaluation import breach
+from maintopt.solvers.algebra.operations import Floats
+from maintopt.solvers.interface import OUT_OF_TIME, Abilities, Attempt, Claim, Job, Solver
+from maintopt.solvers.scipy_support import scipy_call, scipy_version
+from maintopt.solvers.search.lanes import Lanes
+from maintopt.solvers.search.spacing import spread
+
+# Greedier strategies settle on a neighbour of the best integer case.
+OPTIONS: dict[str, Any] = {"strategy": "rand1bin", "tol": 1e-9, "maxiter": 1000, "rng": 0}
+_OTHER_OPTIONS = ("popsize", "mutation", "recombination", "atol", "init")
+_LEAST_POPULATION = 60
+_WORST = 1e100
+
+
+def _decoded(lanes: Lanes, genes: Floats) -> tuple[Lanes, Floats]:
+    """A member's first gene is its lane. The others are shares of that lane's axes."""
+    genes = genes.reshape(len(genes), -1)
+    chosen = lanes.take(np.minimum(genes[0].astype(np.intp), len(lanes) - 1))
+    coordinates = np.empty_like(chosen.low)
+    for axis, shares in enumerate(genes[1:]):
+        coordinates[axis] = spread(chosen, axis, shares)
+    return chosen, np.clip(coordinates, chosen.low, chosen.high)
+
+
+def _evolve(job: Job) -> Attempt:
+    lanes, kernel = job.lanes, job.lanes.kernel
+
+    def table(genes: Floats, *nodes: int) -> Floats:
+        chosen, at = _decoded(lanes, genes)
+        values: Floats = kernel.program(*nodes).table([*chosen.statics, *at], (len(chosen),))
+        return values
+
+    def objective(genes: Floats) -> Floats:
+        (values,) = table(genes, kernel.objective)
+        return np.where(np.isfinite(values), np.clip(values, -_WORST, _WORST), np.inf)
+
+    def breaches(genes: Floats) -> Floats:
+        excess, size = np.split(table(genes, *kernel.excesses, *kernel.sizes), 2)
+        shares = np.minimum(breach(excess, size, False), _WORST)
+        return shares if genes.ndim > 1 else shares[:, 0]
+
+    popsize = max(10, _LEAST_POPULATION // (len(kernel.axes) + 1))
+    with scipy_call("differential-evolution", job):
+        result = differential_evolution(
+            objective,
+            [(0, len(lanes))] + [(0, 1)] * len(kernel.axes),
+            constraints=NonlinearConstraint(breaches, -np.inf, 0) if kernel.curved else (),
+            callback=lambda *_, **__: job.overdue,
+            vectorized=True,
+            updating="deferred",
+            polish=False,
+            disp=job.log,
+            **{**OPTIONS, "popsize": popsize, **job.options},
+        )
+    lane, at = _decoded(lanes, result.x)
+    attempt = Attempt("failed", None, "No member of the population met the constraints.")
+    if lane.merit(at)[0] < np.inf:
+        claim: Claim = "optimal" if result.success else "feasible"
+        point = lane.points(at, job.parameters)
+        attempt = Attempt(claim, point, result.message, objective=float(result.fun))
+    return replace(attempt, message=OUT_OF_TIME, stop="timeout") if job.overdue else attempt
+
+
+def _run(job: Job) -> Attempt:
+    started = time.perf_counter()
+    if not len(job.lanes):
+        return Attempt("infeasible")
+    built = time.perf_counter() - started
+    return replace(_evolve(job), build_seconds=built)
+
+
+SOLVER = Solver(
+    "differential-evolution",
+    "a seeded population search that needs no derivatives",
+    run=_run,
+    abilities=Abilities(search="global", equalities=False),
+    options=(*OPTIONS, *_OTHER_OPTIONS),
+    load=scipy_version,
+    trusted=True,
+)

@@ -1,0 +1,103 @@
+"""MAiNGO, through maingopy: branch and bound with McCormick relaxations, on the MINLP itself."""
+
+import math
+from collections.abc import Callable
+from importlib.metadata import version
+from typing import Any
+
+from maintopt.solvers.interface import Abilities, Claim, Job, Solver, bad_option
+from maintopt.solvers.minlp.passes import GAP, JUMPS, Reply, solve_whole
+from maintopt.solvers.minlp.scaled import Minlp, Operations, arithmetic
+
+OPTIONS: dict[str, object] = {
+    "epsilonR": GAP,
+    "epsilonA": 1e-9,
+    "deltaIneq": 1e-8,
+    "deltaEq": 1e-8,
+    "writeResultFile": False,
+}
+_FUNCTIONS = ("exp", "log", "sqrt", "sin", "cos", "tan", "asin", "acos", "atan", "tanh")
+_CLAIMS: dict[str, Claim] = {
+    "GLOBALLY_OPTIMAL": "optimal",
+    "FEASIBLE_POINT": "feasible",
+    "INFEASIBLE": "infeasible",
+}
+
+
+def _operations(maingopy: Any) -> Operations:
+    def power(base: Any, exponent: float) -> Any:
+        return maingopy.pow(base, int(exponent) if exponent.is_integer() else exponent)
+
+    named = {name: getattr(maingopy, name) for name in (*_FUNCTIONS, "min", "max")}
+    return arithmetic(**named, abs=maingopy.fabs, pow=power)
+
+
+def _model(minlp: Minlp) -> Any:
+    import maingopy
+
+    def variables(_: object) -> list[Any]:
+        kinds = {True: maingopy.VT_INTEGER, False: maingopy.VT_CONTINUOUS}
+        return [
+            maingopy.OptimizationVariable(maingopy.Bounds(c.low, c.high), kinds[c.integer], c.name)
+            for c in minlp.columns
+        ]
+
+    def evaluate(_: object, columns: list[Any]) -> Any:
+        written = minlp.written(columns, _operations(maingopy))
+        objective, *bodies = (maingopy.FFVar(v) if isinstance(v, float) else v for v in written)
+        rows = list(zip(minlp.rows, bodies, strict=True))
+        functions = maingopy.EvaluationContainer()
+        functions.objective = objective
+        functions.ineq = [body for row, body in rows if not row.equality]
+        functions.eq = [body for row, body in rows if row.equality]
+        return functions
+
+    methods = {
+        "get_variables": variables,
+        "get_initial_point": lambda _: [column.start for column in minlp.columns],
+        "evaluate": evaluate,
+    }
+    return type("Model", (maingopy.MAiNGOmodel,), methods)()
+
+
+def _build(minlp: Minlp, job: Job) -> Callable[[], Reply]:
+    import maingopy
+
+    solver = maingopy.MAiNGO(model := _model(minlp))
+    # It counts whole seconds.
+    limits = dict.fromkeys(("maxTime", "maxwTime"), math.ceil(job.seconds_left))
+    options = {**OPTIONS, **limits, "loggingDestination": int(job.log), **job.options}
+    for name, value in options.items():
+        if not (isinstance(value, int | float) and solver.set_option(name, value)):
+            raise bad_option("maingo", name, value)
+
+    def solve(_held: object = model) -> Reply:
+        try:
+            status = solver.solve().name
+        except (RuntimeError, maingopy.MAiNGOException) as error:
+            return Reply("failed", " ".join(str(error).split()))
+        claim, message = _CLAIMS.get(status, "failed"), f"MAiNGO's status is {status}."
+        if claim in ("infeasible", "failed"):
+            return Reply(claim, message, bound=math.inf if claim == "infeasible" else None)
+        bound = solver.get_final_LBD()
+        found = solver.get_solution_point(), solver.get_objective_value()
+        return Reply(claim, message, *found, bound if abs(bound) < 1e50 else None)
+
+    return solve
+
+
+def _version() -> str:
+    import maingopy  # noqa: F401
+
+    return version("maingopy")
+
+
+SOLVER = Solver(
+    "maingo",
+    "branch and bound over the decisions alone, with a proven bound",
+    run=lambda job: solve_whole(_build, job),
+    abilities=Abilities("branched", "proof", unbounded_variables=False, lacks=JUMPS),
+    options=None,
+    load=_version,
+    install="On x86-64 Linux and Windows it comes with: pip install 'maintopt[global]'",
+)

@@ -1,0 +1,1 @@
+"""One instance as a whole MINLP, for the solvers that choose the integers themselves."""

@@ -1,0 +1,74 @@
+"""Runs any solver: what it cannot take is refused, and what may hang or crash is kept apart."""
+
+import math
+from collections.abc import Mapping
+
+from maintopt.errors import InputError, quote, unknown
+from maintopt.solvers.algebra.graph import CONTINUOUS, INTEGER
+from maintopt.solvers.interface import Attempt, Job, Solver, UnsuitableError
+from maintopt.solvers.search.cases import TooManyCasesError
+
+_IN_WORDS = dict.fromkeys(("if", "le", "lt", "eq"), "a condition")
+
+
+def run(solver: Solver, job: Job) -> Attempt:
+    check_options(solver, job.options)
+    check_suits(solver, job)
+    # An option can make any solver print, or write a file.
+    if solver.trusted and not (job.options or job.log):
+        return solver.run(job)
+    from maintopt.solvers.isolation.watching import run_apart
+
+    return run_apart(solver, job).attempt
+
+
+def checked_options(options: object) -> dict[str, object]:
+    if options is None:
+        return {}
+    if not isinstance(options, Mapping) or not all(isinstance(name, str) for name in options):
+        raise InputError(f"options must be a dict of names and values, not {quote(options)}")
+    return dict(options)
+
+
+def check_options(solver: Solver, options: Mapping[str, object]) -> None:
+    for name in options if solver.options is not None else ():
+        if not solver.options:
+            raise InputError(f"{solver.name} takes no options, and was given {quote(name)}")
+        if name not in solver.options:
+            raise unknown(f"{solver.name} option", name, solver.options)
+
+
+def check_suits(solver: Solver, job: Job) -> None:
+    if reason := _obstacle(solver, job):
+        raise UnsuitableError(f"{solver.name} cannot take this model: {reason}.")
+
+
+def _obstacle(solver: Solver, job: Job) -> str:
+    problem, able = job.problem, solver.abilities
+    if able.lacks:
+        graph = problem.graph
+        places = {"the objective": problem.objective}
+        places |= {problem.relations[side.relation].name: side.excess for side in problem.sides}
+        for place, root in places.items():
+            for node in graph.below([root]):
+                if (op := graph.ops[node]) in able.lacks and graph.depends[node] & (
+                    INTEGER | CONTINUOUS
+                ):
+                    return f"{place} applies {_IN_WORDS.get(op, op)} to a variable"
+    if not able.unbounded_variables:
+        from maintopt.solvers.minlp.instance import Instance
+
+        for each in Instance(problem, job.parameters).ranges:
+            if math.isinf(each.high - each.low):
+                return f"it needs a lower and an upper bound on {each.name}"
+    if not able.equalities and any(job.lanes.kernel.curved):
+        return "its random points would never meet an equality constraint"
+    return ""
+
+
+def can_enumerate(job: Job) -> bool:
+    try:
+        len(job.lanes)
+    except TooManyCasesError:
+        return False
+    return True

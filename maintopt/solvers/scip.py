@@ -1,0 +1,144 @@
+"""SCIP, through pyscipopt: spatial branch and bound on the MINLP itself."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+from maintopt.errors import unknown
+from maintopt.solvers.algebra.graph import CONTINUOUS, INTEGER, Graph, Node
+from maintopt.solvers.interface import Abilities, Claim, Job, Solver, bad_option
+from maintopt.solvers.minlp.enclosure import Ends, enclosures
+from maintopt.solvers.minlp.passes import GAP, JUMPS, Reply, solve_whole
+from maintopt.solvers.minlp.scaled import Minlp, arithmetic
+
+OPTIONS: dict[str, object] = {"limits/gap": GAP, "limits/absgap": 1e-9, "numerics/feastol": 1e-7}
+_CLAIMS: dict[str, Claim] = {
+    "optimal": "optimal",
+    "gaplimit": "optimal",
+    "infeasible": "infeasible",
+}
+
+
+def _build(minlp: Minlp, job: Job) -> Callable[[], Reply]:
+    import pyscipopt
+
+    model = pyscipopt.Model()
+    model.hideOutput(not job.log)
+    variables = [
+        model.addVar(f"x{at}", "I" if each.integer else "C", *_ends((each.low, each.high)))
+        for at, each in enumerate(minlp.columns)
+    ]
+    _write(model, minlp, variables)
+    _set_options(model, {**OPTIONS, "limits/time": job.seconds_left, **job.options})
+
+    def solution() -> list[float]:
+        return [model.getSolVal(model.getBestSol(), variable) for variable in variables]
+
+    if keep := job.keep:
+        found = [pyscipopt.SCIP_EVENTTYPE.BESTSOLFOUND]
+        model.attachEventHandlerCallback(lambda *_: keep(minlp.point(solution())), found)
+
+    def solve() -> Reply:
+        try:
+            model.optimize()
+        except Exception as error:  # pyscipopt raises nothing narrower for an LP that goes wrong.
+            if not model.getNSols():
+                return Reply("failed", str(error))
+            return Reply("feasible", str(error), solution(), model.getPrimalbound())
+        status, bound = model.getStatus(), model.getDualbound()
+        if model.isInfinity(abs(bound)):
+            bound = math.inf if status == "infeasible" else None
+        message = f"SCIP's status is {status}."
+        if not model.getNSols():
+            return Reply(_CLAIMS.get(status, "failed"), message, bound=bound)
+        return Reply(_CLAIMS.get(status, "feasible"), message, solution(), model.getObjVal(), bound)
+
+    return solve
+
+
+def _write(model: Any, minlp: Minlp, variables: list[Any]) -> None:
+    import pyscipopt
+
+    # As a general expression, a product of sums is not multiplied out.
+    general, graph = pyscipopt.scip.buildGenExprObj, minlp.graph
+    named = {name: getattr(pyscipopt, name) for name in ("exp", "log", "sqrt", "sin", "cos")}
+    operations = arithmetic(**named, abs=abs, tan=lambda x: named["sin"](x) / named["cos"](x))
+    nodes = graph.below(minlp.outputs)
+    lifted = _to_lift(graph, nodes)
+    *ends, (least, _) = enclosures(graph, minlp.columns, [*lifted, minlp.objective])
+    within = dict(zip(lifted, ends, strict=True))
+    written: dict[Node, Any] = dict(graph.constants)
+    written.update((c.node, general(v)) for c, v in zip(minlp.columns, variables, strict=True))
+    for node in (node for node in nodes if node not in written):
+        written[node] = operations[graph.ops[node]](*(written[a] for a in graph.args[node]))
+        if node in within:
+            unit = _unit(*within[node])
+            low, high = _ends((within[node][0] / unit, within[node][1] / unit))
+            stand_in = model.addVar(lb=low, ub=high)
+            model.addCons(written[node] / unit - stand_in == 0)
+            written[node] = general(stand_in) * unit
+    cost = model.addVar("cost", lb=_ends((least, math.inf))[0])
+    model.addCons(written[minlp.objective] - cost <= 0)
+    model.setObjective(cost)
+    for row in minlp.rows:
+        body = general(written[row.node])
+        model.addCons(body == 0 if row.equality else body <= 0)
+
+
+def _to_lift(graph: Graph, nodes: list[Node]) -> list[Node]:
+    """The terms that become variables with bounds of their own.
+
+    Left to itself, SCIP finds that a denominator may be 0, and then has no bound at all. It also
+    multiplies a polynomial out until the coefficients vanish, and proves what is not so.
+    """
+    chosen = set()
+    for node in nodes:
+        op, args = graph.ops[node], graph.args[node]
+        if op in ("div", "polynomial"):
+            chosen.add(args[1] if op == "div" else args[0])
+        elif op == "mul" and all(graph.depends[each] & CONTINUOUS for each in args):
+            chosen.update([node] if graph.depends[node] & INTEGER else [])
+    return sorted(node for node in chosen if graph.args[node])
+
+
+def _unit(low: float, high: float) -> float:
+    """A size near the small end of a range, since SCIP's tolerances are absolute."""
+    small, large = sorted((abs(low), abs(high)))
+    if not 0 < large < math.inf:
+        return small if 0 < small < math.inf else 1.0
+    return max(small, large * 1e-5) if low * high > 0 else large * 1e-2
+
+
+def _ends(ends: Ends) -> list[float | None]:
+    return [end if abs(end) < 1e19 else None for end in ends]
+
+
+def _set_options(model: Any, options: dict[str, object]) -> None:
+    for name, value in options.items():
+        try:
+            fractional = type(model.getParam(name)) is int and isinstance(value, float)
+            if fractional and not float(str(value)).is_integer():
+                raise ValueError
+            model.setParam(name, value)
+        except KeyError:
+            raise unknown("scip option", name, model.getParams()) from None
+        except (TypeError, ValueError, OverflowError, LookupError):
+            raise bad_option("scip", name, value) from None
+
+
+def _version() -> str:
+    import pyscipopt
+
+    model = pyscipopt.Model()
+    return f"{model.getMajorVersion()}.{model.getMinorVersion()}.{model.getTechVersion()}"
+
+
+SOLVER = Solver(
+    "scip",
+    "spatial branch and bound, with a proven bound",
+    run=lambda job: solve_whole(_build, job),
+    abilities=Abilities("branched", "proof", lacks=JUMPS | {"asin", "acos", "atan"}),
+    options=None,
+    load=_version,
+    install="It comes with: pip install 'maintopt[global]'",
+)

@@ -1,0 +1,57 @@
+"""SciPy's SLSQP with exact first derivatives, on each integer case."""
+
+from typing import Any
+
+import numpy as np
+from scipy.optimize import Bounds, minimize
+
+from maintopt.solvers.algebra.operations import Flags, Floats
+from maintopt.solvers.descent import Descent
+from maintopt.solvers.enumeration import enumerate_cases, restart_at
+from maintopt.solvers.interface import Claim, Solver
+from maintopt.solvers.scipy_support import jacobian, scipy_call, scipy_version, stop_when_overdue
+
+OPTIONS: dict[str, object] = {"ftol": 1e-13, "maxiter": 300}
+_INCOMPATIBLE = 4
+
+
+def _minimise(descent: Descent) -> tuple[Floats, Claim, str]:
+    problem, job = descent.problem, descent.job
+
+    def constraint(kind: str, rows: Flags) -> dict[str, Any]:
+        return {
+            "type": kind,
+            "fun": lambda y: -problem.constraints(y)[rows],
+            "jac": lambda y: -jacobian(descent, y)[rows],
+        }
+
+    kinds = {"eq": problem.equalities, "ineq": ~problem.equalities}
+    with scipy_call("slsqp", job):
+        result = minimize(
+            problem.objective,
+            np.clip(descent.start, descent.low, descent.high),
+            method="SLSQP",
+            jac=problem.gradient,
+            bounds=Bounds(descent.low, descent.high),
+            constraints=[constraint(kind, rows) for kind, rows in kinds.items() if rows.any()],
+            callback=lambda _: stop_when_overdue(job),
+            options={**OPTIONS, "disp": job.log, **job.options},
+        )
+    if result.success:
+        return result.x, "optimal", result.message
+    return (
+        result.x,
+        "infeasible" if result.get("status") == _INCOMPATIBLE else "failed",
+        result.message,
+    )
+
+
+SOLVER = Solver(
+    "slsqp",
+    "sequential quadratic programming with exact gradients, on each integer case",
+    run=lambda job: enumerate_cases(_minimise, job),
+    restart=lambda job, point: restart_at(_minimise, job, point),
+    options=("ftol", "maxiter"),
+    load=scipy_version,
+    trusted=True,
+)
