@@ -7,6 +7,8 @@ from maintopt.studies.sensitivity.neighbours import Neighbours, Point
 
 # Shares of a parameter's value. A shorter step is tried only where a longer one meets a bend.
 _STEPS = (1e-3, 1e-4, 1e-5, 1e-6, 1e-7)
+# Below this step, a change that is slight is lost in the solver's tolerance.
+_SHORTEST_SAFE_STEP = 1e-5
 # The slopes on two adjoining steps count as one if they differ by no more than this.
 _RELATIVE, _ABSOLUTE = 0.01, 0.004
 
@@ -21,18 +23,26 @@ def elasticities(
     outputs = _outputs(base, objective)
     found: dict[str, dict[str, float | None]] = {name: dict.fromkeys(outputs) for name in names}
     wanted = [key for key, value in outputs.items() if value and math.isfinite(value)]
+    # For each rate still sought, how far the slopes on the last two adjoining steps lay apart.
+    bends = {(name, key): math.inf for name in names for key in wanted}
     for step in _STEPS:
-        pending = [name for name in names if any(found[name][key] is None for key in wanted)]
-        offsets = {name: _offsets(neighbours, name, step) for name in pending}
-        changes = [(n, neighbours.values[n] * (1 + o * step)) for n in pending for o in offsets[n]]
+        offsets = {name: _offsets(neighbours, name, step) for name, _ in bends}
+        changes = [(n, neighbours.values[n] * (1 + o * step)) for n in offsets for o in offsets[n]]
         points = iter(neighbours.solve(changes))
-        for name in pending:
-            pair = [next(points), next(points)]
-            if not all(point.is_like(base) for point in pair):
+        pairs = {name: (next(points), next(points)) for name in offsets}
+        for (name, key), before in list(bends.items()):
+            if not all(point.is_like(base) for point in pairs[name]):
                 continue
-            for key in (key for key in wanted if found[name][key] is None):
-                near, far = (_outputs(point, objective)[key] / outputs[key] - 1 for point in pair)
-                found[name][key] = _slope(near / step, far / step, offsets[name])
+            near, far = (_outputs(p, objective)[key] / outputs[key] - 1 for p in pairs[name])
+            slope, bend = _slope(near / step, far / step, offsets[name])
+            straight = bend <= _RELATIVE * abs(slope) + _ABSOLUTE
+            if straight and (step >= _SHORTEST_SAFE_STEP or abs(near) >= _SHORTEST_SAFE_STEP / 10):
+                # Further digits would be the solver's noise.
+                found[name][key] = round(slope, 5) + 0.0
+            bends[name, key] = bend
+            # A curve straightens as the step shrinks, and a kink does not.
+            if straight or not bend < before / 2:
+                del bends[name, key]
     return found
 
 
@@ -44,17 +54,11 @@ def _offsets(neighbours: Neighbours, name: str, step: float) -> tuple[int, int]:
     return 1, -1
 
 
-def _slope(near: float, far: float, offsets: tuple[int, int]) -> float | None:
-    """The slope at 0 of the parabola through the changes at two offsets, if it is nearly a line."""
+def _slope(near: float, far: float, offsets: tuple[int, int]) -> tuple[float, float]:
+    """The slope at 0 of the parabola through the changes at two offsets, and its bend."""
     if offsets[1] == -offsets[0]:
-        first, second, slope = near, -far, (near - far) / 2
-    else:
-        first, second = near * offsets[0], (far - near) * offsets[0]
-        slope = (3 * first - second) / 2
-    if not abs(first - second) <= _RELATIVE * abs(slope) + _ABSOLUTE:
-        return None
-    # Further digits would be the solver's noise.
-    return round(slope, 4) + 0.0 if abs(slope) >= 0.1 else round(slope, 5) + 0.0
+        return (near - far) / 2, abs(near + far)
+    return (4 * near - far) / 2 * offsets[0], abs(far - 2 * near)
 
 
 def _outputs(point: Point, objective: str) -> dict[str, float]:
