@@ -34,7 +34,7 @@ class Best:
 
 def optimise(plant: Plant, like: Plan, deadline: float, *, any_plan: bool = False) -> Best:
     search, root = _Search(plant, deadline, any_plan), Relaxation(plant, like, deadline)
-    root.ascend(3e-5)
+    root.ascend(3e-4)
     search.finish(root, root.response)
     if not search.within(root.bound, _EXACT):
         root.ascend(_EXACT / 10)

@@ -1,6 +1,10 @@
 """Picks one integer choice for each asset that the prices leave torn between several."""
 
+import ctypes
+import os
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 
 import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, milp
@@ -70,6 +74,22 @@ def _candidates(torn: Ints, choices: Floats, regret: Floats) -> tuple[Ints, Ints
     return assets, sources, numbers
 
 
+@contextmanager
+def _without_output() -> Iterator[None]:
+    """HiGHS prints a line of its own now and then, whatever its options say."""
+    with open(os.devnull, "wb") as nowhere:
+        kept = os.dup(1)
+        os.dup2(nowhere.fileno(), 1)
+        try:
+            yield
+        finally:
+            with suppress(OSError, TypeError):
+                ctypes.CDLL(None).fflush(None)
+            os.dup2(kept, 1)
+            os.close(kept)
+
+
+@_without_output()
 def _choose(
     effects: Floats, asset: Ints, option: Ints, room: list[Floats], prices: Floats, deadline: float
 ) -> Floats | None:

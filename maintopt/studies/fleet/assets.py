@@ -38,11 +38,16 @@ def expected_columns(subject: Subject, by: str | None) -> list[str]:
     others = [info.name for kind in built_in().values() for info in kind.describe_parameters()]
     words = [word for statement in statements_of(subject.edits) for word in statement.words]
     # Of two spellings of one name, the model's own is kept.
-    names: dict[str, str] = {name: name for name in subject.names}
+    names = _unedited(subject).names
     for name in ["count", "model", *others, *words, *([by] if by else [])]:
         if not match_columns([name], names):
-            names[name] = name
-    return list(names)
+            names = [*names, name]
+    return names
+
+
+def _unedited(subject: Subject) -> Subject:
+    """The same without its constraints, which one asset's model cannot take as they are."""
+    return replace(subject, edits=replace(subject.edits, where=()))
 
 
 class Assets:
@@ -54,6 +59,7 @@ class Assets:
         if not 0 < table.row_estimate <= 2 * MOST_ASSETS:
             raise _wrong_size(table)
         self.table, self.statements = table, statements_of(subject.edits)
+        subject = _unedited(subject)
         self.chunk, *beyond = table.chunks(MOST_ASSETS)
         if beyond:
             raise _wrong_size(table)

@@ -1,0 +1,290 @@
+"""Fleets against closed forms, brute force, and sweeps at known prices."""
+
+import itertools
+
+import numpy as np
+import polars as pl
+import pytest
+from scipy import optimize
+
+import maintopt as mo
+from maintopt.solvers import ipopt
+
+
+def repairables(count, seed=0):
+    random = np.random.default_rng(seed)
+    return {
+        "shape": random.uniform(1.5, 4, count),
+        "scale": random.uniform(300, 3000, count),
+        "pm_cost": random.uniform(1, 10, count),
+        "repair_cost": random.uniform(10, 50, count),
+    }
+
+
+def closed_form(table, cap, counts=1):
+    """The intervals, the total cost and the price of minimal repair under a cap on PMs."""
+    shape, scale, pm_cost, repair_cost = (np.asarray(table[name]) for name in repairables(0))
+
+    def intervals(price):
+        return scale * ((pm_cost + price) / (repair_cost * (shape - 1))) ** (1 / shape)
+
+    price = optimize.brentq(lambda p: np.sum(counts / intervals(p)) - cap, 0, 1e30, maxiter=999)
+    best = intervals(price)
+    return best, np.sum(counts * (pm_cost + repair_cost * (best / scale) ** shape) / best), price
+
+
+def usage(model, table, name="pm_rate"):
+    return mo.sweep(model, table)[name].sum()
+
+
+@pytest.mark.parametrize(("count", "share"), [(1, 0.5), (3, 0.999), (40, 0.7), (300, 0.02)])
+def test_minimal_repair_matches_its_closed_form_dual(count, share):
+    table = repairables(count, seed=count)
+    cap = share * usage(mo.MinimalRepair, table)
+    intervals, cost, price = closed_form(table, cap)
+    result = mo.fleet(mo.MinimalRepair, table, where=f"crew: sum(pm_rate) <= {cap}").solve()
+    assert result.status == "optimal"
+    assert result["cost_rate"] == pytest.approx(cost, rel=1e-8)
+    assert result.bound <= cost * (1 + 1e-12)
+    assert result.gap < 1e-7
+    assert result.constraints["crew"].binding
+    assert result.constraints["crew"].shadow_price == pytest.approx(-price, rel=1e-5)
+    assert result.plan["interval"].to_numpy() == pytest.approx(intervals, rel=1e-5)
+    assert result.plan["pm_rate"].sum() <= cap * (1 + 1e-9)
+
+
+@pytest.mark.parametrize(("money", "time"), [(1e-9, 1), (1e9, 1), (1, 3600), (1e6, 1e-4)])
+def test_units_change_nothing(money, time):
+    table = repairables(8)
+    cap = 0.6 * usage(mo.MinimalRepair, table)
+    _, cost, price = closed_form(table, cap)
+    factors = {"shape": 1, "scale": time, "pm_cost": money, "repair_cost": money}
+    scaled = {name: values * factors[name] for name, values in table.items()}
+    result = mo.fleet(mo.MinimalRepair, scaled, where=f"sum(pm_rate) <= {cap / time}").solve()
+    assert result.status == "optimal"
+    assert result["cost_rate"] * time / money == pytest.approx(cost, rel=1e-8)
+    assert result.constraints["where_1"].shadow_price / money == pytest.approx(-price, rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("text", "price_factor"),
+    [
+        ("sum(pm_rate) == {cap}", 1),
+        ("{cap} >= sum(pm_rate)", 1),
+        ("{cap} / 2 <= sum(pm_rate) <= {cap}", 1),
+        ("-sum(pm_rate) >= -{cap}", -1),
+        ("mean(pm_rate) <= {cap} / 6", 6),
+        ("sum(pm_rate * scale / scale) / sum(1) <= {cap} / 6", 6),
+        ("prod(exp(-pm_rate)) >= exp(-{cap})", "product"),
+        ("sum(pm_rate) ** 2 <= {cap} ** 2", "square"),
+    ],
+)
+def test_one_limit_written_in_many_ways(text, price_factor):
+    table = repairables(6)
+    cap = 0.6 * usage(mo.MinimalRepair, table)
+    _, cost, price = closed_form(table, cap)
+    result = mo.fleet(mo.MinimalRepair, table, where=text.format(cap=cap)).solve()
+    # No bound takes a square in.
+    assert result.status == ("feasible" if price_factor == "square" else "optimal")
+    factor = {"product": -np.exp(cap), "square": 0.5 / cap}.get(price_factor, price_factor)
+    assert result["cost_rate"] == pytest.approx(cost, rel=1e-7)
+    assert result.constraints["where_1"].shadow_price == pytest.approx(-price * factor, rel=1e-4)
+
+
+def test_counts_and_groups_match_the_closed_form():
+    table = repairables(7) | {"count": [1, 5, 2, 30, 1, 1, 4], "site": list("abababb")}
+    table["crew"] = [0.002 if site == "a" else 0.02 for site in table["site"]]
+    result = mo.fleet(mo.MinimalRepair, table, where="c: sum(pm_rate) <= crew", by="site").solve()
+    total = 0
+    for (site,), part in pl.DataFrame(table).group_by("site"):
+        _, cost, price = closed_form(part, part["crew"][0], part["count"].to_numpy())
+        assert result.constraints[f"c[{site}]"].shadow_price == pytest.approx(-price, rel=1e-5)
+        total += cost
+    assert (result["cost_rate"], result["units"]) == (pytest.approx(total, rel=1e-8), 44)
+
+
+def test_a_budget_is_spent_on_fewer_failures():
+    """On its own each asset would replace without end, so the search starts far off."""
+    table = repairables(5)
+    shape, scale, pm_cost, _ = table.values()
+    intervals = scale * (pm_cost / (700 * (shape - 1))) ** (1 / shape)
+    where = f"sum(pm_part) <= {np.sum(pm_cost / intervals)}"
+    result = mo.fleet(mo.MinimalRepair, table, where=where, minimize="failure_rate").solve()
+    assert result.status == "optimal"
+    assert result.plan["interval"].to_numpy() == pytest.approx(intervals, rel=1e-5)
+    assert result.constraints["where_1"].shadow_price == pytest.approx(-1 / 700, rel=1e-5)
+
+
+def test_known_prices_are_found_again_with_assets_run_to_failure():
+    random, count = np.random.default_rng(1), 60
+    table = pl.DataFrame(
+        {
+            "shape": random.uniform(0.8, 4, count),
+            "scale": random.uniform(300, 3000, count),
+            "pm_cost": random.uniform(1, 10, count),
+            "failure_cost": random.uniform(10, 30, count),
+            "crew_hours": random.uniform(1, 10, count),
+        }
+    )
+    priced = table.with_columns(
+        pl.col("pm_cost") + 2 * pl.col("crew_hours"), pl.col("failure_cost") + 3
+    )
+    expected = mo.sweep(mo.AgeReplacement, priced)
+    where = [
+        f"crew: sum(pm_rate * crew_hours) <= {(expected['pm_rate'] * table['crew_hours']).sum()}",
+        f"outages: sum(failure_rate) <= {expected['failure_rate'].sum()}",
+    ]
+    result = mo.fleet(mo.AgeReplacement, table, where=where).solve()
+    prices = [each.shadow_price for each in result.constraints.values()]
+    assert prices == pytest.approx([-2, -3], rel=1e-4)
+    assert result.plan["status"].to_list() == expected["status"].to_list()
+    failing = result.plan.filter(status="run_to_failure")
+    assert set(failing["message"]) == {
+        "Best run to failure, also on its own.",
+        "Best run to failure once the shared limits are priced.",
+    }
+    assert failing["interval"].is_infinite().all()
+    assert result["units_run_to_failure"] == len(failing)
+
+
+@pytest.mark.parametrize(
+    ("model", "column", "values"),
+    [
+        (mo.ImperfectPM, "repair_cost", [2000, 5000, 9000]),
+        (mo.BlockReplacement, "pm_cost", [0.1, 0.25, 0.36, 0.4, 0.5]),
+        (mo.MarkovInspection, "major_threshold", ["3", "7", "none"]),
+        (mo.FalliblePM, "imperfect_probability", [0, 0.3, 0.6]),
+        (mo.SparesInterval, "pm_downtime_weight", [0, 1]),
+        (mo.AgeReplacement, "shape", [0.8, 1, 2.5]),
+    ],
+)
+def test_with_limits_that_do_not_bind_the_plan_is_the_sweep(model, column, values):
+    expected = mo.sweep(model.example(), {column: values})
+    result = mo.fleet(model.example(), {column: values}, where="sum(pm_rate) <= 1e3").solve()
+    assert (result.status, result.gap) == ("optimal", pytest.approx(0, abs=1e-14))
+    assert result.plan["status"].equals(expected["status"])
+    for name in (name for name, kind in expected.schema.items() if kind.is_numeric()):
+        assert result.plan[name].to_numpy() == pytest.approx(expected[name], rel=1e-6, nan_ok=True)
+    assert not result.plan["extra_cost"].cast(bool).any()
+    assert result.constraints["where_1"].shadow_price == 0
+    assert result.constraints["where_1"].slack == pytest.approx(1e3 - expected["pm_rate"].sum())
+
+
+def test_the_artefact_of_block_replacement_stays_out_of_a_plan():
+    """At a cost ratio of 0.4 eq. 6 has no optimum, yet falls below running to failure."""
+    table = {"pm_cost": [0.05, 0.1, 0.4]}
+    cap = 0.9 * usage(mo.BlockReplacement.example(), table)
+    result = mo.fleet(mo.BlockReplacement.example(), table, where=f"sum(pm_rate) <= {cap}").solve()
+    assert result.plan["status"].to_list() == ["optimal", "optimal", "run_to_failure"]
+    assert result.plan["extra_cost"].min() >= 0
+
+
+def guo(count, seed):
+    random = np.random.default_rng(seed)
+    return {
+        "shape": random.uniform(2, 4, count),
+        "scale": random.uniform(6, 12, count),
+        "replacement_cost": random.uniform(1e5, 1e6, count),
+    }
+
+
+def guo_rates(row, periods, interval):
+    """Eq. 20 and the PM rate, from the paper and the example's values."""
+    steps = np.arange(1, periods)
+    kept = 1 - ((6000 + 50 * steps) / row["replacement_cost"]) ** (0.005 * steps)
+    starts = 2 * np.concatenate([[0], np.cumsum(kept)])
+    failures = np.sum((starts + 1) ** row["shape"] - starts ** row["shape"])
+    failures = failures * (interval / row["scale"]) ** row["shape"]
+    pm_time = 0.001 * steps.sum()
+    cost = row["replacement_cost"] + np.sum(6000 + 50 * steps) + 9000 * pm_time
+    cycle = periods * interval + pm_time
+    return (cost + failures * (5000 + 9000 * 0.5 / 30)) / cycle, periods / cycle
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_integer_fleets_match_brute_force(seed):
+    table, model = guo(3, seed), mo.ImperfectPM.example(max_periods=5, min_availability=0)
+    rows, cap = pl.DataFrame(table).to_dicts(), 0.6 * usage(model, table)
+
+    def best_for(choice):
+        def totals(x):
+            return np.sum([*map(guo_rates, rows, choice, np.exp(x))], axis=0) / [1e4, cap]
+
+        limit = {"type": "ineq", "fun": lambda x: 1 - totals(x)[1]}
+        found = optimize.minimize(
+            lambda x: totals(x)[0], np.full(3, np.log(3 / cap)), constraints=limit, tol=1e-11
+        )
+        return 1e4 * found.fun
+
+    cost, choice = min((best_for(n), n) for n in itertools.product(range(1, 6), repeat=3))
+    result = mo.fleet(model, table, where=f"sum(pm_rate) <= {cap}").solve()
+    assert (result.status, tuple(result.plan["periods"])) == ("optimal", choice)
+    assert result["cost_rate"] == pytest.approx(cost, rel=1e-7)
+    assert result.bound <= cost * (1 + 1e-9)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_knapsack_of_periods_matches_brute_force(seed):
+    table = guo(4, seed) | {"weight": [3, 5, 7, 4], "count": [1, 2, 1, 3]}
+    rows, model = pl.DataFrame(table).to_dicts(), mo.ImperfectPM.example(max_periods=6)
+    options = [
+        (
+            sum(r["count"] * guo_rates(r, n, 12)[0] for r, n in zip(rows, choice, strict=True)),
+            sum(r["count"] * r["weight"] * n for r, n in zip(rows, choice, strict=True)),
+        )
+        for choice in itertools.product(range(1, 7), repeat=4)
+    ]
+    result = mo.fleet(model, table, where=["interval == 12", "sum(weight * periods) <= 90"]).solve()
+    assert result.status == "optimal"
+    assert result["cost_rate"] == pytest.approx(min(c for c, w in options if w <= 90), rel=1e-9)
+    standing = result.constraints["where_2"]
+    assert standing.shadow_price == (None if standing.binding else 0)
+
+
+def test_a_gap_that_stays_open_is_only_feasible(monkeypatch):
+    monkeypatch.setattr("maintopt.solvers.separable.branching._MOST_BRANCHES", 0)
+    result = mo.fleet(mo.ImperfectPM.example(), guo(2, 0), where="sum(periods) <= 4.5").solve()
+    assert result.status == "feasible"
+    assert result.gap == pytest.approx(1 - result.bound / result["cost_rate"])
+    assert result.gap > 1e-4
+    assert set(result.plan["status"]) == {"feasible"}
+
+
+def test_an_infeasible_fleet_names_the_limit_and_the_least_that_would_do():
+    table = repairables(5)
+    # A reliability of 0.9 caps each interval.
+    least = np.sum(1 / (table["scale"] * (-np.log(0.9)) ** (1 / table["shape"])))
+    where = ["reliability >= 0.9", "outages: sum(failure_rate) <= 1"]
+    result = mo.fleet(mo.MinimalRepair, table, where=[*where, "crew: sum(pm_rate) <= 1e-3"]).solve()
+    assert (result.status, result.plan) == ("infeasible", None)
+    ((conflict),) = result.conflicts
+    assert (conflict.constraint, conflict.required) == ("crew", 1e-3)
+    assert conflict.nearest == pytest.approx(least, rel=1e-7)
+    enough = f"sum(pm_rate) <= {conflict.nearest * (1 + 1e-9)}"
+    assert mo.fleet(mo.MinimalRepair, table, where=[*where, enough]).solve().status == "optimal"
+
+
+def test_two_limits_conflict_with_each_other():
+    table = {"shape": [2, 2], "scale": [100, 100], "pm_cost": [1, 2], "repair_cost": [5, 5]}
+    where = ["crew: sum(pm_rate) <= 0.02", "outages: sum(failure_rate) <= 0.01"]
+    result = mo.fleet(mo.MinimalRepair, table, where=where).solve()
+    # With equal intervals T, the sums are 2 / T and 2 T / 100².
+    nearest = {conflict.constraint: conflict.nearest for conflict in result.conflicts}
+    assert nearest == pytest.approx({"crew": 0.04, "outages": 0.02}, rel=1e-6)
+    assert result.message.startswith("crew and outages conflict")
+
+
+def test_whole_numbers_alone_can_make_a_fleet_infeasible():
+    model = mo.ImperfectPM.example(max_periods=3)
+    result = mo.fleet(model, guo(2, 0), where="sum(2 * periods) == 7").solve()
+    assert result.status == "infeasible"
+
+
+def test_casadi_stands_in_for_cyipopt(monkeypatch):
+    monkeypatch.setattr(ipopt, "cyipopt_module", lambda: None)
+    table = repairables(4)
+    _, cost, price = closed_form(table, 0.002)
+    where = ["crew: sum(pm_rate) <= 0.002", "failure_rate <= 10"]
+    result = mo.fleet(mo.MinimalRepair, table, where=where).solve()
+    assert result["cost_rate"] == pytest.approx(cost, rel=1e-8)
+    assert result.constraints["crew"].shadow_price == pytest.approx(-price, rel=1e-5)
