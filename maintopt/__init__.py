@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from maintopt.studies.fleet.api import fleet
     from maintopt.studies.frontier import frontier
     from maintopt.studies.sensitivity.api import sensitivity
+    from maintopt.studies.simulation.api import simulate
     from maintopt.studies.sweeping.api import sweep
 
 __all__ = [
@@ -41,6 +42,7 @@ __all__ = [
     "parameter",
     "plot",
     "sensitivity",
+    "simulate",
     "solve",
     "sweep",
 ]
@@ -64,6 +66,7 @@ _HOMES = {
     "parameter": "formulations.base",
     "plot": "reporting.plots.api",
     "sensitivity": "studies.sensitivity.api",
+    "simulate": "studies.simulation.api",
     "solve": "solvers.solving",
     "sweep": "studies.sweeping.api",
 }

@@ -50,6 +50,18 @@ class Series:
 
 
 @dataclass(eq=False)
+class Table:
+    """An indexed `Param` whose values follow from other parameters, but by no formula.
+
+    `fill` takes parameter values by name, as arrays, and gives a row for each member. It must
+    pickle.
+    """
+
+    param: Component
+    fill: Callable[[Mapping[str, NDArray[np.float64]]], NDArray[np.float64]]
+
+
+@dataclass(eq=False)
 class Annotations:
     """The facts about one model. A formulation adds them with the methods below."""
 
@@ -59,12 +71,14 @@ class Annotations:
     searches: list[Search] = field(default_factory=list)
     limit: Limit | None = None
     series: Series | None = None
+    tables: list[Table] = field(default_factory=list)
     total: Component | None = None
     parts: list[Component] = field(default_factory=list)
     notes: list[tuple[str, Expr | None]] = field(default_factory=list)
     requirements: list[tuple[str, Expr]] = field(default_factory=list)
     hidden: list[Component] = field(default_factory=list)
     lengths: list[tuple[Component, Expr]] = field(default_factory=list)
+    play: Callable[[Mapping[str, Any], Any], None] | None = None
     # What a fleet adds up over its assets.
     tracked: list[Expr] = field(default_factory=list)
 
@@ -121,6 +135,10 @@ class Annotations:
     def hide(self, *components: Component) -> None:
         """Keep helper components out of results. A hidden constraint is never blamed."""
         self.hidden.extend(components)
+
+    def simulator(self, play: Callable[[Mapping[str, Any], Any], None]) -> None:
+        """Give the process behind the equations: `play(values, cycles)` books its events."""
+        self.play = play
 
     def shorten(self, indexed: Component, length: Expr) -> None:
         """Report only the first `length` members of an indexed component."""

@@ -8,7 +8,17 @@ from typing import Annotated
 
 import typer
 
-from maintopt.cli import fit, frontier, models, reproduce, sensitivity, solve, sweep
+from maintopt.cli import (
+    fit,
+    fleet,
+    frontier,
+    models,
+    reproduce,
+    sensitivity,
+    simulate,
+    solve,
+    sweep,
+)
 from maintopt.errors import InputError
 
 BAD_INPUT = 2
@@ -29,6 +39,8 @@ app.command()(sweep.sweep)
 app.command()(sensitivity.sensitivity)
 app.command()(frontier.frontier)
 app.command()(fit.fit)
+app.command()(fleet.fleet)
+app.command()(simulate.simulate)
 
 
 def _print_version(wanted: bool) -> None:

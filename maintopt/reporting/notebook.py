@@ -5,7 +5,9 @@ from maintopt.reporting.markup import Page
 
 # For each kind of `Displayed` result, the function that shows it on a terminal.
 SHOWERS: dict[str, str] = {
+    "maintopt.Simulation": "simulation:show_simulation",
     "maintopt.Fit": "fit:show_warned_fit",
+    "maintopt.FleetResult": "fleet:show_fleet",
     "maintopt.Result": "answer:show_answer",
     "maintopt.Sensitivity": "sensitivity:show_sensitivity",
     "maintopt.Frontier": "frontier:show_frontier",

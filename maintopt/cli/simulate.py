@@ -1,0 +1,45 @@
+"""`maintopt simulate`."""
+
+from typing import Annotated
+
+import typer
+
+from maintopt.cli.options import takes_model
+from maintopt.cli.problem import Problem, users_code
+from maintopt.cli.records import Seed
+
+Horizon = Annotated[
+    float | None, typer.Option(metavar="TIME", help="Also give the spread of cost over this time.")
+]
+Cycles = Annotated[
+    int | None, typer.Option(metavar="N", help="Play this many cycles from new to new.")
+]
+
+
+@takes_model
+def simulate(
+    problem: Problem, seed: Seed = 0, horizon: Horizon = None, cycles: Cycles = None
+) -> None:
+    """Play a policy event by event, to check the model's numbers.
+
+    For example: maintopt simulate age-replacement --example --where 'interval == 300'
+    """
+    from maintopt.reporting.console import Terminal, print_json
+    from maintopt.reporting.simulation import show_simulation
+    from maintopt.studies.simulation.study import simulate_subject
+
+    with users_code(problem.model):
+        simulation = simulate_subject(
+            problem.subject(),
+            seed=seed,
+            horizon=horizon,
+            cycles=cycles,
+            solver="ipopt" if problem.solver is None else problem.solver,
+            time_limit=problem.time_limit,
+        )
+    if problem.json:
+        print_json(simulation.to_dict())
+    else:
+        show_simulation(Terminal(), simulation)
+    if simulation.verdict == "skipped":
+        raise typer.Exit(1)

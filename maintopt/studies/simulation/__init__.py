@@ -1,0 +1,1 @@
+"""Plays a maintenance process itself, to check the formulation that describes it."""
