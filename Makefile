@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint wheel bench lock
+.PHONY: demo test lint docs wheel bench lock
 
 demo: .venv/runtime.installed
 	$(BIN)/maintopt solve imperfect-pm --example
@@ -14,6 +14,10 @@ lint: .venv/dev.installed
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# Builds the manual into site/, and fails on any warning. Open site/index.html.
+docs: .venv/dev.installed
+	$(BIN)/sphinx-build -q -E -W --keep-going -c docs -d site/.doctrees . site
 
 # Builds the wheel, and runs the main job from it in an empty folder and a new environment.
 wheel: .venv/dev.installed
