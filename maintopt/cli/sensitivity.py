@@ -32,12 +32,13 @@ def sensitivity(
     from maintopt.solvers.solving import solve
     from maintopt.studies.sensitivity.api import study_sensitivity
     from maintopt.studies.sensitivity.ranges import parse_ranges
+    from maintopt.studies.variations import settings_for
 
     given, model = parse_ranges(ranges or ()), problem.build()
     check_plot(plot)
-    solver, seconds = problem.solver, problem.time_limit
-    result = solve(model, solver or "ipopt", time_limit=seconds)
-    study = study_sensitivity(problem.subject(), model, result, percent, given, solver, seconds)
+    result = solve(model, problem.solver or "ipopt", time_limit=problem.time_limit)
+    settings = settings_for(problem.solver, problem.time_limit)
+    study = study_sensitivity(problem.subject(), model, result, settings, percent, given)
     draw(study, plot, answered=bool(result.values))
     if problem.json:
         print_json(study.to_dict())

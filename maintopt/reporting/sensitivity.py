@@ -115,7 +115,7 @@ def _described(change: Change, value: float) -> str:
     elif close:
         place = f"{'above' if rising else 'below'} {number(old.value)}"
     else:
-        place = f"at {number(new.value)} (not at {number(old.value)})"
+        place = f"at {number(new.value)}"
     return f"{regime(new, old)} {place}"
 
 

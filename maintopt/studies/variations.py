@@ -16,8 +16,19 @@ from maintopt.solvers.algebra.graph import PARAMETER, Node
 from maintopt.solvers.algebra.operations import Flags, Floats
 from maintopt.solvers.algebra.problem import Problem, Quantity, Relation, Side
 from maintopt.solvers.batch import AGREEMENT, Audit, Batch, Settings, solve_batch
-from maintopt.solvers.outcome import FEASIBLE, STATUSES, Outcome, evaluate_outcome
+from maintopt.solvers.checking import verified
+from maintopt.solvers.interface import Job
+from maintopt.solvers.outcome import (
+    FEASIBLE,
+    OPTIMAL,
+    STATUSES,
+    Outcome,
+    conclude,
+    evaluate_outcome,
+)
+from maintopt.solvers.registry import find_solver
 from maintopt.solvers.result import Status
+from maintopt.solvers.search.lanes import lanes_at
 from maintopt.solvers.solving import checked_limit
 
 # The added constraint and its right-hand side. No Pyomo component has a name like it.
@@ -61,6 +72,30 @@ def solve_all(problem: Problem, parameters: Floats, settings: Settings, audits: 
     count = parameters.shape[1]
     audited = np.random.default_rng(0).choice(count, min(audits, count), replace=False).tolist()
     outcome, _, audit, _ = solve_batch(Batch(problem, parameters, settings, tuple(audited)))
+    return _described(problem, parameters, outcome, audit)
+
+
+def solve_near(problem: Problem, parameters: Floats, start: Floats, settings: Settings) -> Solved:
+    """For instances so like one whose optimum is `start` that theirs lies in the same basin.
+
+    IPOPT descends from there with the integers held, which spares the search over all cases.
+    """
+    ipopt, count = find_solver("ipopt"), parameters.shape[1]
+    outcome = Outcome.blank(problem, count)
+    for at in range(count):
+        job = Job(problem, parameters[:, [at]])
+        one = Outcome.blank(problem, 1)
+        if ipopt.restart and len(lanes_at(problem, job.parameters, start)):
+            attempt = ipopt.restart(job, start)
+            if attempt.claim == "optimal":
+                one = conclude(problem, job.parameters, verified(job, attempt), None)
+        if one.status[0] != OPTIMAL:
+            one = solve_batch(Batch(problem, job.parameters, settings))[0]
+        outcome.update(np.array([at]), one)
+    return _described(problem, parameters, outcome, Audit())
+
+
+def _described(problem: Problem, parameters: Floats, outcome: Outcome, audit: Audit) -> Solved:
     table = iter(evaluate_outcome(problem, _reported, parameters, outcome))
     values = {}
     for quantity in problem.quantities:

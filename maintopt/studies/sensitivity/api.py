@@ -7,6 +7,7 @@ from typing import Any
 
 from maintopt.annotations import Model
 from maintopt.display import Displayed
+from maintopt.solvers.batch import Settings
 from maintopt.solvers.origin import origin_of
 from maintopt.solvers.result import Result, json_ready
 from maintopt.solvers.solving import solve
@@ -78,22 +79,22 @@ def sensitivity(
     subject = subject_of(model, where, minimize, maximize)
     built = subject.build()
     result = solve(built, solver or "ipopt", time_limit=time_limit)
-    return study_sensitivity(subject, built, result, percent, ranges, solver, time_limit)
+    return study_sensitivity(
+        subject, built, result, settings_for(solver, time_limit), percent, ranges
+    )
 
 
 def study_sensitivity(
     subject: Subject,
     model: Model,
     result: Result,
+    settings: Settings,
     percent: float = 20,
     ranges: Mapping[str, tuple[float, float]] | None = None,
-    solver: str | None = None,
-    time_limit: float | None = None,
 ) -> Sensitivity:
     """`result` is the answer to `model`, which `subject` has built."""
     check_percent(percent)
-    settings = settings_for(solver, time_limit)
-    neighbours = Neighbours(subject, model, settings)
+    neighbours = Neighbours(subject, model, result, settings)
     given, values = given_ranges(neighbours, ranges), neighbours.values
     if result.objective.value is None:
         return Sensitivity(result)
@@ -105,7 +106,7 @@ def study_sensitivity(
     if not spans:
         return Sensitivity(result, {}, bands, notes)
     # Differences are taken between one solver's answers, whose errors are alike.
-    (base,) = neighbours.solve([next(iter(values.items()))])
+    (base,) = neighbours.solve([next(iter(values.items()))], slight=True)
     smooth = [name for name in spans if values[name] and not neighbours.is_whole(name)]
     rates = elasticities(neighbours, base, result.objective.name, smooth)
     effects = {
@@ -114,6 +115,11 @@ def study_sensitivity(
     }
     best = result.objective.value
     ranked = dict(sorted(effects.items(), key=lambda pair: -_swing(pair[1], best)))
+    if not neighbours.quick and any(effect.changes for effect in effects.values()):
+        notes.append(
+            "Each point is a solve of its own here, so few were tried: a change that is given 'at' "
+            "a value lies somewhere short of it."
+        )
     if result.status == "feasible":
         notes.append("The answer is not shown to be optimal, and nor is what follows from it.")
     return Sensitivity(result, ranked, bands, notes + doubts(neighbours.audit))

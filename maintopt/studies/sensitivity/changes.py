@@ -10,7 +10,7 @@ from maintopt.studies.sensitivity.neighbours import Neighbours, Point
 
 # Steps to each side, then the cuts of each step that holds a change, round after round.
 _TOGETHER = (8, (8, 8, 8, 8, 8, 8))
-_SINGLY = (1, (2, 2))
+_SINGLY = (1, (2, 2, 2, 2, 2, 2))
 _MOST_CHANGES, _AUDITS = 30, 4
 
 
@@ -33,7 +33,7 @@ def walk(
     def add(wanted: list[tuple[str, float]], audits: int = 0) -> None:
         tidy = ((name, float(round(at)) if name in whole else at) for name, at in wanted)
         new = [(name, at) for name, at in dict.fromkeys(tidy) if at not in known[name]]
-        for (name, at), point in zip(new, neighbours.solve(new, audits), strict=True):
+        for (name, at), point in zip(new, neighbours.solve(new, audits=audits), strict=True):
             known[name][at] = point
 
     def points(name: str) -> list[Point]:
@@ -49,8 +49,11 @@ def walk(
         count = 1 if name in whole else steps
         wanted += [(name, at) for ends in pairwise(stops) for at in _cut(*ends, count)]
     add(wanted, _AUDITS)
-    for cuts in rounds:
+    for done, cuts in enumerate(rounds):
         open_steps = [(n, c) for n in ranges for c in changes_along(points(n))[:_MOST_CHANGES]]
+        if done and not neighbours.quick:
+            # There may be many integers to tell apart, and few statuses.
+            open_steps = [(n, c) for n, c in open_steps if c.below.status != c.above.status]
         add([(n, at) for n, c in open_steps for at in _cut(c.below.value, c.above.value, cuts)])
     return {name: points(name) for name in ranges}
 

@@ -28,7 +28,7 @@ def elasticities(
     for step in _STEPS:
         offsets = {name: _offsets(neighbours, name, step) for name, _ in bends}
         changes = [(n, neighbours.values[n] * (1 + o * step)) for n in offsets for o in offsets[n]]
-        points = iter(neighbours.solve(changes))
+        points = iter(neighbours.solve(changes, slight=True))
         pairs = {name: (next(points), next(points)) for name in offsets}
         for (name, key), before in list(bends.items()):
             if not all(point.is_like(base) for point in pairs[name]):

@@ -10,13 +10,15 @@ from maintopt.annotations import Model, annotations_of
 from maintopt.errors import InputError
 from maintopt.solvers.algebra.evaluation import faults, parameters_in_use
 from maintopt.solvers.algebra.operations import Floats
+from maintopt.solvers.algebra.problem import Problem
 from maintopt.solvers.algebra.translation import members
 from maintopt.solvers.batch import Audit, Settings
-from maintopt.solvers.result import Status
+from maintopt.solvers.origin import origin_of
+from maintopt.solvers.result import Result, Status
 from maintopt.studies.choices import integer_decisions
 from maintopt.studies.structures import Structure
 from maintopt.studies.subject import Subject
-from maintopt.studies.variations import free_decisions, is_quick, solve_all
+from maintopt.studies.variations import Solved, free_decisions, is_quick, solve_all, solve_near
 
 
 @dataclass(frozen=True)
@@ -36,15 +38,16 @@ class Point:
 class Neighbours:
     """`values` are the parameters that can be varied, as `model` has them."""
 
-    def __init__(self, subject: Subject, model: Model, settings: Settings) -> None:
+    def __init__(self, subject: Subject, model: Model, result: Result, settings: Settings) -> None:
         self._subject, self._settings = subject, settings
         self._structure = structure = Structure(model)
         self.quick = is_quick(structure.problem, settings)
         self.audit = Audit()
+        by_descent = not self.quick and result.status == "optimal"
+        self._optimum = origin_of(result).point if by_descent else None
         about, problem = annotations_of(model), structure.problem
         fed = dict(zip(problem.parameters, structure.values[:, 0].tolist(), strict=True))
-        self._rows = {name: row for row, name in enumerate(fed)}
-        in_use = {name for name in fed if self._rows[name] in parameters_in_use(problem)}
+        in_use = {name for row, name in enumerate(fed) if row in parameters_in_use(problem)}
         if subject.formulation:
             given = about.parameters.items()
             numbers = {k: float(v) for k, v in given if type(v) is int or type(v) is float}
@@ -70,7 +73,10 @@ class Neighbours:
             return str(error)
         return faults(structure.problem, column).get(0, "")
 
-    def solve(self, changes: Sequence[tuple[str, float]], audits: int = 0) -> list[Point]:
+    def solve(
+        self, changes: Sequence[tuple[str, float]], *, audits: int = 0, slight: bool = False
+    ) -> list[Point]:
+        """The answer to each change of a name to a value. `slight` ones stay in one basin."""
         points = [Point(value, "invalid") for _, value in changes]
         groups: dict[Structure, dict[int, Floats]] = {}
         for position, (name, value) in enumerate(changes):
@@ -84,19 +90,14 @@ class Neighbours:
             sound = np.delete(np.arange(len(columns)), list(faults(structure.problem, parameters)))
             positions, parameters = np.array(list(columns))[sound], parameters[:, sound]
             for problem, chosen in structure.by_series_length(parameters):
-                solved = solve_all(problem, parameters[:, chosen], self._settings, audits)
+                given, settings = parameters[:, chosen], self._settings
+                if slight and self._optimum is not None and structure is self._structure:
+                    solved = solve_near(problem, given, self._optimum, settings)
+                else:
+                    solved = solve_all(problem, given, settings, audits)
                 self.audit, audits = self.audit + solved.audit, 0
-                decisions = free_decisions(problem)
-                integers = [decision.name for decision in integer_decisions(problem)]
                 for at, position in enumerate(positions[chosen].tolist()):
-                    point = Point(points[position].value, solved.status(at))
-                    if solved.answered[at]:
-                        row = solved.row(decisions, at)
-                        # With no preventive work, the integers that shape it mean nothing.
-                        choice = {k: row[k] for k in integers if not solved.outcome.at_limit[at]}
-                        objective = float(solved.objective[at])
-                        point = Point(point.value, point.status, objective, row, choice)
-                    points[position] = point
+                    points[position] = _point(points[position].value, problem, solved, at)
         return points
 
     def _instance(self, name: str, value: float) -> tuple[Structure, Floats]:
@@ -104,7 +105,14 @@ class Neighbours:
         if name in structure.shaping and value != self.values[name]:
             structure = Structure(self._subject.build({name: value}))
             return structure, structure.values
-        column = structure.values.copy()
-        if name in self._rows:
-            column[self._rows[name]] = value
-        return structure, column
+        return structure, structure.columns({name: np.array([value])}, 1)
+
+
+def _point(value: float, problem: Problem, solved: Solved, at: int) -> Point:
+    if not solved.answered[at]:
+        return Point(value, solved.status(at))
+    row = solved.row(free_decisions(problem), at)
+    # With no preventive work, the integers that shape it mean nothing.
+    integers = [] if solved.outcome.at_limit[at] else integer_decisions(problem)
+    choice = {decision.name: row[decision.name] for decision in integers}
+    return Point(value, solved.status(at), float(solved.objective[at]), row, choice)
