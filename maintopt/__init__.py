@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from maintopt.formulations.block_replacement import BlockReplacement
     from maintopt.formulations.fallible_pm import FalliblePM
     from maintopt.formulations.imperfect_pm import ImperfectPM
+    from maintopt.formulations.lifetimes.own import Lifetime
     from maintopt.formulations.markov_inspection import MarkovInspection
     from maintopt.formulations.minimal_repair import MinimalRepair
     from maintopt.formulations.sequential_pm import SequentialPM
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
     from maintopt.reporting.plots.api import plot
     from maintopt.solvers.result import Result
     from maintopt.solvers.solving import solve
+    from maintopt.studies.comparing.api import compare
     from maintopt.studies.fitting.api import fit
     from maintopt.studies.fleet.api import fleet
     from maintopt.studies.frontier import frontier
@@ -31,11 +33,13 @@ __all__ = [
     "Formulation",
     "ImperfectPM",
     "InputError",
+    "Lifetime",
     "MarkovInspection",
     "MinimalRepair",
     "Result",
     "SequentialPM",
     "SparesInterval",
+    "compare",
     "fit",
     "fleet",
     "frontier",
@@ -55,11 +59,13 @@ _HOMES = {
     "Formulation": "formulations.base",
     "ImperfectPM": "formulations.imperfect_pm",
     "InputError": "errors",
+    "Lifetime": "formulations.lifetimes.own",
     "MarkovInspection": "formulations.markov_inspection",
     "MinimalRepair": "formulations.minimal_repair",
     "Result": "solvers.result",
     "SequentialPM": "formulations.sequential_pm",
     "SparesInterval": "formulations.spares_interval",
+    "compare": "studies.comparing.api",
     "fit": "studies.fitting.api",
     "fleet": "studies.fleet.api",
     "frontier": "studies.frontier",

@@ -9,6 +9,8 @@ from typing import Annotated
 import typer
 
 from maintopt.cli import (
+    compare,
+    export,
     fit,
     fleet,
     frontier,
@@ -17,6 +19,7 @@ from maintopt.cli import (
     sensitivity,
     simulate,
     solve,
+    solvers,
     sweep,
 )
 from maintopt.errors import InputError
@@ -36,6 +39,9 @@ app.command()(models.models)
 app.command()(solve.solve)
 app.command()(reproduce.reproduce)
 app.command()(sweep.sweep)
+app.command()(solvers.solvers)
+app.command()(compare.compare)
+app.command()(export.export)
 app.command()(sensitivity.sensitivity)
 app.command()(frontier.frontier)
 app.command()(fit.fit)

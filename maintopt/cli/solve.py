@@ -6,12 +6,21 @@ from maintopt.cli.options import takes_model
 from maintopt.cli.plots import Plot, draw
 from maintopt.cli.problem import Problem
 from maintopt.cli.records import Resamples, Seed, bootstrap_of, check_bootstrap
+from maintopt.cli.tuning import Certify, SolverLog, SolverOptions, options_by_solver
 
 ANSWERS = ("optimal", "run_to_failure", "feasible")
 
 
 @takes_model
-def solve(problem: Problem, plot: Plot = None, resamples: Resamples = None, seed: Seed = 0) -> None:
+def solve(
+    problem: Problem,
+    plot: Plot = None,
+    resamples: Resamples = None,
+    seed: Seed = 0,
+    certify: Certify = False,
+    option: SolverOptions = None,
+    solver_log: SolverLog = False,
+) -> None:
     """Find the best policy, and check it by grid search.
 
     For example: maintopt solve imperfect-pm --example --where 'periods <= 5'
@@ -25,7 +34,15 @@ def solve(problem: Problem, plot: Plot = None, resamples: Resamples = None, seed
     check_bootstrap(problem, resamples, seed)
     model = problem.build()
     solver = "ipopt" if problem.solver is None else problem.solver
-    result = solving.solve(model, solver=solver, time_limit=problem.time_limit)
+    options = options_by_solver(option, [solver]).get(solver)
+    result = solving.solve(
+        model,
+        solver,
+        time_limit=problem.time_limit,
+        options=options,
+        certify=certify,
+        log=solver_log,
+    )
     draw(result, plot, answered=result.status in ANSWERS)
     doubt = None
     if result.status in ANSWERS:

@@ -12,6 +12,7 @@ from maintopt.cli.options import takes_model
 from maintopt.cli.plots import Plot, SweepPlot
 from maintopt.cli.problem import Problem
 from maintopt.cli.tables import DecimalMark, Encoding, OptionalTable, Output, Sheet
+from maintopt.cli.tuning import SolverLog, SolverOptions, options_by_solver
 from maintopt.errors import InputError
 
 Vary = Annotated[
@@ -33,6 +34,8 @@ def sweep(
     workers: Workers = 1,
     scheduler: Scheduler = None,
     resume: Resume = False,
+    option: SolverOptions = None,
+    solver_log: SolverLog = False,
     decimal: DecimalMark = None,
     encoding: Encoding = None,
     sheet: Sheet = None,
@@ -68,9 +71,10 @@ def sweep(
             given = stack.enter_context(open_table(table, expected=subject.names, **how))
         rows = crossed(given, ranges)
         check_output(output, [table], rows=rows.row_estimate)
-        run = Sweep(
-            subject, rows, Settings(problem.solver or "array", problem.time_limit or math.inf)
-        )
+        solver = problem.solver or "array"
+        options = options_by_solver(option, [solver]).get(solver, {})
+        settings = Settings(solver, problem.time_limit or math.inf, options, solver_log)
+        run = Sweep(subject, rows, settings)
         picture.watch(run)
         for note in run.notes:
             terminal.paragraph(note)

@@ -32,6 +32,8 @@ def show_answer(terminal: Terminal, result: Result, model: Model | None = None) 
         _show_check(terminal, result)
     elif result.conflicts:
         show_conflicts(terminal, result, model)
+    if result.certificate:
+        terminal.paragraph(result.certificate.message)
     if result.notes:
         terminal.line()
     for note in result.notes:

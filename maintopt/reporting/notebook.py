@@ -6,6 +6,7 @@ from maintopt.reporting.markup import Page
 # For each kind of `Displayed` result, the function that shows it on a terminal.
 SHOWERS: dict[str, str] = {
     "maintopt.Simulation": "simulation:show_simulation",
+    "maintopt.Comparison": "comparison:show_comparison",
     "maintopt.Fit": "fit:show_warned_fit",
     "maintopt.FleetResult": "fleet:show_fleet",
     "maintopt.Result": "answer:show_answer",

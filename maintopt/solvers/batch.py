@@ -42,6 +42,7 @@ class Settings:
     solver: str = "array"
     time_limit: float = math.inf
     options: Mapping[str, object] = field(default_factory=dict)
+    log: bool = False
 
 
 @dataclass(frozen=True)
@@ -152,7 +153,8 @@ def describe(
 def _solve_one(
     problem: Problem, parameters: Floats, solver: str, settings: Settings
 ) -> tuple[Outcome, str]:
-    job = Job(problem, parameters, time.monotonic() + settings.time_limit, settings.options)
+    deadline = time.monotonic() + settings.time_limit
+    job = Job(problem, parameters, deadline, settings.options, settings.log)
     try:
         checked = checked_run(find_solver(solver), job)
     except InputError:

@@ -6,6 +6,7 @@ from dataclasses import replace
 from importlib.util import find_spec
 
 from maintopt.solvers import running
+from maintopt.solvers.algebra.operations import Floats
 from maintopt.solvers.checking import AGREEMENT, Checked, checked, verified
 from maintopt.solvers.interface import (
     Attempt,
@@ -104,8 +105,8 @@ def _best_of(job: Job, answer: Checked, attempts: list[tuple[Solver, Attempt]]) 
 
 def _drawn_from(prover: Solver, job: Job, answer: Checked, attempt: Attempt) -> Certificate:
     name, outcome, bound = _SPELLED.get(prover.name, prover.name), answer.outcome, attempt.bound
-    value, ranges = float(outcome.objective[0]), _decisions_only(job, attempt.ranges)
-    where = _in_words(ranges)
+    value, ranges = float(outcome.objective[0]), decision_ranges(job, attempt.ranges)
+    where = ranges_in_words(ranges)
     if bound is None:
         return Certificate(False, f"{name} gave no bound: {attempt.message}")
     if value == math.inf:
@@ -115,9 +116,7 @@ def _drawn_from(prover: Solver, job: Job, answer: Checked, attempt: Attempt) -> 
         return Certificate(False, f"{name} did not show that no policy meets the constraints.")
     unit = gap_unit(job, value)
     if not outcome.at_limit[0]:
-        values = zip(job.problem.variables, outcome.points[:, 0].tolist(), strict=True)
-        ends = attempt.ranges
-        if any(v.name in ends and not ends[v.name][0] <= at <= ends[v.name][1] for v, at in values):
+        if not covers(job, attempt.ranges, outcome.points):
             return Certificate(False, f"The answer lies beyond the range that {name} searched.")
         if bound - value > BOUND_TOLERANCE * unit:
             return Certificate(False, f"{name}'s bound is wrong: the answer is better than it.")
@@ -129,7 +128,15 @@ def _drawn_from(prover: Solver, job: Job, answer: Checked, attempt: Attempt) -> 
     return Certificate(gap <= PROVED_GAP, message, prover.name, signed, gap, ranges)
 
 
-def _decisions_only(job: Job, ranges: Ranges) -> Ranges:
+def covers(job: Job, ranges: Ranges, point: Floats) -> bool:
+    for variable, value in zip(job.problem.variables, point[:, 0].tolist(), strict=True):
+        low, high = ranges.get(variable.name, (-math.inf, math.inf))
+        if not low - 1e-12 * abs(low) <= value <= high + 1e-12 * abs(high):
+            return False
+    return True
+
+
+def decision_ranges(job: Job, ranges: Ranges) -> Ranges:
     problem = job.problem
     shown = {node for each in problem.quantities if each.decision for node in each.nodes}
     return {
@@ -137,7 +144,7 @@ def _decisions_only(job: Job, ranges: Ranges) -> Ranges:
     }
 
 
-def _in_words(ranges: Ranges) -> str:
+def ranges_in_words(ranges: Ranges) -> str:
     """The members of an indexed decision are named together, by the range that all of them had."""
     common: Ranges = {}
     for member, (low, high) in ranges.items():

@@ -32,12 +32,12 @@ class Checked:
     solver: str
 
 
-def verified(job: Job, attempt: Attempt) -> Found:
+def verified(job: Job, attempt: Attempt, tolerance: float = 10 * FEASIBILITY) -> Found:
     """The attempt's point, if the model as written allows it."""
     problem, parameters, point = job.problem, job.parameters, attempt.point
     if point is not None:
         objective, breach = assess(problem, parameters, point)
-        if breach[0] <= 10 * FEASIBILITY and math.isfinite(objective[0]):
+        if breach[0] <= tolerance and math.isfinite(objective[0]):
             lane = lanes_at(problem, parameters, point)
             if not len(lane):
                 return Found.nothing(problem, 1)

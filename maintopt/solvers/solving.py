@@ -78,7 +78,7 @@ def solve(
         result = replace(result, conflicts=conflicts, message=message)
     elif status != "failed":
         source = problem.limit if problem.limit and outcome.at_limit[0] else problem
-        values, notes = _report(source, parameters, outcome.points)
+        values, notes = reported_values(source, parameters, outcome.points)
         if outcome.edge[0]:
             notes.insert(0, describe_edge(problem, int(outcome.edge[0])))
         elif status == "feasible":
@@ -126,7 +126,7 @@ def checked_limit(time_limit: object) -> float:
     return float(time_limit)
 
 
-def _report(
+def reported_values(
     problem: Problem, parameters: Floats, point: Floats
 ) -> tuple[dict[str, Any], list[str]]:
     """The reported values, and the notes whose conditions hold."""

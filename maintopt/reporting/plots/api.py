@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 
 # A new kind of plot is one line here, and a function from the thing and keywords to a figure.
 DRAWERS: dict[str, str] = {
+    "maintopt.Comparison": "plots.profile:draw_profile",
     "maintopt.Fit": "plots.probability:draw_fit",
     "maintopt.Result": "plots.policy:draw_result",
     "maintopt.Sensitivity": "plots.tornado:draw_tornado",

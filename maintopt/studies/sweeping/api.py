@@ -10,6 +10,7 @@ import polars as pl
 from maintopt.data.product import as_series, crossed
 from maintopt.errors import InputError, unknown
 from maintopt.solvers.batch import AGREEMENT, Settings
+from maintopt.solvers.running import checked_options
 from maintopt.solvers.solving import checked_limit
 from maintopt.studies.frames import as_table, beside, is_pandas
 from maintopt.studies.subject import Subject, subject_of
@@ -28,6 +29,7 @@ def sweep(
     maximize: str | None = None,
     solver: str = "array",
     time_limit: float | None = None,
+    options: Mapping[str, object] | None = None,
     workers: int = 1,
     client: Any = None,
 ) -> Any:
@@ -44,6 +46,7 @@ def sweep(
         maximize: A quantity to maximise instead.
         solver: `"array"` solves all rows together. Any other solver takes them one by one.
         time_limit: Seconds for each row that is solved on its own.
+        options: The solver's own options, by name.
         workers: The number of local processes.
         client: A Dask client, or a scheduler's address.
 
@@ -58,7 +61,9 @@ def sweep(
     ranges = {name: _values(name, values) for name, values in (vary or {}).items()}
     check_varied(subject, ranges)
     rows = crossed(None if table is None else as_table(table, subject.names), ranges)
-    run = Sweep(subject, rows, Settings(solver, checked_limit(time_limit)))
+    run = Sweep(
+        subject, rows, Settings(solver, checked_limit(time_limit), checked_options(options))
+    )
     with open_pool(workers, client) as pool:
         frames = list(run.frames(pool))
     if not frames:

@@ -13,6 +13,7 @@ from maintopt.data.tables import Table
 from maintopt.solvers import array
 from maintopt.solvers.batch import Audit, Batch, Settings
 from maintopt.solvers.registry import find_solver
+from maintopt.solvers.running import check_options
 from maintopt.solvers.search.cases import TooManyCasesError, integer_cases
 from maintopt.studies.instances import Instances
 from maintopt.studies.subject import Subject
@@ -46,7 +47,7 @@ class Sweep:
     def __init__(
         self, subject: Subject, table: Table, settings: Settings, audited: int = AUDITED_ROWS
     ) -> None:
-        find_solver(settings.solver)
+        check_options(find_solver(settings.solver), settings.options)
         self.table, self.settings, self.tally = table, settings, Tally()
         self.watchers: list[Callable[[pl.DataFrame], None]] = []
         self.instances = Instances(subject, table)

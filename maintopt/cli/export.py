@@ -1,0 +1,36 @@
+"""`maintopt export`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from maintopt.cli.options import takes_model
+from maintopt.cli.problem import Problem
+from maintopt.errors import InputError
+
+Target = Annotated[Path, typer.Option("--output", "-o", metavar="FILE", help="A .nl or .gms file.")]
+
+
+@takes_model
+def export(problem: Problem, output: Target) -> None:
+    """Write the model, with your constraints, for solvers elsewhere.
+
+    For example: maintopt export imperfect-pm --example --where 'periods <= 5' -o guo.nl
+    """
+    from dataclasses import asdict
+
+    from maintopt.reporting.console import Terminal, print_json
+    from maintopt.solvers.export import export_model
+    from maintopt.solvers.result import json_ready
+
+    if problem.solver is not None or problem.time_limit is not None:
+        raise InputError("export solves nothing, so it takes no --solver or --time-limit")
+    exported = export_model(problem.build(), output)
+    if problem.json:
+        print_json(json_ready(asdict(exported)))
+        return
+    terminal = Terminal()
+    terminal.paragraph(f"Wrote {', '.join(exported.files)}.")
+    for note in exported.notes:
+        terminal.paragraph(note, lead="Note: ")

@@ -1,0 +1,15 @@
+"""`maintopt solvers`."""
+
+from maintopt.cli.options import Json
+
+
+def solvers(json: Json = False) -> None:
+    """List the solvers: which are installed, what each can do, and how to get the rest."""
+    from maintopt.reporting.console import Terminal, print_json
+    from maintopt.reporting.solvers import describe_solvers, show_solvers
+
+    described = describe_solvers()
+    if json:
+        print_json({"solvers": described})
+    else:
+        show_solvers(Terminal(), described)

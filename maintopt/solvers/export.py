@@ -1,0 +1,100 @@
+"""Writes a model for solvers elsewhere, in the user's own names and units."""
+
+import math
+import shutil
+import tempfile
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import pyomo.environ as pyo
+
+from maintopt.annotations import Model
+from maintopt.data.output import atomic, check_output
+from maintopt.errors import InputError
+from maintopt.solvers.algebra.reading import read
+from maintopt.solvers.certifying import decision_ranges, ranges_in_words
+from maintopt.solvers.interface import Job, Ranges
+from maintopt.solvers.minlp.as_pyomo import Builder
+from maintopt.solvers.minlp.instance import Instance
+from maintopt.solvers.minlp.scaled import Column
+
+_FORMATS = {".nl": "nl", ".gms": "gams"}
+# An .nl file holds no names. They go into these two, where AMPL's solvers look for them.
+_NAME_FILES = (".col", ".row")
+_NOT_IN_GAMS = ("if", "le", "lt", "eq")
+
+
+@dataclass(frozen=True)
+class Exported:
+    files: list[str]
+    ranges: Ranges
+    notes: list[str]
+
+
+def export_model(model: Model, path: Path) -> Exported:
+    """Parameters become numbers, and a decision with no bounds gets its expected range."""
+    check_output(path, suffixes=tuple(_FORMATS))
+    suffix = path.suffix.lower()
+    targets = [path, *(path.with_suffix(end) for end in _NAME_FILES if suffix == ".nl")]
+    for target in targets[1:]:
+        check_output(target, suffixes=_NAME_FILES)
+    translation, parameters = read(model)
+    instance = Instance(translation.problem, parameters)
+    plain = _plain(instance, _NOT_IN_GAMS if suffix == ".gms" else ())
+    with tempfile.TemporaryDirectory() as folder:
+        written = Path(folder, f"model{suffix}")
+        plain.write(str(written), _FORMATS[suffix], io_options={"symbolic_solver_labels": True})
+        for target in targets:
+            with atomic(target) as temporary:
+                shutil.copyfile(written.with_suffix(target.suffix.lower()), temporary)
+    job = Job(translation.problem, parameters)
+    ranges = decision_ranges(job, {each.name: (each.low, each.high) for each in instance.ranges})
+    notes = []
+    if any(each.positive for each in instance.ranges):
+        notes.append(
+            f"The file's bounds are those{ranges_in_words(ranges)}. An answer on an end that you "
+            "did not set is not an optimum: move that end with --where."
+        )
+    if job.problem.limit:
+        notes.append("The file does not hold running to failure, which may cost less.")
+    return Exported([str(target) for target in targets], ranges, notes)
+
+
+def _plain(instance: Instance, lacks: tuple[str, ...]) -> Model:
+    problem, ranges = instance.problem, instance.ranges
+    for each in ranges:
+        if each.low > each.high:
+            raise InputError(f"no value of {each.name} meets its bounds, so nothing is written")
+    if not ranges:
+        raise InputError("the model has no decision left to make, so nothing is written")
+    # A decision that is held stays a variable, so that the solution names it.
+    graph, nodes = instance.graph([replace(each, high=math.inf) for each in ranges])
+    columns = [
+        Column(e.name, nodes[problem.variables[e.index].node], e.integer, e.low, e.high, e.start)
+        for e in ranges
+    ]
+    places = {"the objective": [nodes[problem.objective]]}
+    for side in instance.sides:
+        places.setdefault(problem.relations[side.relation].name, []).append(nodes[side.excess])
+    for place, roots in places.items():
+        for node in graph.below(roots):
+            if not math.isfinite(graph.constants.get(node, 0)):
+                raise InputError(
+                    f"{place} has a term that is infinite or undefined at these values"
+                )
+            if graph.ops[node] in lacks:
+                raise InputError(f"{place} has a condition on a variable: write a .nl file instead")
+    built = Builder(graph, columns, [root for roots in places.values() for root in roots])
+    sense = pyo.minimize if problem.sense > 0 else pyo.maximize
+    goal = pyo.Objective(expr=problem.sense * built[nodes[problem.objective]], sense=sense)
+    built.add(problem.objective_name, goal)
+    for side in instance.sides:
+        name, excess = problem.relations[side.relation].name, built[nodes[side.excess]]
+        if not isinstance(excess, float):
+            # Turned back, so that a dual value has the sign that the user expects.
+            body = -excess if side.sign < 0 else excess
+            ends = None if side.sign > 0 else 0, None if side.sign < 0 else 0
+            built.add(name, pyo.Constraint(expr=(ends[0], body, ends[1])))
+        elif excess > 0 or (excess and not side.sign):
+            raise InputError(f"{name} fails whatever is decided, so nothing is written")
+    return built.model

@@ -1,0 +1,1 @@
+"""Several solvers on the same instances, with every answer checked outside its solver."""
