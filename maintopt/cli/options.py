@@ -61,11 +61,14 @@ def _read_problem(
 
     from maintopt.data.parameters import read_parameters
     from maintopt.formulations.edits import Edits
-    from maintopt.formulations.registry import find
+    from maintopt.formulations.registry import find, lifetime_in_file
 
     edits = Edits(tuple(where or ()), minimize, maximize)
     with users_code(model):
         formulation = find(model)
+    if "lifetime" in given:
+        with users_code(given["lifetime"]):
+            given["lifetime"] = lifetime_in_file(given["lifetime"])
     values: dict[str, object] = {}
     if example:
         fields = formulation.model_fields.items()

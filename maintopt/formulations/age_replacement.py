@@ -78,7 +78,9 @@ class AgeReplacement(lifetimes.LifetimeFormulation):
         search_interval(m.interval, about, low, high, points=life.points(8), corners=life.corners())
 
 
-def _discounted(m: Model, life: lifetimes.Lifetime, age: Expr | None) -> tuple[Expr, Expr, Expr]:
+def _discounted(
+    m: Model, life: lifetimes.Distribution, age: Expr | None
+) -> tuple[Expr, Expr, Expr]:
     """Present values, over one cycle, of 1 at a PM, of 1 at a failure, and of 1 per unit time.
 
     A cost falls due as its replacement begins. An `age` of None is never reached.

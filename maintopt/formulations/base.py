@@ -98,8 +98,7 @@ class Formulation(BaseModel):
         fields = cls.model_fields.items()
         cls._declared = {name: Declaration(name, f) for name, f in fields if name != "variant"}
         if "name" not in vars(cls):
-            words = re.sub(r"(?<=[a-z0-9])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])", "-", cls.__name__)
-            cls.name = words.lower()
+            cls.name = hyphenated(cls.__name__)
         if "build" in vars(cls):
             cls.build = _labelled(vars(cls)["build"])  # type: ignore[method-assign,assignment]
 
@@ -144,6 +143,11 @@ class Formulation(BaseModel):
             plural = "s" if len(missing) > 1 else ""
             lines.append(f"missing parameter{plural} of {cls.name}: {', '.join(missing)}")
         return "\n".join(lines)
+
+
+def hyphenated(class_name: str) -> str:
+    """`FilterChange` as `filter-change`."""
+    return re.sub(r"(?<=[a-z0-9])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])", "-", class_name).lower()
 
 
 def _labelled(build: Callable[[Formulation], Model]) -> Callable[[Formulation], Model]:

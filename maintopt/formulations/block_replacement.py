@@ -14,6 +14,7 @@ from maintopt.formulations.algebra import (
     smaller,
 )
 from maintopt.formulations.base import parameter
+from maintopt.formulations.lifetimes.renewal import renewal_function
 
 
 class BlockReplacement(lifetimes.LifetimeFormulation):
@@ -25,7 +26,10 @@ class BlockReplacement(lifetimes.LifetimeFormulation):
         'Berrehal and Benissaad, "Determining the optimal periodicity for preventive replacement '
         'of mechanical spare parts", doi:10.5755/j01.mech.22.2.12269'
     )
-    variants: ClassVar = {"published": "eq. 6: at most one failure between two replacements"}
+    variants: ClassVar = {
+        "published": "eq. 6: at most one failure between two replacements",
+        "renewal": "eqs. 1 and 2: every failure counts, through the renewal function",
+    }
 
     shape: float = lifetimes.shape_parameter("β", example=2.5)
     scale: float = lifetimes.scale_parameter("η", example=2000)
@@ -37,10 +41,18 @@ class BlockReplacement(lifetimes.LifetimeFormulation):
     def formulate(self, m: Model, about: Annotations) -> None:
         life = lifetimes.lifetime_of(m, self.lifetime, about)
         m.interval = pyo.Var(doc="time between preventive replacements")
-        failures = life.failure_probability(m.interval)
+        exact = self.variant == "renewal"
+        if exact:
+            failures, high = renewal_function(m, about, life, m.interval)  # eq. 2
+            failures = life.share(failures)
+        else:
+            # Eq. 6 falls to zero with the interval only because it misses repeated failures. Its
+            # one true minimum lies below the peak of eq. 15, which is the peak of the density.
+            failures, peak = life.failure_probability(m.interval), life.mode()
+            high = choose(peak > 0, peak, life.landmark(1))
 
         @m.Expression(doc="cost per unit time")
-        def cost_rate(m: Model) -> Expr:  # eq. 6
+        def cost_rate(m: Model) -> Expr:  # eqs. 1, 6
             return (m.pm_cost + m.failure_cost * failures) / m.interval
 
         m.objective = pyo.Objective(expr=m.cost_rate)
@@ -51,19 +63,23 @@ class BlockReplacement(lifetimes.LifetimeFormulation):
         m.failure_part = pyo.Expression(expr=m.failure_cost * m.failure_rate, doc="failures")
         about.split(m.cost_rate, [m.pm_part, m.failure_part])
 
-        # Eq. 6 falls to zero with the interval only because it misses repeated failures. Its one
-        # true minimum lies below the peak of eq. 15, which is the peak of the density.
-        peak = life.mode()
-        high = choose(peak > 0, peak, life.landmark(1))
         least_hazard = held_ratio(m.pm_cost, m.failure_cost) / (2 * life.steepness())
         low = smaller(life.landmark(least_hazard), 0.9 * high)
-        search_interval(m.interval, about, low, high, points=8, capped=True, corners=life.corners())
+        # M has a step for each life that fits into the interval, and the cost a basin for each.
+        points, corners = life.points(32) if exact else 8, life.corners()
+        search_interval(m.interval, about, low, high, points=points, capped=True, corners=corners)
 
         mean = life.mean()
         report_saving(m, m.cost_rate, m.failure_cost / mean)
         limits = [(m.failure_rate, 1 / mean), (m.cost_rate, m.run_to_failure_cost)]
-        about.run_to_failure(m.interval, limits, competes=False)
-        about.note(
-            "This policy costs more than running to failure, which the paper's model overlooks.",
-            when=m.saving < 0,
-        )
+        about.run_to_failure(m.interval, limits, competes=exact)
+        if exact:
+            about.require(
+                m.interval <= high, "interval is beyond the range of the renewal function"
+            )
+        else:
+            about.note(
+                "This policy costs more than running to failure, which the paper's model "
+                "overlooks.",
+                when=m.saving < 0,
+            )

@@ -123,7 +123,7 @@ class ImperfectPM(lifetimes.LifetimeFormulation):
             )
 
     def _search(
-        self, m: Model, about: Annotations, life: lifetimes.Lifetime, per_failure: Expr
+        self, m: Model, about: Annotations, life: lifetimes.Distribution, per_failure: Expr
     ) -> None:
         """At an optimum, failures cost about the planned outlay over (shape - 1)."""
         most, slope = self.max_periods, life.steepness()

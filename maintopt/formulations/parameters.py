@@ -83,7 +83,8 @@ class Declaration:
         if isinstance(given, np.generic | np.ndarray):
             given = given.tolist()
         if isinstance(given, str):
-            given = given.strip()
+            if given != given.strip():  # Stripping would also turn a subclass into plain text.
+                given = given.strip()
             if NoneType in self.kinds and given.lower() in ("none", "null"):
                 return None
             if self.listable and ("," in given or given.startswith("[") or not self.numeric):

@@ -106,7 +106,7 @@ class SparesInterval(lifetimes.LifetimeFormulation):
         self._search(m, about, life, per_pm, per_failure)
 
     def _search(
-        self, m: Model, about: Annotations, life: lifetimes.Lifetime, pm: Expr, failure: Expr
+        self, m: Model, about: Annotations, life: lifetimes.Distribution, pm: Expr, failure: Expr
     ) -> None:
         """Wear and stock each set a longest interval. The range also spans the usual floors."""
         slope, usual, ratio = life.steepness(), life.landmark(1), held_ratio(pm, failure)

@@ -8,7 +8,7 @@ from maintopt.annotations import Model, annotations_of
 from maintopt.errors import InputError
 from maintopt.solvers.algebra.operations import Floats, Ints
 from maintopt.solvers.algebra.problem import Problem
-from maintopt.solvers.algebra.reading import parameter_values, resize, translate
+from maintopt.solvers.algebra.reading import fill_tables, parameter_values, resize, translate
 from maintopt.studies.subject import Subject
 
 
@@ -19,6 +19,7 @@ class Structure:
         translation = translate(model)
         self.model, self.problem = model, translation.problem
         self.values = parameter_values(translation)
+        fill_tables(model, self.problem, self.values)
         self.shaping: list[str] = []
         self._series = annotations_of(model).series
         self._length = self._series.length if self._series else 0
@@ -31,6 +32,7 @@ class Structure:
         parameters = np.empty((len(self.values), count))
         for row, name in enumerate(self.problem.parameters):
             parameters[row] = numbers.get(name, self.values[row])
+        fill_tables(self.model, self.problem, parameters)
         return parameters
 
     def by_series_length(self, parameters: Floats) -> Iterator[tuple[Problem, Ints | slice]]:

@@ -5,7 +5,7 @@ import pyomo.environ as pyo
 import pytest
 from scipy import integrate, stats
 
-from maintopt.formulations.lifetimes import Lifetime, lifetime_of
+from maintopt.formulations.lifetimes import Distribution, lifetime_of
 from maintopt.formulations.lifetimes.special import log_gamma
 from tests.formulations.oracles import evaluator
 
@@ -62,5 +62,5 @@ def test_restricted_mean_against_quadrature(shape):
 def test_the_factored_hazard_is_the_general_one():
     life, _ = weibull(2.5)
     spans = [(1, 0, 1), (0.5, 0.3, 1.3), (0, 4, 5)]
-    general = Lifetime.hazard_over(life, 90, spans)
+    general = Distribution.hazard_over(life, 90, spans)
     assert pyo.value(life.hazard_over(90, spans)) == pytest.approx(pyo.value(general))

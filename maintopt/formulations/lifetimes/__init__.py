@@ -1,6 +1,6 @@
 """Lifetime distributions, written once as Pyomo expressions for every model that has one."""
 
-from maintopt.formulations.lifetimes.base import MAX_SHAPE, Lifetime
+from maintopt.formulations.lifetimes.base import MAX_SHAPE, Distribution
 from maintopt.formulations.lifetimes.choice import (
     LIFETIMES,
     LifetimeFormulation,
@@ -15,7 +15,7 @@ from maintopt.formulations.lifetimes.choice import (
 __all__ = [
     "LIFETIMES",
     "MAX_SHAPE",
-    "Lifetime",
+    "Distribution",
     "LifetimeFormulation",
     "LifetimeName",
     "lifetime_of",

@@ -8,13 +8,13 @@ import pyomo.environ as pyo
 
 from maintopt.annotations import Annotations, Expr, Model
 from maintopt.formulations.algebra import TINY, Share, larger, smaller
-from maintopt.formulations.lifetimes.quadrature import HAZARDS_AT_EDGES, discounted_cycle, integral
+from maintopt.formulations.lifetimes.quadrature import discounted_cycle, integral
 
 # Powers of an age overflow soon after this, and real lives stay far below it.
 MAX_SHAPE = 100
 
 
-class Lifetime(ABC):
+class Distribution(ABC):
     """A distribution over a model's `Param`s. Ages may be expressions in variables.
 
     Whatever takes no age, but for the mean, is in `Param`s alone, and so may bound a variable.
@@ -24,6 +24,10 @@ class Lifetime(ABC):
     # The least and the greatest shape at which the formulas hold, if there is a shape.
     shapes: ClassVar[tuple[float, float] | None] = (0, MAX_SHAPE)
     least_integrated_shape: ClassVar[float] = 0
+    # Whether the hazard depends on the age only through age/scale.
+    scale_free: ClassVar[bool] = True
+    # Where the panels of its integrals end.
+    hazards_at_edges: ClassVar[tuple[float, ...]] = (0.01, 1, 6, 20, 40, 64)
 
     def __init__(self, m: Model, share: Share) -> None:
         self.m, self.share = m, share
@@ -105,7 +109,7 @@ class Lifetime(ABC):
         return discounted_cycle(self.cumulative_hazard, self._edges(), age, rate, self.share)
 
     def _edges(self) -> list[Expr]:
-        return [self.share(self.age_at(hazard)) for hazard in HAZARDS_AT_EDGES]
+        return [self.share(self.age_at(hazard)) for hazard in self.hazards_at_edges]
 
     def landmark(self, hazard: Expr) -> Expr:
         """An age near `age_at(hazard)` that never overflows, for an end of a search range."""

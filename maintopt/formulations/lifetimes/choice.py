@@ -1,39 +1,65 @@
 """The parameters by which a user chooses a model's lifetime, and the lifetime that they give."""
 
 from collections.abc import Mapping
+from inspect import isabstract
 from typing import Annotated, Any
 
 import pyomo.environ as pyo
-from pydantic import AfterValidator, model_validator
+from pydantic import PlainSerializer, PlainValidator, model_validator
 
 from maintopt.annotations import Annotations, Model, annotations_of
-from maintopt.errors import unknown
+from maintopt.errors import InputError, quote, unknown
 from maintopt.formulations.algebra import Share, sharer
 from maintopt.formulations.base import Formulation, check_requirements, parameter
-from maintopt.formulations.lifetimes.base import MAX_SHAPE, Lifetime
+from maintopt.formulations.lifetimes.base import MAX_SHAPE, Distribution
 from maintopt.formulations.lifetimes.gamma import Gamma
 from maintopt.formulations.lifetimes.gompertz import Gompertz
 from maintopt.formulations.lifetimes.log_logistic import LogLogistic
 from maintopt.formulations.lifetimes.lognormal import Lognormal
+from maintopt.formulations.lifetimes.own import DEFINED, Lifetime
 from maintopt.formulations.lifetimes.shifted import Shifted
 from maintopt.formulations.lifetimes.weibull import Exponential, Weibull
 
-LIFETIMES: dict[str, type[Lifetime]] = {
+LIFETIMES: dict[str, type[Distribution]] = {
     law.name: law for law in (Weibull, Exponential, Gamma, Lognormal, LogLogistic, Gompertz)
 }
 
 
-def find_lifetime(given: str) -> type[Lifetime]:
-    if given not in LIFETIMES:
-        raise unknown("lifetime", given, LIFETIMES)
-    return LIFETIMES[given]
+class NamedLifetime(str):
+    """The name of a user's lifetime, which holds on to its class when the name is used again."""
+
+    law: type[Lifetime]
 
 
-def _known(name: str) -> str:
-    return find_lifetime(name).name
+def find_lifetime(given: object) -> type[Distribution]:
+    """The lifetime that a name or a user's class stands for."""
+    if isinstance(given, NamedLifetime):
+        return given.law
+    if isinstance(given, str):
+        if given not in LIFETIMES and given not in DEFINED:
+            raise unknown("lifetime", given, LIFETIMES)
+        return LIFETIMES.get(given) or DEFINED[given]
+    if not (isinstance(given, type) and issubclass(given, Lifetime)):
+        raise InputError(
+            f"lifetime must be a name or a subclass of maintopt.Lifetime, not {quote(given)}"
+        )
+    if given.name in LIFETIMES:
+        raise InputError(f"the lifetime {given.name} is built in: give yours another name")
+    return given
 
 
-LifetimeName = Annotated[str, AfterValidator(_known)]
+def named_lifetime(given: object) -> str:
+    law = find_lifetime(given)
+    if not issubclass(law, Lifetime):
+        return law.name
+    if isabstract(law):
+        raise InputError(f"{law.__name__} must define cumulative_hazard(self, age)")
+    name = NamedLifetime(law.name)
+    name.law = law
+    return name
+
+
+LifetimeName = Annotated[str, PlainValidator(named_lifetime), PlainSerializer(str)]
 
 
 def lifetime_parameter() -> Any:
@@ -60,7 +86,7 @@ class LifetimeFormulation(Formulation):
     def needless(cls, given: Mapping[str, object]) -> set[str]:
         try:
             law = find_lifetime(cls._declared["lifetime"].read(given.get("lifetime", Weibull.name)))
-        except (TypeError, ValueError):
+        except ValueError:
             return {"location"}  # The field's own check gives the message.
         return {"location"} if law.shapes else {"location", "shape"}
 
@@ -80,7 +106,7 @@ def lifetime_of(
     *,
     integrated: bool = False,
     share: Share | None = None,
-) -> Lifetime:
+) -> Distribution:
     """The lifetime called `lifetime`, over the `shape`, `scale` and `location` of `m`.
 
     A model that asks for restricted means says that the lifetime is `integrated`. A model that
@@ -92,6 +118,7 @@ def lifetime_of(
     life = find_lifetime(lifetime)(m, share or sharer(m.lifetime_term))
     if first:
         about = about or annotations_of(m)
+        check_requirements(about)
         about.hide(m.lifetime_term)
         life.declare(about, integrated)
         # Now, since a shape outside its range can overflow in whatever is built next.

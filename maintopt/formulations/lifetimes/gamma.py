@@ -7,7 +7,7 @@ import pyomo.environ as pyo
 
 from maintopt.annotations import Expr
 from maintopt.formulations.algebra import TINY, larger, positive_part, smaller, smaller_positive
-from maintopt.formulations.lifetimes.base import MAX_SHAPE, Lifetime
+from maintopt.formulations.lifetimes.base import MAX_SHAPE, Distribution
 from maintopt.formulations.lifetimes.special import (
     gamma_fraction,
     gamma_series,
@@ -21,7 +21,7 @@ from maintopt.formulations.lifetimes.special import (
 _SERIES_TERMS, _FRACTION_TERMS, _SEAM = 84, 31, 2.137
 
 
-class Gamma(Lifetime):
+class Gamma(Distribution):
     name = "gamma"
     shapes = (0.2, MAX_SHAPE)
 

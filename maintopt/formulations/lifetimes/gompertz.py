@@ -6,13 +6,13 @@ import pyomo.environ as pyo
 
 from maintopt.annotations import Expr
 from maintopt.formulations.algebra import choose, larger, smaller_positive
-from maintopt.formulations.lifetimes.base import MAX_SHAPE, Lifetime
+from maintopt.formulations.lifetimes.base import MAX_SHAPE, Distribution
 
 # Pyomo raises an error where exp overflows. By this many scales H is beyond any use.
 _OLDEST = 500
 
 
-class Gompertz(Lifetime):
+class Gompertz(Distribution):
     name = "gompertz"
     shapes = (1e-40, MAX_SHAPE)
 

@@ -6,11 +6,11 @@ import pyomo.environ as pyo
 
 from maintopt.annotations import Expr
 from maintopt.formulations.algebra import choose, held_exp, larger
-from maintopt.formulations.lifetimes.base import MAX_SHAPE, Lifetime
+from maintopt.formulations.lifetimes.base import MAX_SHAPE, Distribution
 from maintopt.formulations.lifetimes.special import log_gamma, rough_failure_probability
 
 
-class LogLogistic(Lifetime):
+class LogLogistic(Distribution):
     name = "log-logistic"
     shapes = (0.2, MAX_SHAPE)
     least_integrated_shape = 0.4

@@ -6,11 +6,11 @@ import pyomo.environ as pyo
 
 from maintopt.annotations import Expr
 from maintopt.formulations.algebra import held_exp
-from maintopt.formulations.lifetimes.base import Lifetime
+from maintopt.formulations.lifetimes.base import Distribution
 from maintopt.formulations.lifetimes.special import normal_hazard, rough_normal_score
 
 
-class Lognormal(Lifetime):
+class Lognormal(Distribution):
     name = "lognormal"
     shapes = (0.01, 5)
 

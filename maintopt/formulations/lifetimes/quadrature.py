@@ -14,8 +14,6 @@ import pyomo.environ as pyo
 from maintopt.annotations import Expr
 from maintopt.formulations.algebra import TINY, Share, larger, smaller, smaller_positive
 
-HAZARDS_AT_EDGES = (0.01, 1, 6, 20, 40, 64)
-
 # Values of rate · age: discounting has an edge at each of the first, and leaves 4e-18 at the last.
 _DISCOUNTS_AT_EDGES, _LAST_DISCOUNT = (1e-4, 0.1, 4), 40
 _GAUSS_NODES = 16

@@ -6,15 +6,15 @@ import pyomo.environ as pyo
 
 from maintopt.annotations import Expr
 from maintopt.formulations.algebra import TINY, choose, larger, positive_part, smaller_positive
-from maintopt.formulations.lifetimes.base import Lifetime
+from maintopt.formulations.lifetimes.base import Distribution
 from maintopt.formulations.lifetimes.quadrature import annuity
 
 # A long wait crowds the whole of the life into one cell of a grid, so these get points too.
 _EARLY_HAZARDS = (1e-9, 1e-6, 1e-4, 3e-3, 0.03, 0.1, 0.3, 1, 3)
 
 
-class Shifted(Lifetime):
-    def __init__(self, life: Lifetime) -> None:
+class Shifted(Distribution):
+    def __init__(self, life: Distribution) -> None:
         super().__init__(life.m, life.share)
         self.life, self.location = life, life.m.location
 

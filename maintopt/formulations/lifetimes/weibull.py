@@ -7,14 +7,14 @@ import pyomo.environ as pyo
 
 from maintopt.annotations import Expr
 from maintopt.formulations.algebra import choose, larger, smaller_positive
-from maintopt.formulations.lifetimes.base import Lifetime
+from maintopt.formulations.lifetimes.base import Distribution
 from maintopt.formulations.lifetimes.special import gamma_series, log_gamma, polynomial
 
 # Enough for the restricted mean of any shape from 0.2 up.
 _SERIES_TERMS = 68
 
 
-class Weibull(Lifetime):
+class Weibull(Distribution):
     name = "weibull"
     least_integrated_shape = 0.2
 

@@ -11,6 +11,7 @@ from maintopt.annotations import Component, Model, annotations_of
 from maintopt.errors import InputError, quote
 from maintopt.solvers.algebra.evaluation import faults
 from maintopt.solvers.algebra.operations import Floats
+from maintopt.solvers.algebra.problem import Problem
 from maintopt.solvers.algebra.translation import Translation, members
 
 _ATTRIBUTE = "_maintopt_translation"
@@ -42,6 +43,9 @@ def read(model: Model) -> tuple[Translation, Floats]:
     """The model's translation, and its parameters' present values as one checked column."""
     translation = translate(model)
     values = parameter_values(translation)
+    filled = fill_tables(model, translation.problem, values)
+    for table, rows in zip(annotations_of(model).tables, filled, strict=True):
+        table.param.store_values(dict(enumerate(rows[:, 0].tolist())))
     for message in faults(translation.problem, values).values():
         raise InputError(message)
     if series := annotations_of(model).series:
@@ -49,6 +53,18 @@ def read(model: Model) -> tuple[Translation, Floats]:
         if resize(model, int(np.max(series.needed(named)))):
             return read(model)
     return translation, values
+
+
+def fill_tables(model: Model, problem: Problem, parameters: Floats) -> list[Floats]:
+    """Work out, in place, the rows of `parameters` that follow from the others. Gives those."""
+    tables = annotations_of(model).tables
+    named = dict(zip(problem.parameters, parameters, strict=True)) if tables else {}
+    filled = []
+    for table in tables if parameters.shape[1] else ():
+        filled.append(table.fill(named))
+        for member, row in zip(table.param.values(), filled[-1], strict=True):
+            named[member.getname()][:] = row
+    return filled
 
 
 def resize(model: Model, length: int) -> bool:

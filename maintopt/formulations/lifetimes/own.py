@@ -1,0 +1,159 @@
+"""The base of a user's own lifetime, which needs to give only its cumulative hazard."""
+
+import math
+import traceback
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any, ClassVar
+
+import numpy as np
+import pyomo.environ as pyo
+
+from maintopt.annotations import Annotations, Expr
+from maintopt.errors import InputError
+from maintopt.formulations.algebra import choose, larger, smaller
+from maintopt.formulations.base import hyphenated
+from maintopt.formulations.lifetimes.base import Distribution
+from maintopt.formulations.lifetimes.quadrature import integral
+from maintopt.formulations.lifetimes.tables import Floats, HazardCurve, Values, tabulate
+
+# The survey finds the age at each of these cumulative hazards.
+_HAZARDS = (1e-12, 1e-9, 1e-6, 1e-4, 1e-3, 0.01, 0.03, 0.1, 0.3, 0.6, 1, 3, 6, 12, 20, 40, 64)
+_SOUND, _MODE, _STEEPNESS, _FIRST_AGE = range(4)
+_SAMPLES, _FARTHEST = 4001, 250
+
+# Each subclass by its name, so that a table's `lifetime` column can name it.
+DEFINED: dict[str, type["Lifetime"]] = {}
+
+
+class Lifetime(Distribution):
+    """A lifetime of your own. Write `cumulative_hazard(age)` in Pyomo's algebra.
+
+    `self.shape` and `self.scale` are the model's `Param`s, and `self.m` has its others. Models
+    with minimal repair also need `final_hazard_rate()`. All else is worked out numerically.
+    """
+
+    scale_free: ClassVar = False
+    hazards_at_edges: ClassVar = (1e-3, 0.03, 0.1, 0.3, 1, 3, 6, 20, 40, 64)
+
+    def __init_subclass__(cls, **kwargs: Any) -> None:
+        super().__init_subclass__(**kwargs)
+        cls.name = vars(cls).get("name") or hyphenated(cls.__name__)
+        DEFINED[cls.name] = cls
+
+    def final_hazard_rate(self) -> Expr:
+        """What the hazard rate tends to with age: a number, an expression or `math.inf`."""
+        # No sample can tell: a formula that overflows looks like a hazard that grows.
+        raise InputError(
+            f"this model needs to know what the hazard rate tends to in old age: give "
+            f"{type(self).__name__} a method final_hazard_rate(self), which may return math.inf"
+        )
+
+    def declare(self, about: Annotations, integrated: bool) -> None:
+        super().declare(about, integrated)
+        with _placed(self.cumulative_hazard):
+            curve = HazardCurve(self)
+        table = tabulate(self.m, about, "lifetime_table", _Survey(curve), [curve.expression])
+        about.require(
+            table[_SOUND] == 1,
+            f"the cumulative hazard of the {self.name} lifetime must start from 0 at age 0, never "
+            "fall, and grow without limit",
+        )
+        if integrated and table[_SOUND].value:
+            others = [
+                self.age_at(hazard) for hazard in (1e-4, 0.01, 0.05, 0.2, 0.6, 2, 4.5, 12, 20)
+            ]
+            edges = [self.age_at(hazard) for hazard in self.hazards_at_edges if hazard <= 20]
+            one, other = (integral(self.reliability, e, None, self.share) for e in (edges, others))
+            about.require(
+                self.share(abs(one / other - 1)) <= 1e-9,
+                f"the {self.name} lifetime cannot be integrated to 1e-9, since its hazard has a "
+                "corner or a very sharp rise. For a failure-free time, use location",
+            )
+
+    def age_at(self, hazard: Expr) -> Expr:
+        """Straight lines between the surveyed points, in the logarithms."""
+        logs = [self.m.lifetime_table[_FIRST_AGE + at] for at in range(len(_HAZARDS))]
+        if isinstance(hazard, int | float) and hazard in _HAZARDS:
+            return pyo.exp(logs[_HAZARDS.index(hazard)])
+        log_age = logs[0]
+        for (low, high), (start, end) in zip(pairwise(_HAZARDS), pairwise(logs), strict=True):
+            covered = pyo.log(larger(low, smaller(hazard, high)) / low) / math.log(high / low)
+            log_age = log_age + covered * (end - start)
+        return pyo.exp(log_age)
+
+    def mean(self) -> Expr:
+        """Beyond the last edge the reliability is taken to fall as a power of the age."""
+        before, last = self.age_at(40), self.age_at(64)
+        power = (self.cumulative_hazard(last) - self.cumulative_hazard(before)) / pyo.log(
+            last / before
+        )
+        rest = last * self.reliability(last) / larger(power - 1, 1e-9)
+        return super().mean() + choose(power > 1 + 1e-9, rest, math.inf)
+
+    def mode(self) -> Expr:
+        return self.m.lifetime_table[_MODE]
+
+    def steepness(self) -> Expr:
+        return self.m.lifetime_table[_STEEPNESS]
+
+    def points(self, usual: Expr) -> Expr:
+        return larger(usual, 96)
+
+    def corners(self) -> list[Expr]:
+        # Early failures stretch a range so far that all of the wear-out fits into one cell.
+        return [self.age_at(hazard) for hazard in _HAZARDS if 1e-3 <= hazard <= 6]
+
+
+@contextmanager
+def _placed(method: Callable[..., Expr]) -> Iterator[None]:
+    """Report a fault in a user's method by its line."""
+    try:
+        yield
+    except Exception as error:
+        file = method.__code__.co_filename
+        lines = [f.lineno for f in traceback.extract_tb(error.__traceback__) if f.filename == file]
+        place = f"{file}, line {lines[-1]}" if lines else method.__qualname__
+        raise InputError(
+            f"{place}: {type(error).__name__}: {str(error).splitlines()[0] if str(error) else ''}\n"
+            "Write a lifetime in algebra, with pyomo.environ's exp and log, and with no `if`."
+        ) from error
+
+
+@dataclass
+class _Survey:
+    """Gives the table: whether the curve is sound, the mode, the steepness and the log ages."""
+
+    hazard: HazardCurve
+
+    def __call__(self, values: Values) -> Floats:
+        unsound: Floats = np.r_[0, 0, 1, np.arange(len(_HAZARDS))]
+        logs = np.log(values["scale"]) + np.linspace(-_FARTHEST, _FARTHEST, _SAMPLES)
+        hazards = self.hazard(np.exp(logs), values)
+        first, last = np.argmax(hazards > _HAZARDS[0]), np.argmax(hazards > _HAZARDS[-1])
+        if first == 0 or last == 0 or not abs(hazards[first - 1]) <= _HAZARDS[0]:
+            return unsound
+        logs = np.linspace(logs[first - 1], logs[last], _SAMPLES)
+        hazards = np.minimum(self.hazard(np.exp(logs), values), 1e300)
+        if not (np.diff(hazards) >= -1e-13).all():
+            return unsound
+        ages = np.interp(np.log(_HAZARDS), np.log(np.maximum(hazards, 1e-300)), logs)
+        steepness = (np.diff(np.log(_HAZARDS)) / np.diff(ages)).max()
+        table: Floats = np.r_[1, _last_peak(logs, hazards), steepness, ages]
+        return table if np.isfinite(table).all() else unsound
+
+
+def _last_peak(logs: Floats, hazards: Floats) -> float:
+    """The age of the density's last peak, or 0 if it only falls."""
+    density = np.gradient(-np.expm1(-hazards), logs) / np.exp(logs)
+    left, middle, right = density[:-2], density[1:-1], density[2:]
+    # Elsewhere the differences are mostly rounding.
+    clear = (hazards[1:-1] > 1e-4) & (hazards[1:-1] < 10)
+    peaks = np.flatnonzero((middle > left) & (middle >= right) & clear)
+    if not len(peaks):
+        return 0
+    at = peaks[-1]
+    shift = (left[at] - right[at]) / (left[at] - 2 * middle[at] + right[at]) / 2
+    return float(np.exp(logs[at + 1] + shift * (logs[1] - logs[0])))

@@ -1,0 +1,122 @@
+"""Numbers that no formula gives, held in `Param`s and worked out from the other parameters.
+
+The model stays plain algebra. A solve or a sweep fills the tables again for its own values.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pyomo.core.expr as nodes
+import pyomo.environ as pyo
+from numpy.typing import NDArray
+
+from maintopt.annotations import Annotations, Component, Expr, Model, Table
+from maintopt.formulations.lifetimes.base import Distribution
+
+Floats = NDArray[np.float64]
+Values = Mapping[str, float]
+
+_AGE = "the age"
+_ROWS_REMEMBERED = 256
+_FOR_ARRAYS: tuple[tuple[type, Callable[..., Any]], ...] = (
+    (nodes.Expr_ifExpression, np.where),
+    (nodes.MaxExpression, np.maximum),
+    (nodes.MinExpression, np.minimum),
+)
+
+
+def numeric(expression: Expr, values: Mapping[str, Any]) -> Any:
+    """Pyomo's `value` for arrays, with the `Param`s given by name."""
+    known: dict[int, Any] = {}
+
+    def visit(node: Expr) -> Any:
+        if isinstance(node, int | float):
+            return np.float64(node)
+        if not node.is_expression_type():
+            return np.asarray(node() if node.is_constant() else values[node.getname()])
+        if id(node) not in known:
+            known[id(node)] = _operation(node, [visit(argument) for argument in node.args])
+        return known[id(node)]
+
+    with np.errstate(all="ignore"):
+        return visit(expression)
+
+
+def _operation(node: Expr, arguments: list[Any]) -> Any:
+    if isinstance(node, nodes.UnaryFunctionExpression):
+        return getattr(np, node.getname())(*arguments)
+    for kind, function in _FOR_ARRAYS:
+        if isinstance(node, kind):
+            return function(*arguments)
+    return node._apply_operation(arguments)
+
+
+class HazardCurve:
+    """A lifetime's own expression for its cumulative hazard, evaluated at arrays of ages."""
+
+    def __init__(self, life: Distribution) -> None:
+        age = pyo.Param(initialize=1.0, mutable=True, name=_AGE)
+        age.construct()
+        self.expression = type(life)(life.m, lambda expr: expr).cumulative_hazard(age)
+
+    def __call__(self, ages: Floats, values: Values) -> Floats:
+        hazards = numeric(self.expression, {**values, _AGE: ages})
+        return np.broadcast_to(hazards, ages.shape).astype(float)
+
+
+@dataclass
+class _Rows:
+    """Fills one column for each distinct set of inputs. Each column ends with its inputs."""
+
+    fill: Callable[[Values], Floats]
+    inputs: list[str]
+    scale_free: bool
+    remembered: dict[tuple[float, ...], Floats] = field(default_factory=dict)
+
+    def __call__(self, parameters: Mapping[str, Floats]) -> Floats:
+        given = np.array([parameters[name] for name in self.inputs])
+        keys = given
+        if self.scale_free:
+            timed = np.isin(self.inputs, ["scale", "location"])[:, None]
+            with np.errstate(all="ignore"):
+                keys = np.where(timed, given / parameters["scale"], given)
+        distinct, which = np.unique(keys, axis=1, return_inverse=True)
+        columns = np.stack([self._column(tuple(key)) for key in distinct.T.tolist()], axis=1)
+        return np.vstack([columns[:, which.ravel()], np.nan_to_num(given)])
+
+    def _column(self, key: tuple[float, ...]) -> Floats:
+        if key not in self.remembered:
+            if len(self.remembered) >= _ROWS_REMEMBERED:
+                self.remembered.clear()
+            with np.errstate(all="ignore"):
+                self.remembered[key] = self.fill(dict(zip(self.inputs, key, strict=True)))
+        return self.remembered[key]
+
+
+def tabulate(
+    m: Model,
+    about: Annotations,
+    name: str,
+    fill: Callable[[Values], Floats],
+    reads: Sequence[Expr],
+    *,
+    scale_free: bool = False,
+) -> Component:
+    """Add the indexed `Param` called `name`, which `fill` gives from the `Param`s in `reads`.
+
+    `fill` must pickle, and give finite numbers even for values that the model refuses. A
+    `scale_free` table stays the same when `scale` and `location` change in proportion.
+    """
+    found = (param for each in reads for param in nodes.identify_mutable_parameters(each))
+    inputs = {param.getname(): param for param in (m.scale, *found) if param.getname() != _AGE}
+    rows = _Rows(fill, list(inputs), scale_free)
+    column = rows({key: np.array([param.value], float) for key, param in inputs.items()})[:, 0]
+    first = dict(enumerate(column.tolist()))
+    table = pyo.Param(range(len(first)), initialize=first, mutable=True, within=pyo.Reals)
+    m.add_component(name, table)
+    about.tables.append(Table(table, rows))
+    for at, param in enumerate(inputs.values(), start=len(first) - len(inputs)):
+        about.require(table[at] == param, f"{name} was worked out for other parameter values")
+    return table
