@@ -34,6 +34,8 @@ wheel: .venv/dev.installed
 bench: .venv/dev.installed
 	$(BIN)/python benchmarks/solve.py
 	$(BIN)/python benchmarks/sweep.py
+	$(BIN)/python benchmarks/fit.py
+	$(BIN)/python benchmarks/fleet.py
 
 LOCK := $(BIN)/uv pip compile -q --universal --python-version 3.11 --generate-hashes \
 	--no-header --no-annotate pyproject.toml

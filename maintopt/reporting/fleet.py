@@ -41,7 +41,7 @@ def _show_totals(terminal: Terminal, result: FleetResult) -> None:
     terminal.table([*rows, *([name, number(value)] for name, value in values.items())], "<>")
     if extra > 0 and own:
         terminal.paragraph(
-            f"Sharing costs {number(extra)} ({percent(extra / abs(own), decimals=2)}) more than "
+            f"The limits add {number(extra)} ({percent(extra / abs(own))}) to the cost of "
             "every asset at its own optimum.",
             lead="  ",
         )

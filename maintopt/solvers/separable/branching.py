@@ -9,6 +9,7 @@ from itertools import count
 import numpy as np
 
 from maintopt.solvers.algebra.operations import Floats
+from maintopt.solvers.outcome import FEASIBLE
 from maintopt.solvers.separable.dual import Relaxation
 from maintopt.solvers.separable.master import scaled_usage
 from maintopt.solvers.separable.plant import Plan, Plant
@@ -63,9 +64,15 @@ class _Search:
         for _ in range(2):
             if node.bound == math.inf or not (found := polished(plant, guess, self.deadline)):
                 break
-            self._offer(*found)
-            response = node.visit(np.where(np.isnan(found[1]), node.prices, found[1]))
-            if response is None or (plant.choices(response) == plant.choices(guess)).all():
+            plan, prices = found
+            response = node.visit(np.where(np.isnan(prices), node.prices, prices))
+            same = plant.choices(response or guess) == plant.choices(guess)
+            # IPOPT cannot tell a flat tail from an optimum, and the search at its prices can.
+            edges = (response or guess).edge
+            flat = same & (plan.edge == 0) & (edges != 0)
+            plan.edge[flat], plan.status[flat] = edges[flat], FEASIBLE
+            self._offer(plan, prices)
+            if response is None or same.all():
                 break
             guess = response
         met = [plan for plan in node.plans if not plant.broken(plan).any()]

@@ -12,7 +12,7 @@ from maintopt.solvers.separable.plant import Plan, Plant
 # Rows are counted in this share of their size, which keeps HiGHS's tolerances out of the way.
 UNIT = 1e-3
 _BUCKETS, _BUCKETS_TO_A_ROW = 24, 4
-_ENDLESS, _OUTLIER = 1e9, 1e3
+_ENDLESS, _OUTLIER = 1e6, 1e3
 
 
 @dataclass(frozen=True)

@@ -37,7 +37,7 @@ def polished(plant: Plant, guess: Plan, deadline: float) -> tuple[Plan, Floats] 
     count, prices = len(plant.low), np.full(len(plant.low), np.nan)
     movers = [pair for part in plant.parts if (pair := _movers(part, guess))]
     if not movers:
-        return None if plant.broken(guess).any() else (guess, prices)
+        return None if plant.broken(guess).any() else (guess.copy(), prices)
     # Rows are in units of an average asset's share, so that each asset's slopes are near 1.
     scale = len(plant) / plant.measured_at(guess).sizes
     held = plant.usage(guess)
@@ -134,8 +134,7 @@ def _move(plan: Plan, part: Part, lanes: Lanes, at: Floats, snap: bool) -> bool:
     own.points = lanes.points(at, part.parameters)
     for position, axis in enumerate(lanes.kernel.axes):
         code = axis.variable + 1
-        if axis.span and axis.span.capped:
-            own.edge[own.edge == code] = 0
+        own.edge[np.abs(own.edge) == code] = 0
         own.edge[(at_low & lanes.open_low)[position]] = -code
         own.edge[(at_high & lanes.open_high)[position]] = code
     own.status = np.where(own.edge != 0, FEASIBLE, OPTIMAL)

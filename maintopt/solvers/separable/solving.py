@@ -28,11 +28,24 @@ class Solution:
 
 def solve_plant(plant: Plant, alone: Plan, *, at_best: bool, deadline: float) -> Solution:
     """`alone` has each asset's own optimum, and `at_best` says that row 0 is least there."""
-    parts = [
-        with_competing_limit(part, alone.objective[part.assets], alone.at_limit[part.assets])
-        for part in plant.parts
-    ]
-    plant = replace(plant, parts=tuple(parts)).measured_at(alone)
+    floored = np.zeros(len(plant), dtype=bool)
+    for part in plant.parts:
+        floored[part.assets] = alone.at_limit[part.assets] & (not part.problem.limit_competes)
+    while True:
+        parts = [
+            with_competing_limit(part, alone.objective[part.assets], floored[part.assets])
+            for part in plant.parts
+        ]
+        solution = _solve(replace(plant, parts=tuple(parts)), alone, at_best, deadline)
+        # Where the limits call for a finite interval after all, the whole formula counts.
+        still = floored & (solution.plan.at_limit if solution.plan else False)
+        if (still == floored).all():
+            return solution
+        floored = still
+
+
+def _solve(plant: Plant, alone: Plan, at_best: bool, deadline: float) -> Solution:
+    plant = plant.measured_at(alone)
     prices = np.zeros(len(plant.low))
     prices[0] = 1
     plan = alone.copy() if at_best else respond(plant, prices, (), alone, deadline)

@@ -12,7 +12,7 @@ from maintopt.errors import InputError, quote
 from maintopt.formulations.arithmetic import Argument, Relation, varies
 from maintopt.formulations.edits import constraint_rows
 from maintopt.solvers.algebra.evaluation import evaluate
-from maintopt.solvers.algebra.graph import PARAMETER
+from maintopt.solvers.algebra.graph import PARAMETER, Node
 from maintopt.solvers.algebra.operations import Floats, Ints
 from maintopt.solvers.separable.plant import Part
 from maintopt.studies.fleet.assets import Assets
@@ -73,9 +73,10 @@ class _Linker:
         self._numbers, self._moves = np.zeros(shape), np.zeros(shape, dtype=bool)
         for part in parts:
             problem = part.problem
-            self._numbers[:, part.assets] = evaluate(problem, [*problem.tracked], part.parameters)
-            moves = [[problem.graph.depends[term] > PARAMETER] for term in problem.tracked]
-            self._moves[:, part.assets] = moves
+            for at, term in enumerate(problem.tracked):
+                moves = self._moves[at, part.assets] = problem.graph.depends[term] > PARAMETER
+                (numbers,) = evaluate(problem, [term], part.parameters)
+                self._numbers[at, part.assets] = _undefined(part, term) if moves else numbers
 
     def read(self, statement: Statement, rows: Ints, terms: Iterator[int]) -> Relation:
         """The statement for one group. `terms` counts off what the assets track."""
@@ -83,8 +84,8 @@ class _Linker:
 
         def aggregate(kind: str, _: Argument) -> Expr:
             term, weights = next(terms), counts / (counts.sum() if kind == "mean" else 1)
+            numbers = self._finite(term, rows)
             if not self._moves[term, rows].any():
-                numbers = self._finite(term, rows)
                 return (math.exp if kind == "prod" else float)(weights @ numbers)
             self.feeds[term, rows], total = self.totals.new(product=kind == "prod")
             self.weights[term, rows] = weights
@@ -98,8 +99,21 @@ class _Linker:
     def _finite(self, term: int, rows: Ints) -> Floats:
         numbers: Floats = self._numbers[term, rows]
         for at in np.flatnonzero(~np.isfinite(numbers)):
-            raise InputError(f"a term is {numbers[at]} for {self._assets.place(rows[at])}")
+            raise InputError(f"it has no finite value for {self._assets.place(rows[at])}")
         return numbers
+
+
+def _undefined(part: Part, term: Node) -> Floats:
+    """NaN where an asset's own numbers leave a term undefined whatever is decided, and else 0."""
+    graph = part.problem.graph
+    reported = {node for quantity in part.problem.quantities for node in quantity.nodes}
+    written = [node for node in graph.below([term], stop=reported) if node not in reported]
+    fixed = [node for node in written if graph.depends[node] <= PARAMETER]
+    divisors = [graph.args[node][1] for node in written if graph.ops[node] == "div"]
+    divisors = [node for node in divisors if graph.depends[node] <= PARAMETER]
+    finite = np.isfinite(evaluate(part.problem, fixed, part.parameters)).all(axis=0)
+    sound = finite & evaluate(part.problem, divisors, part.parameters).all(axis=0)
+    return np.where(sound, 0.0, np.nan)
 
 
 def _quantity(statement: Statement) -> str:

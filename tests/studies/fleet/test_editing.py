@@ -77,7 +77,9 @@ def test_two_assets_are_maintained_together():
     result = fleet.solve()
     assert result.status == "optimal"
     together = 100 * np.sqrt((1 + 4) / 10)
-    assert result.plan["interval"].to_list() == pytest.approx([together, intervals_at(0)[1], together])
+    assert result.plan["interval"].to_list() == pytest.approx(
+        [together, intervals_at(0)[1], together]
+    )
 
 
 @pytest.mark.parametrize("domain", [pyo.NonNegativeReals, pyo.NonNegativeIntegers])
@@ -125,7 +127,9 @@ def test_a_pandas_frame_comes_back_with_its_index():
     assert list(plan["input_interval"][:2]) == ["a", "b"]
     assert plan["interval"].sum() == pytest.approx(100)
     assert plan["own_interval"].to_numpy() == pytest.approx(intervals_at(0))
-    assert plan["interval_change"].to_numpy() == pytest.approx(plan["interval"] / intervals_at(0) - 1)
+    assert plan["interval_change"].to_numpy() == pytest.approx(
+        plan["interval"] / intervals_at(0) - 1
+    )
     own = PM_COST / intervals_at(0) + 5e-4 * intervals_at(0)
     assert plan["extra_cost"].to_numpy() == pytest.approx(plan["cost_rate"] - own)
 

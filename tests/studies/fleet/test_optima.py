@@ -179,6 +179,34 @@ def test_the_artefact_of_block_replacement_stays_out_of_a_plan():
     assert result.plan["extra_cost"].min() >= 0
 
 
+@pytest.mark.parametrize(
+    ("model", "limit"),
+    [
+        (mo.BlockReplacement.example(pm_cost=0.4), "pm_rate >= 0.0007"),
+        (mo.AgeReplacement.example(shape=0.9), "interval <= 9000"),
+        (mo.AgeReplacement.example(lifetime="lognormal", shape=0.8), "pm_rate <= 1e-4"),
+        (mo.MarkovInspection.example(major_threshold=None), "interval >= 3000"),
+    ],
+)
+def test_a_fleet_of_one_is_a_solve(model, limit):
+    expected = mo.sweep(model, vary={"variant": ["published"]}, where=limit)
+    name, relation = limit.split(" ", 1)
+    result = mo.fleet(model, {"asset": ["only"]}, where=f"sum({name}) {relation}").solve()
+    assert result.status == "optimal"
+    assert result["cost_rate"] == pytest.approx(expected["cost_rate"].item(), rel=1e-7)
+
+
+def test_an_asset_run_to_failure_meets_any_floor_on_the_mean_interval():
+    table = {"shape": [0.9, 2.5, 3], "count": [3, 1, 1]}
+    crew = f"sum(pm_rate) <= {0.5 * usage(mo.AgeReplacement.example(), table)}"
+    results = [
+        mo.fleet(mo.AgeReplacement.example(), table, where=where).solve()
+        for where in ([crew], [crew, "mean(interval) >= 5000"])
+    ]
+    assert [result.status for result in results] == ["optimal", "optimal"]
+    assert results[1].values == pytest.approx(results[0].values, rel=1e-6)
+
+
 def guo(count, seed):
     random = np.random.default_rng(seed)
     return {

@@ -1,0 +1,116 @@
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+import pytest
+
+# Minimal repair with a shape of 2 and a scale of 100 costs pm_cost / T + 5 T / 100².
+ASSETS = "asset,site,pm_cost,Crew hours\n007,north,1,1\n=B2,south,2,3\npump,south,4,2\n"
+FLEET = "fleet minimal-repair assets.csv --example --set shape=2 --set scale=100"
+HOURS = np.array([1, 3, 2])
+AT_A_PRICE_OF_3 = 100 * np.sqrt((np.array([1, 2, 4]) + 3 * HOURS) / 5)
+CREW = f"--where 'crew: sum(pm_rate * crew_hours) <= {np.sum(HOURS / AT_A_PRICE_OF_3)}'"
+
+
+@pytest.fixture
+def run(run):
+    Path("assets.csv").write_text(ASSETS)
+    return run
+
+
+def test_the_plan_goes_to_a_file_and_the_summary_is_printed(run):
+    done = run(f"{FLEET} {CREW} -o plan.csv")
+    assert (done.status, done.err) == (0, "")
+    assert "Raising the bound of crew by 0.001 saves about 0.003." in done.out
+    plan = pl.read_csv("plan.csv", schema_overrides={"asset": pl.String})
+    assert plan["asset"].to_list() == ["007", "=B2", "pump"]
+    assert plan["interval"].to_numpy() == pytest.approx(AT_A_PRICE_OF_3, rel=1e-6)
+
+
+def test_without_a_file_the_plan_has_standard_output_to_itself(run):
+    done = run(f"{FLEET} {CREW}")
+    assert len(pl.read_csv(done.out.encode())) == 3
+    assert "Shared constraints" in done.err
+
+
+def test_json_has_the_usual_form(run):
+    document = run(f"{FLEET} {CREW} --json").json
+    cost = np.sum([1, 2, 4] / AT_A_PRICE_OF_3 + 5e-4 * AT_A_PRICE_OF_3)
+    assert document["status"] == "optimal"
+    assert document["values"]["cost_rate"] == pytest.approx(cost, rel=1e-9)
+    assert document["bound"] == pytest.approx(cost, rel=1e-9)
+    expected = {"slack": 0, "binding": True, "shadow_price": pytest.approx(-3, rel=1e-5)}
+    assert document["constraints"] == {"crew": expected}
+    assert [row["asset"] for row in document["rows"]] == ["007", "=B2", "pump"]
+
+
+def test_rows_of_different_models(run):
+    Path("mixed.csv").write_text(
+        "model,failure_cost,repair_cost,pm_cost\n"
+        ",5,,1\nMinimal repair,,5,1\nspares-interval,,,2560\n"
+    )
+    line = "fleet age-replacement mixed.csv --example --json --where 'sum(pm_rate) <= 1'"
+    document = run(line).json
+    assert document["objective"]["name"] == "cost_rate"
+    intervals = [row["interval"] for row in document["rows"]]
+    assert intervals == pytest.approx([493.0470, 446.6584, 207.7941], rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("options", "said"),
+    [
+        (
+            "--by site --where 'interval <= 100' --where 'crew: sum(pm_rate) <= 0.015'",
+            "crew[south] cannot be met: sum(pm_rate) can fall to 0.02 at the least",
+        ),
+        ("--where 'interval >= 30 * pm_cost' --where 'interval <= 100'", "at line 4: where_1 and"),
+    ],
+)
+def test_an_infeasible_fleet_says_why_and_writes_nothing(run, options, said):
+    done = run(f"{FLEET} {options} -o plan.csv")
+    assert done.status == 1
+    assert said in " ".join(done.out.split())
+    assert not Path("plan.csv").exists()
+
+
+@pytest.mark.parametrize(
+    ("options", "said"),
+    [
+        ("--where 'sum(pm_rate * crew_hour) <= 1'", "unknown name 'crew_hour'"),
+        ("--where 'summ(pm_rate) <= 1'", "'sum'"),
+        ("--where 'sum(pm_rate * site) <= 1'", "line 2, column 'site'"),
+        ("--where 'pm_rate <= 0.5 * sum(pm_rate)'", "pm_rate belongs to one asset"),
+        ("--where 'sum(pm_rate / sum(pm_rate)) <= 1'", "cannot stand inside each other"),
+        ("--where 'sum(pm_rate) <= crew_hours'", "crew_hours is 1 and 3 for different assets"),
+        ("--where 'sum(crew_hours) <= 9'", "no decision changes it"),
+        ("--where 'sum(pm_rate / (crew_hours - 3)) <= 9'", "line 3"),
+        ("--where 'prod(reliability) <= 0'", "a product of 0 or less"),
+        ("--where 'a: sum(pm_rate) <= 1' --where 'a: interval <= 9'", "already in use"),
+        ("--where 'sum(__import__(1)) <= 1'", "unknown function"),
+        ("--by sit", "'site'"),
+        ("--solver grid", "omit --solver"),
+        ("-o assets.csv", "would replace the input"),
+    ],
+)
+def test_a_bad_command_is_refused(run, options, said):
+    done = run(f"{FLEET} {options}")
+    assert (done.status, done.out) == (2, "")
+    assert said in done.err
+
+
+@pytest.mark.parametrize(
+    ("table", "said"),
+    [
+        ("pm_cost,site\n1,a\n-2,a\n3,a\nx,a\n", ["line 3, column 'pm_cost'", "line 5, column"]),
+        ("pm_cost,site,count\n1,a,2\n2,a,0\n3,a,\n", ["line 3, column 'count'", "line 4, column"]),
+        ("pm_cost,site\n1,a\n2,\n", ["line 3, column 'site'"]),
+        ("pm_cost,site,model\n1,a,XJ-200\n", ["line 2, column 'model'", "rename it"]),
+        ("pm_cost,site,model\n1,a,evil.py:Model\n", ["unknown model"]),
+        ("pm_cots,site\n1,a\n", ["Did you mean 'pm_cost'"]),
+    ],
+)
+def test_an_invalid_row_stops_the_solve_and_is_named(run, table, said):
+    Path("assets.csv").write_text(table)
+    done = run(f"{FLEET} --by site --where 'sum(pm_rate) <= 1'")
+    assert (done.status, done.out) == (2, "")
+    assert [part for part in said if part not in done.err] == []
