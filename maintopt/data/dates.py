@@ -62,7 +62,7 @@ def checked_order(order: str | None) -> str | None:
 
 def _refusal(readings: tuple[float | None, ...], order: str | None) -> str:
     if readings == (None, None):
-        return "is not a date. Write it as 2024-01-31"
+        return "is not a date. Write it as 2024-01-31, or format a spreadsheet's cell as a date"
     if order is None:
         return "has day and month in an unknown order. Give --date-order dmy or --date-order mdy"
     return f"is not a date in the order {order}, in which the file is read"
