@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from maintopt.cli.options import Json
+from maintopt.cli.problem import users_code
 from maintopt.cli.tables import TABLE_HELP, DecimalMark, Encoding, Output, Sheet
 from maintopt.errors import InputError
 
@@ -47,22 +48,29 @@ def fit(
     For example: maintopt fit examples/failures.csv --plot fit.png
     """
     from maintopt.data.output import check_output
+    from maintopt.formulations.lifetimes.choice import named_lifetime
+    from maintopt.formulations.registry import lifetime_in_file
     from maintopt.reporting.plots.style import check_plot
     from maintopt.studies.fitting.layout import Layout
     from maintopt.studies.fitting.reading import read_records
-    from maintopt.studies.laws import law_named
+    from maintopt.studies.own_law import law_named
 
     if by is not None and plot is not None:
         raise InputError("--plot draws one fit, so it cannot go with --by")
-    if lifetime is not None:
-        law_named(lifetime)
     check_output(output, [records])
     check_plot(plot, [records])
     named = {"time": time, "event": event, "censored": censored, "entry": entry, "count": count}
     named |= {"installed": installed, "removed": removed}
     columns = {role: name for role, name in named.items() if name is not None}
     layout = Layout(columns, by, as_of, unit, date_order, decimal, encoding, sheet)
+    given = lifetime
+    if given is not None:
+        with users_code(given):
+            lifetime = named_lifetime(lifetime_in_file(given))
+            law_named(lifetime)
     reading = read_records(records, layout)
+    if given != lifetime:
+        reading.notes.append(f"A model needs this lifetime's file too: --set lifetime={given}")
     if by is None:
         _fit_all(reading, lifetime, output, plot, json)
     else:

@@ -11,8 +11,6 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from maintopt.errors import unknown
-
 # Ages and parameters are numbers or arrays that broadcast.
 Array = Any
 
@@ -199,9 +197,3 @@ LAWS: dict[str, Law] = {
     "log-logistic": LogLogistic(),
     "gompertz": Gompertz(),
 }
-
-
-def law_named(name: str) -> Law:
-    if not isinstance(name, str) or name not in LAWS:
-        raise unknown("lifetime", str(name), LAWS)
-    return LAWS[name]

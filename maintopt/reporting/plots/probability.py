@@ -10,7 +10,7 @@ from maintopt.reporting.plots.style import labelled_axes, legend, line_style, ne
 from maintopt.solvers.algebra.operations import Floats
 from maintopt.studies.fitting.positions import observed_hazard
 from maintopt.studies.fitting.result import Candidate, Fit
-from maintopt.studies.laws import law_named
+from maintopt.studies.own_law import law_named
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

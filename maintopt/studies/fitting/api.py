@@ -3,27 +3,27 @@
 from typing import Any, overload
 
 from maintopt.errors import InputError
+from maintopt.formulations.lifetimes.choice import named_lifetime
 from maintopt.studies.fitting.choosing import fit_records
 from maintopt.studies.fitting.classes import as_frame, fit_classes
 from maintopt.studies.fitting.layout import Layout
 from maintopt.studies.fitting.reading import Reading, read_records
 from maintopt.studies.fitting.result import Fit
 from maintopt.studies.frames import is_pandas
-from maintopt.studies.laws import law_named
 
 
 @overload
-def fit(records: Any, lifetime: str | None = None, *, by: None = None, **layout: Any) -> Fit: ...
+def fit(records: Any, lifetime: Any = None, *, by: None = None, **layout: Any) -> Fit: ...
 @overload
-def fit(records: Any, lifetime: str | None = None, *, by: str, **layout: Any) -> Any: ...
-def fit(records: Any, lifetime: str | None = None, *, by: str | None = None, **layout: Any) -> Any:
+def fit(records: Any, lifetime: Any = None, *, by: str, **layout: Any) -> Any: ...
+def fit(records: Any, lifetime: Any = None, *, by: str | None = None, **layout: Any) -> Any:
     """Fit a lifetime to failure records, by maximum likelihood.
 
     Args:
         records: A file's path, a pandas or Polars frame, a dict of columns, or a sequence of ages
             at failure. The columns are `time`, and optionally `event` or `censored`, `entry` and
             `count`. Dates in `installed` and `removed` may stand in for `time`.
-        lifetime: The one lifetime to fit. Without it, all are ranked by AICc.
+        lifetime: The one to fit, by name or as a `Lifetime` class. Otherwise AICc ranks all six.
         by: A column of asset classes, each of which is fitted on its own.
         **layout: The options of `maintopt fit` for reading: a column with another name, as in
             `time="Hours"`, and `as_of`, `unit`, `date_order`, `decimal`, `encoding` and `sheet`.
@@ -35,12 +35,11 @@ def fit(records: Any, lifetime: str | None = None, *, by: str | None = None, **l
     Raises:
         InputError: A record is bad, or the records cannot settle a lifetime.
     """
-    if lifetime is not None:
-        law_named(lifetime)
+    name = None if lifetime is None else named_lifetime(lifetime)
     reading = read_records(records, Layout.of({**layout, "by": by}))
     if by is None:
-        return fit_reading(reading, lifetime)
-    table = as_frame(list(fit_classes(reading, lifetime)), reading.classes)
+        return fit_reading(reading, name)
+    table = as_frame(list(fit_classes(reading, name)), reading.classes)
     return type(records)(table.to_dict(as_series=False)) if is_pandas(records) else table
 
 

@@ -10,7 +10,8 @@ from maintopt.errors import InputError
 from maintopt.studies.fitting.likelihood import Maximum, maximise, parameters_at
 from maintopt.studies.fitting.records import Records
 from maintopt.studies.fitting.result import CONFIDENCE, Candidate, Fit
-from maintopt.studies.laws import LAWS, Law, law_named
+from maintopt.studies.laws import LAWS, Law
+from maintopt.studies.own_law import law_named
 
 _FEW_FAILURES = 10
 # A lifetime whose AICc is further than this above the best has no support from the records.

@@ -11,7 +11,7 @@ import numpy as np
 from maintopt.solvers.algebra.operations import Flags, Floats, Ints
 from maintopt.studies.fitting.newton import Minima, minimise
 from maintopt.studies.fitting.records import Records
-from maintopt.studies.laws import Law
+from maintopt.studies.laws import Exponential, Law
 
 _FIRST_STEEPNESSES = np.geomspace(0.05, 5000, 16)
 _LEAST_STEEPNESS, _MOST_STEEPNESS = 1e-7, 1e8
@@ -43,7 +43,8 @@ class _Surface:
 
     def __call__(self, points: Floats, lanes: Ints) -> Floats:
         shape, scale = parameters_at(self._law, points[:, None])
-        total = np.zeros(len(points))
+        # A steepness that the law ignores is held at 1, so that there is a single minimum.
+        total = np.zeros(len(points)) if self._law.has_shape else points[:, 0] ** 2 / 2
         for failed, time, entry, shares in self._groups:
             chances = self._law.log_chance(failed, time, entry, shape, scale)
             total -= (chances * (shares if len(shares) == 1 else shares[lanes])).sum(axis=1)
@@ -65,7 +66,7 @@ def parameters_at(law: Law, points: Floats) -> tuple[Floats, Floats]:
 
 def maximise(law: Law, records: Records) -> Maximum | None:
     """The most likely point for merged records, or None if no maximum is found."""
-    if not law.has_shape:
+    if isinstance(law, Exponential):
         mean = (records.count * (records.time - records.entry)).sum() / records.failures
         log_likelihood = -records.failures * (np.log(mean) + 1)
         return Maximum(np.log([1, mean]), np.diag([0.0, 1.0]), float(log_likelihood))
@@ -101,7 +102,7 @@ def resample(
     for start in range(0, draws, _RESAMPLES_AT_ONCE):
         lanes = min(_RESAMPLES_AT_ONCE, draws - start)
         weights = random.gamma(few.count, size=(lanes, len(few)))
-        if law.has_shape:
+        if not isinstance(law, Exponential):
             starts = np.tile(centre.point, (lanes, 1)), np.tile(centre.axes, (lanes, 1, 1))
             found = minimise(_Surface(law, few, weights), *starts, _allowed)
             points.append(np.where(found.converged[:, None], found.points, np.nan))

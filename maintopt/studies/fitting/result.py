@@ -13,7 +13,7 @@ from maintopt.formulations.lifetimes.choice import find_lifetime
 from maintopt.solvers.result import json_ready
 from maintopt.studies.fitting.likelihood import Maximum, parameters_at, resample
 from maintopt.studies.fitting.records import Records
-from maintopt.studies.laws import law_named
+from maintopt.studies.own_law import law_named
 from maintopt.studies.seeds import checked_count, checked_seed
 
 CONFIDENCE = 0.95

@@ -7,11 +7,11 @@ import numpy as np
 
 from maintopt.errors import InputError
 from maintopt.formulations.base import Formulation
+from maintopt.formulations.lifetimes.choice import named_lifetime
 from maintopt.studies.fitting.api import fit_reading
 from maintopt.studies.fitting.layout import Layout
 from maintopt.studies.fitting.reading import Reading, read_records
 from maintopt.studies.fitting.result import Fit
-from maintopt.studies.laws import law_named
 
 
 def fit_for(
@@ -22,11 +22,8 @@ def fit_for(
     if not {"shape", "scale"} <= set(declared):
         raise InputError(f"--records gives a lifetime, and {formulation.name} does not take one")
     location = _location(formulation, stated)
-    lifetime = stated.get("lifetime")
-    if "lifetime" not in declared:
-        lifetime = "weibull"
-    if lifetime is not None:
-        law_named(lifetime := str(lifetime).strip())
+    wanted = stated.get("lifetime") if "lifetime" in declared else "weibull"
+    lifetime = None if wanted is None else named_lifetime(wanted)
     reading = read_records(records, layout)
     return fit_reading(_after(location, reading) if location else reading, lifetime)
 

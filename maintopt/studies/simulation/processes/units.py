@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from maintopt.solvers.algebra.operations import Floats, Ints
-from maintopt.studies.laws import Array, law_named
+from maintopt.studies.laws import Array
+from maintopt.studies.own_law import law_named
 from maintopt.studies.simulation.cycles import Cycles
 
 # A unit that is never renewed is followed for about this many failures.
@@ -16,7 +17,7 @@ _ENDLESS_HAZARD = 200
 
 class Life:
     def __init__(self, values: Mapping[str, Any]) -> None:
-        self._law = law_named(values["lifetime"])
+        self._law = law_named(values["lifetime"], values)
         self._parameters = values.get("shape") or 1.0, values["scale"]
         self._location = values.get("location") or 0.0
 
