@@ -29,10 +29,12 @@ wheel: .venv/dev.installed
 	cd $$away; \
 	env/bin/maintopt solve imperfect-pm --example | tee answer; \
 	grep -q '16,575.45' answer; grep -q agrees answer; \
+	env/bin/maintopt report block-replacement --example -o report.html > /dev/null; \
 	env/bin/maintopt reproduce > /dev/null
 
 bench: .venv/dev.installed
 	$(BIN)/python benchmarks/solve.py
+	$(BIN)/python benchmarks/report.py
 	$(BIN)/python benchmarks/sweep.py
 	$(BIN)/python benchmarks/fit.py
 	$(BIN)/python benchmarks/fleet.py

@@ -15,6 +15,7 @@ from maintopt.cli import (
     fleet,
     frontier,
     models,
+    report,
     reproduce,
     sensitivity,
     simulate,
@@ -44,6 +45,7 @@ app.command()(compare.compare)
 app.command()(export.export)
 app.command()(sensitivity.sensitivity)
 app.command()(frontier.frontier)
+app.command()(report.report)
 app.command()(fit.fit)
 app.command()(fleet.fleet)
 app.command()(simulate.simulate)

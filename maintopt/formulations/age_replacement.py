@@ -17,6 +17,10 @@ class AgeReplacement(lifetimes.LifetimeFormulation):
     name = "age-replacement"
     title = "Replace a unit at a set age, or at failure if that comes first"
     source = 'Barlow and Proschan (1965), "Mathematical Theory of Reliability"'
+    caveats = (
+        "A failure is noticed at once, and every replacement is as good as new.",
+        "The cost is that of an endless run of like units. Over a short horizon it may differ.",
+    )
     variants: ClassVar = {"published": "the cost of a renewal cycle over its mean length"}
 
     shape: float = lifetimes.shape_parameter("β", example=2.5)

@@ -28,6 +28,7 @@ class Formulation(BaseModel):
     name: ClassVar[str] = ""
     title: ClassVar[str] = ""
     source: ClassVar[str] = ""
+    caveats: ClassVar[tuple[str, ...]] = ()
     variants: ClassVar[dict[str, str]] = {"published": "the defining equations"}
     _declared: ClassVar[dict[str, Declaration]] = {}
 

@@ -26,6 +26,11 @@ class BlockReplacement(lifetimes.LifetimeFormulation):
         'Berrehal and Benissaad, "Determining the optimal periodicity for preventive replacement '
         'of mechanical spare parts", doi:10.5755/j01.mech.22.2.12269'
     )
+    caveats = (
+        "Variant published counts at most one failure between two planned replacements, and so "
+        "understates the cost. Variant renewal counts them all.",
+        "Replacements take no time, and a part is replaced on schedule however new it is.",
+    )
     variants: ClassVar = {
         "published": "eq. 6: at most one failure between two replacements",
         "renewal": "eqs. 1 and 2: every failure counts, through the renewal function",

@@ -28,6 +28,11 @@ class FalliblePM(lifetimes.LifetimeFormulation):
         'Liao, "Optimum policy for a production system with major repair and preventive '
         'maintenance"'
     )
+    caveats = (
+        "The cost is derived from the assumptions in the paper's first two pages. The learning "
+        "curve and the example's numbers are ours.",
+        "PM and repairs take no time, and the crew's learning starts again at each renewal.",
+    )
     variants: ClassVar = {"published": "the cost that follows from the paper's assumptions"}
 
     shape: float = lifetimes.shape_parameter("β", example=2.5)

@@ -27,6 +27,11 @@ class ImperfectPM(lifetimes.LifetimeFormulation):
         'Guo, Song, Yang and Zhao (2014), "Preventive maintenance optimization model based on the '
         'availability economical restriction", BioTechnology: An Indian Journal 10(12), 6289-6298'
     )
+    caveats = (
+        "A repair leaves the machine as old as it was. How much age a PM takes back follows from "
+        "its cost by the paper's eq. 2, and not from data.",
+        "Repairs come out of the running time, and do not lengthen the cycle.",
+    )
     variants: ClassVar = {
         "published": "eqs. 9 and 10 as printed, which count the virtual age twice",
         "virtual-age": "the virtual age counted once",

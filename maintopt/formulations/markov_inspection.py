@@ -15,6 +15,12 @@ class MarkovInspection(Formulation):
     name = "markov-inspection"
     title = "Inspect a unit that wears in stages; minor or major maintenance by what is found"
     source = 'Tosun and Kuruüzüm, "Preventive maintenance optimization under deterioration"'
+    caveats = (
+        "Every duration is exponential: inspections come at random, with interval as their mean "
+        "gap, and not on a calendar.",
+        "An inspection never errs, a new unit is never inspected, and a unit does not wear while "
+        "it is down.",
+    )
     variants: ClassVar = {
         "published": "the chain of the balance equations",
         "printed-solution": "the paper's solved form, whose exponent is one too low",

@@ -27,6 +27,10 @@ class MinimalRepair(lifetimes.LifetimeFormulation):
         'Barlow and Hunter (1960), "Optimum preventive maintenance policies", '
         "Operations Research 8(1), 90-100"
     )
+    caveats = (
+        "A repair leaves the unit as old as it was, and costs the same at every age.",
+        "The cost is that of an endless run of like units. Over a short horizon it may differ.",
+    )
     variants: ClassVar = {"published": "the cost of a replacement cycle over its mean length"}
 
     shape: float = lifetimes.shape_parameter("β", example=2.5)

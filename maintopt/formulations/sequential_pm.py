@@ -27,6 +27,10 @@ class SequentialPM(lifetimes.LifetimeFormulation):
         'Lin, Zuo and Yam (2000), "General sequential imperfect preventive maintenance models", '
         "International Journal of Reliability, Quality and Safety Engineering 7(3), 253-266"
     )
+    caveats = (
+        "Every PM keeps the same share of the age and multiplies the hazard by the same factor. "
+        "Repairs change neither, and no work takes time.",
+    )
     variants: ClassVar = {"published": "each PM lowers the age and raises the hazard"}
 
     shape: float = lifetimes.shape_parameter("β", example=2.5)

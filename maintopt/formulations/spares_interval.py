@@ -26,6 +26,12 @@ class SparesInterval(lifetimes.LifetimeFormulation):
         'Adebimpe, Oladokun and Charles-Owaba, "Preventive Maintenance Interval Prediction: '
         'a Spare Parts Inventory Cost and Lost Earning Based Model"'
     )
+    caveats = (
+        "A PM makes the machine as good as new, and a repair leaves it as old as it was. Parts "
+        "are used at a steady rate, with one order for each PM.",
+        "The number of PMs in the horizon need not be whole, and nothing keeps the interval "
+        "within the horizon.",
+    )
 
     shape: float = lifetimes.shape_parameter("β", example=1.21)
     scale: float = lifetimes.scale_parameter("α", example=199.61)

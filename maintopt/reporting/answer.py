@@ -25,11 +25,9 @@ def show_answer(terminal: Terminal, result: Result, model: Model | None = None) 
     if result.status in ("infeasible", "invalid", "failed"):
         terminal.paragraph(result.message)
     if result.values and result.status != "infeasible":
-        _show_policy(terminal, result, model)
-        _show_cost(terminal, result)
-        _show_others(terminal, result, model)
-        _show_constraints(terminal, result, model)
-        _show_check(terminal, result)
+        show_quantities(terminal, result, model)
+        show_constraints(terminal, result, model)
+        show_check(terminal, result)
     elif result.conflicts:
         show_conflicts(terminal, result, model)
     if result.certificate:
@@ -38,6 +36,12 @@ def show_answer(terminal: Terminal, result: Result, model: Model | None = None) 
         terminal.line()
     for note in result.notes:
         terminal.paragraph(note, lead="Note: ")
+
+
+def show_quantities(terminal: Terminal, result: Result, model: Model | None) -> None:
+    _show_policy(terminal, result, model)
+    _show_cost(terminal, result)
+    _show_others(terminal, result, model)
 
 
 def _show_policy(terminal: Terminal, result: Result, model: Model | None) -> None:
@@ -102,7 +106,7 @@ def _show_values(terminal: Terminal, result: Result, names: list[str], model: Mo
     terminal.table(rows, "<>~")
 
 
-def _show_constraints(terminal: Terminal, result: Result, model: Model | None) -> None:
+def show_constraints(terminal: Terminal, result: Result, model: Model | None) -> None:
     if not result.constraints:
         return
     terminal.heading("Constraints")
@@ -132,7 +136,7 @@ def show_conflicts(terminal: Terminal, result: Result, model: Model | None) -> N
     terminal.table([["", "required", "nearest", ""], *rows], "<>>~", header=True)
 
 
-def _show_check(terminal: Terminal, result: Result) -> None:
+def show_check(terminal: Terminal, result: Result) -> None:
     check = result.check
     verdict = {
         "agrees": "The grid check agrees",

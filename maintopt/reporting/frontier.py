@@ -1,5 +1,7 @@
 """A Pareto front as a table."""
 
+import math
+
 from maintopt.reporting.answer import headline, show_answer
 from maintopt.reporting.console import Terminal
 from maintopt.reporting.numbers import number, percent
@@ -8,17 +10,27 @@ from maintopt.studies.frontier import Frontier
 
 
 def show_frontier(terminal: Terminal, front: Frontier) -> None:
-    result, objective = front.result, front.result.objective
-    if objective.value is None:
+    result = front.result
+    if result.objective.value is None:
         show_answer(terminal, result)
         return
     terminal.paragraph(headline(result), style="bold")
+    show_front(terminal, front)
+    if front.notes or result.notes:
+        terminal.line()
+    for note in (*front.notes, *result.notes):
+        terminal.paragraph(note, lead="Note: ")
+
+
+def show_front(terminal: Terminal, front: Frontier) -> None:
+    result, objective = front.result, front.result.objective
+    best = objective.value or math.nan
     terminal.heading(f"{objective.name} against {front.against}, where {front.prefer} is better")
     shown = (front.against, objective.name)
     decisions = [n for n in result.decisions if n not in shown and not isinstance(result[n], list)]
     rows = [[*shown, "change", *decisions, "price", ""]]
     for point in front.points:
-        share = (point.objective - objective.value) / abs(objective.value or float("nan"))
+        share = (point.objective - best) / abs(best)
         rows.append(
             [
                 decided(point.values[front.against]),
@@ -34,7 +46,3 @@ def show_frontier(terminal: Terminal, front: Frontier) -> None:
     if any(point.shadow_price is None for point in front.points):
         legend += " A dash means that there is no such rate, as at an end or a jump."
     terminal.paragraph(legend, lead="  ", style="dim")
-    if front.notes or result.notes:
-        terminal.line()
-    for note in (*front.notes, *result.notes):
-        terminal.paragraph(note, lead="Note: ")

@@ -5,21 +5,29 @@ from html import escape
 
 from maintopt.reporting.console import Terminal
 
-_ALIGNMENTS = {"<": "left", ">": "right", "~": "left"}
+_STYLES = {
+    "<": "text-align:left;white-space:pre",
+    ">": "text-align:right;white-space:pre",
+    "~": "text-align:left;min-width:7em",
+}
 
 
 class Page(Terminal):
-    """Stands in for a terminal, so that each kind of result is laid out in one place."""
+    """Stands in for a terminal, so that each kind of result is laid out in one place.
 
-    def __init__(self) -> None:
-        self.width = 100
+    One that is not `headed` leaves out the headings, for a place that has its own.
+    """
+
+    def __init__(self, *, headed: bool = True) -> None:
+        self.width, self._headed = 100, headed
         self._blocks: list[str] = []
 
     def line(self, text: str = "", style: str = "") -> None:
         self.paragraph(text, style=style)
 
     def heading(self, text: str) -> None:
-        self._blocks.append(f"<h3>{_text(text)}</h3>")
+        if self._headed:
+            self._blocks.append(f"<h3>{_text(text)}</h3>")
 
     def paragraph(self, text: str, *, lead: str = "", style: str = "") -> None:
         if text.strip():
@@ -40,8 +48,7 @@ class Page(Terminal):
 
 
 def _cell(tag: str, text: str, how: str) -> str:
-    wrapping = "normal" if how == "~" else "pre"
-    style = f"text-align:{_ALIGNMENTS[how]};white-space:{wrapping}"
+    style = _STYLES[how if text else "<"]
     return f'<{tag} style="{style}">{_text(text)}</{tag}>'
 
 

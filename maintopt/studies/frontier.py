@@ -209,7 +209,8 @@ def _far_end(
         step = 3 * abs(start) if sign * start < 0 else 0.75 * abs(start)
         end = start - sign * (step or 1.0) if math.isfinite(start) else start
         place = f"at {end:.6g}"
-    note = f"The best {name} is never reached, so the front is cut {place}. --to sets another end."
+    note = f"The best {name} is never reached, so the front is cut {place}."
+    note += " 'frontier --to VALUE' sets another end."
     return end, False, [note] if math.isfinite(end) else []
 
 

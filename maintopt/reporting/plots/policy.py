@@ -2,7 +2,7 @@
 
 import math
 import textwrap
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
@@ -37,13 +37,18 @@ def draw_result(result: Result) -> "Figure":
     return draw_landscape(landscape(result))
 
 
-def draw_landscape(around: Landscape) -> "Figure":
-    """A column for the continuous decision and one for the integer, as far as there are any."""
-    curve, choices = around.curve, around.choices
+def draw_landscape(around: Landscape, only: Literal["curve", "choices"] | None = None) -> "Figure":
+    """A column for the continuous decision and one for the integer, as far as there are any.
+
+    `only` gives one column without the heading, for a page.
+    """
+    curve = around.curve if only != "choices" else None
+    choices = around.choices if only != "curve" else None
     columns = (curve is not None) + (choices is not None)
-    rows = 2 if curve and (curve.parts or choices) else 1
-    figure = new_figure(10.5 if columns == 2 else 6.4, 2.4 + 2.1 * rows)
-    figure.suptitle(shorten(headline(around.result), 70), x=0.01, ha="left", parse_math=False)
+    rows = 2 if around.curve and (around.curve.parts or around.choices) else 1
+    figure = new_figure(10.5 if columns == 2 else 5.4 if only else 6.4, 2.4 + 2.1 * rows)
+    if not only:
+        figure.suptitle(shorten(headline(around.result), 70), x=0.01, ha="left", parse_math=False)
     if curve:
         _objective(figure, around, curve, (rows if curve.parts else 1, columns, 1))
         if curve.parts:
@@ -144,8 +149,9 @@ def _shade(axes: "Axes", curve: Curve, labelled: bool) -> None:
             1,
             where=where.tolist(),
             transform=axes.get_xaxis_transform(),
-            facecolor=(0, 0, 0, 0.05),
-            edgecolor=(0, 0, 0, 0.2),
+            facecolor="#F4F4F4",
+            edgecolor="#CCCCCC",
+            zorder=0,
             linewidth=0,
             hatch=_HATCHES[index % len(_HATCHES)],
             label=f"breaks {shorten(name)}" if named else "",
@@ -178,7 +184,9 @@ def _choices(
         members = solved.values[line.decision.name]
         with np.errstate(invalid="ignore"):
             means = np.nansum(members, axis=0) / np.isfinite(members).sum(axis=0).clip(1)
-        axes = labelled_axes(figure, x, shorten(f"best {line.label}"), "", (2, columns, 4))
+        axes = labelled_axes(
+            figure, x, shorten(f"best {line.label}"), "", (2, columns, 2 * columns)
+        )
         _points(axes, result, choices, np.where(solved.outcome.status == OPTIMAL, means, np.nan))
         axes.set_xlim(limits)
 
@@ -197,4 +205,4 @@ def _points(axes: "Axes", result: Result, choices: Choices, values: Floats) -> N
 def _explained(result: Result, name: str, label: str) -> str:
     meaning = origin_of(result).meanings.get(name)
     text = f"{label} ({meaning})" if meaning else label
-    return textwrap.fill(shorten(text, 120), 62)
+    return textwrap.fill(shorten(text, 110), 56)

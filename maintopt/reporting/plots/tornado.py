@@ -57,7 +57,7 @@ def draw_tornado(study: Sensitivity, *, width: float = 8.0) -> "Figure":
     axes.set_yticks(range(len(effects)), [shorten(name) for name, _ in effects], parse_math=False)
     axes.set_ylim(len(effects) - 0.4, -0.6)
     axes.grid(axis="y", visible=False)
-    axes.locator_params(axis="x", nbins=int(width) - 3)
+    axes.locator_params(axis="x", nbins=6, steps=[1, 2, 5, 10])
     readable_ticks(axes.xaxis)
     keys = [Patch(color=_LOW, label="parameter low"), Patch(color=_HIGH, label="parameter high")]
     figure.legend(handles=keys, loc="outside lower right", ncols=2, fontsize="small", frameon=False)

@@ -1,0 +1,99 @@
+"""`maintopt report`."""
+
+import shlex
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from maintopt.cli.options import takes_model
+from maintopt.cli.problem import Problem, users_code
+from maintopt.cli.records import Resamples, Seed, bootstrap_of, check_bootstrap
+
+Page = Annotated[Path, typer.Option("--output", "-o", metavar="FILE", help="The .html to write.")]
+Against = Annotated[
+    str | None,
+    typer.Option("--against", metavar="NAME", help="Add the trade-off against this quantity."),
+]
+_FRONT_POINTS = 11
+# Options that the command in the page repeats as they were given.
+_REPEATED = (
+    *("records", "records_with", "variant", "where", "minimize", "maximize"),
+    *("solver", "time_limit", "against", "resamples", "seed"),
+)
+
+
+@takes_model
+def report(
+    problem: Problem,
+    context: typer.Context,
+    output: Page,
+    against: Against = None,
+    seed: Seed = 0,
+    resamples: Resamples = None,
+) -> None:
+    """Write one page with the policy and the reasons to trust it.
+
+    For example: maintopt report imperfect-pm --example -o report.html
+    """
+    from maintopt.data.output import atomic, check_output
+    from maintopt.reporting.console import Terminal, print_json
+    from maintopt.reporting.report.page import Inputs, render
+    from maintopt.reporting.report.recommendation import recommendation, warnings
+    from maintopt.solvers.solving import solve
+    from maintopt.studies.evidence import gather
+    from maintopt.studies.frontier import study_frontier
+    from maintopt.studies.seeds import checked_seed
+    from maintopt.studies.variations import settings_for
+
+    check_output(output, suffixes=(".html", ".htm"))
+    check_bootstrap(problem, resamples, checked_seed(seed))
+    model, front = problem.build(), None
+    result = solve(model, problem.solver or "ipopt", time_limit=problem.time_limit)
+    # The solver named gives the answer. The many solves around it go to the array solver.
+    settings = settings_for(None, problem.time_limit)
+    if against is not None:
+        front = study_frontier(result, against, None, None, _FRONT_POINTS, settings)
+    doubt = bootstrap_of(problem, model, result, resamples, seed) if result.values else None
+    with users_code(problem.model):
+        evidence = replace(gather(problem.subject(), model, result, settings, seed), frontier=front)
+    command = _command(problem, context.params)
+    given = (problem.formulation, problem.explicit, problem.edits.where, command)
+    page = render(evidence, Inputs(*given, problem.fit, doubt))
+    with atomic(output) as temporary:
+        temporary.write_text(page, encoding="utf-8", errors="replace")
+    advice, cautions = recommendation(result), warnings(evidence)
+    if problem.json:
+        said = {"report": str(output), "recommendation": advice, "warnings": cautions}
+        print_json(result.to_dict() | said | {"command": command})
+    else:
+        terminal = Terminal()
+        for text in (advice, *cautions, f"The report is in {output}."):
+            terminal.paragraph(text)
+    if not result.values:
+        raise typer.Exit(1)
+
+
+def _command(problem: Problem, given: Mapping[str, Any]) -> str:
+    """The command for the same report. It spells out a parameter file, which may change."""
+    words = [["maintopt", "report", problem.model, *["--example"] * given["example"]]]
+    if given["records"] is None:
+        typed = {text.partition("=")[0].strip() for text in given["settings"] or ()}
+        filed = [name for name in problem.values if name in problem.explicit - typed]
+        words += [["--set", f"{name}={_as_text(problem.values[name])}"] for name in filed]
+    else:
+        words += [["--params", str(path)] for path in given["params"] or ()]
+    words += [["--set", text] for text in given["settings"] or ()]
+    for name in _REPEATED:
+        values = given[name] if isinstance(given[name], list | tuple) else [given[name]]
+        words += [[f"--{name.replace('_', '-')}", str(v)] for v in values if v is not None]
+    words.append(["-o", Path(given["output"]).name])
+    return " \\\n  ".join(map(shlex.join, words))
+
+
+def _as_text(value: object) -> str:
+    if isinstance(value, list | tuple):
+        return f"[{','.join(map(_as_text, value))}]"
+    return "none" if value is None else str(value)

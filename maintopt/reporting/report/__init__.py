@@ -1,0 +1,1 @@
+"""One self-contained page that gives an answer with the reasons to trust it."""

@@ -1,0 +1,160 @@
+"""Lays out the report."""
+
+import base64
+import io
+import platform
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from importlib.metadata import version
+from importlib.resources import files
+from typing import TYPE_CHECKING, Any
+
+from jinja2 import Environment, StrictUndefined
+from markupsafe import Markup
+
+from maintopt.formulations.base import Formulation
+from maintopt.reporting import answer
+from maintopt.reporting.bootstrap import show_bootstrap
+from maintopt.reporting.console import Terminal
+from maintopt.reporting.fit import show_source
+from maintopt.reporting.frontier import show_front
+from maintopt.reporting.markup import Page
+from maintopt.reporting.plots.api import plot
+from maintopt.reporting.plots.policy import draw_landscape
+from maintopt.reporting.report.recommendation import reasons, recommendation, warnings
+from maintopt.reporting.sensitivity import show_bands, show_effects
+from maintopt.reporting.simulation import show_simulation
+from maintopt.solvers.registry import NAMES, find_solver
+from maintopt.studies.evidence import Evidence
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from maintopt.studies.fitting.bootstrap import Bootstrap
+    from maintopt.studies.fitting.result import Fit
+
+_LIBRARIES = ("maintopt", "pyomo", "casadi", "numpy", "scipy")
+_MEANING_OF_OPTIMAL = (
+    "Optimal means that a converged solver and a search of the same model agree. It holds for the "
+    "model and these inputs, which may both differ from the plant."
+)
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """What was asked. `stated` names the values that are not the example's or a default."""
+
+    formulation: type[Formulation]
+    stated: frozenset[str]
+    where: Sequence[str]
+    command: str
+    fit: "Fit | None" = None
+    bootstrap: "Bootstrap | None" = None
+
+
+def render(evidence: Evidence, inputs: Inputs) -> str:
+    """The page. The template escapes all text, and `Page` has done so for the tables."""
+    result, model, study = evidence.result, evidence.model, evidence.sensitivity
+    formulation, simulation, front = inputs.formulation, evidence.simulation, evidence.frontier
+    answered = result.objective.value is not None
+    sections: dict[str, Any] = dict.fromkeys(("policy", "constraints", "check", "simulation"))
+    if answered:
+        sections["policy"] = _html(answer.show_quantities, result, model)
+        sections["constraints"] = _html(answer.show_constraints, result, model, headed=False)
+        sections["check"] = _html(answer.show_check, result)
+    elif result.conflicts:
+        sections["constraints"] = _html(answer.show_conflicts, result, model, headed=False)
+    if not isinstance(simulation, str):
+        sections["simulation"] = _html(show_simulation, simulation)
+    environment = Environment(
+        autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    template = (files(__package__) / "template.html").read_text(encoding="utf-8")
+    return environment.from_string(template).render(
+        **sections,
+        result=result,
+        headline=answer.headline(result),
+        formulation=formulation,
+        recommendation=recommendation(result),
+        reasons=reasons(evidence),
+        warnings=warnings(evidence),
+        plots=_policy_plots(evidence),
+        no_plot=evidence.landscape if isinstance(evidence.landscape, str) else "",
+        bands=_html(show_bands, study),
+        tornado=study.parameters and _image(plot(study, width=7.0)),
+        effects=_html(show_effects, study),
+        study_notes=study.notes,
+        front=front and front.points and _html(show_front, front),
+        front_plot=front and len(front.points) > 1 and _image(plot(front)),
+        front_notes=front.notes if front else [],
+        no_simulation=simulation if isinstance(simulation, str) else "",
+        caveats=[
+            *result.notes,
+            *formulation.caveats,
+            *([_MEANING_OF_OPTIMAL] if result.status == "optimal" else []),
+        ],
+        variant=formulation.variants.get(result.variant, ""),
+        fit=inputs.fit and _html(show_source, inputs.fit),
+        bootstrap=inputs.bootstrap and _html(show_bootstrap, inputs.bootstrap, result),
+        fit_plot=inputs.fit and _image(plot(inputs.fit)),
+        parameters=_html(_show_parameters, result.parameters, inputs),
+        where=inputs.where,
+        command=inputs.command,
+        versions=_versions(result.solver),
+    )
+
+
+def _html(show: Callable[..., None], *things: object, headed: bool = True) -> Markup:
+    page = Page(headed=headed)
+    show(page, *things)
+    return Markup(page.html())
+
+
+def _policy_plots(evidence: Evidence) -> list[tuple[str, str]]:
+    """Each column of the usual plot on its own, so that they can stack on a phone."""
+    around, name = evidence.landscape, evidence.result.objective.name
+    if isinstance(around, str):
+        return []
+    plots = []
+    if around.curve:
+        figure = draw_landscape(around, only="curve")
+        plots.append((f"{name} against {around.curve.line.label}", _image(figure)))
+    if around.choices:
+        figure = draw_landscape(around, only="choices")
+        plots.append((f"The best {name} by {around.choices.name}", _image(figure)))
+    return plots
+
+
+def _image(figure: "Figure") -> str:
+    """As an image and not as markup, an SVG can run nothing and fetch nothing."""
+    from matplotlib import rc_context
+
+    drawing = io.BytesIO()
+    with rc_context({"svg.hashsalt": "maintopt", "svg.fonttype": "path"}):
+        figure.savefig(drawing, format="svg", metadata={"Date": None})
+    return "data:image/svg+xml;base64," + base64.b64encode(drawing.getvalue()).decode()
+
+
+def _show_parameters(terminal: Terminal, values: Mapping[str, object], inputs: Inputs) -> None:
+    described = {info.name: info for info in inputs.formulation.describe_parameters()}
+    rows = [["parameter", "value", "from", "meaning"]]
+    for name, value in values.items():
+        info = described.get(name)
+        source = "given" if name in inputs.stated else "example" if info else "model"
+        if info and name not in inputs.stated and not info.required and value == info.default:
+            source = "default"
+        rows.append([name, _exact(value), source, info.meaning if info else ""])
+    terminal.table(rows, "<><~", header=True)
+
+
+def _exact(value: object) -> str:
+    if isinstance(value, list):
+        return "\n".join(map(_exact, value))
+    return f"{value:,.10g}" if isinstance(value, float) else "none" if value is None else str(value)
+
+
+def _versions(solver: str) -> str:
+    found = {name: version(name) for name in _LIBRARIES} | {"Python": platform.python_version()}
+    if solver in NAMES and (its := find_solver(solver).version()):
+        found[solver] = its
+    return ", ".join(f"{name} {number}" for name, number in found.items())
