@@ -1,4 +1,4 @@
-"""A constraint of one's own: the plant may be stopped for planned work once in 15 months."""
+"""A constraint of one's own: the plant may be stopped for planned work once in 16 months."""
 
 import pyomo.environ as pyo
 
@@ -8,7 +8,7 @@ m = mo.ImperfectPM.example().build()
 free = mo.solve(m)
 
 # As a mutable Param, the limit can be varied like the model's own parameters.
-m.stops_allowed = pyo.Param(initialize=1 / 15, mutable=True)
+m.stops_allowed = pyo.Param(initialize=1 / 16, mutable=True)
 m.few_stops = pyo.Constraint(expr=m.pm_rate <= m.stops_allowed)
 held = mo.solve(m)
 

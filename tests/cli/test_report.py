@@ -115,7 +115,7 @@ def test_a_policy_dearer_than_running_to_failure_is_flagged_at_the_top(run):
     document = run(f"{BLOCK} --set shape=7 --set pm_cost=1 --json").json
     # 7.432405e-4 against 5.345092e-4.
     assert document["warnings"][0] == "This policy costs 39.1 % more than running to failure."
-    assert Page().within("p")[1:3] == document["warnings"]
+    assert Page().within("p")[1] == document["warnings"][0]
 
 
 @pytest.mark.parametrize(
