@@ -20,7 +20,7 @@ assert held.constraints["few_stops"].binding
 effect = mo.sensitivity(m).parameters["stops_allowed"]
 print(f"1 % more stops changes the cost by {effect.elasticities['cost_rate']:+.2f} %.")
 for change in effect.changes:
-    periods = change.above.choice["periods"]
-    print(f"With a stop every {1 / change.above.value:.1f} months, periods becomes {periods}.")
+    fewer, more = change.below.choice["periods"], change.above.choice["periods"]
+    print(f"At one stop in {1 / change.above.value:.1f} months, {fewer} and {more} periods tie.")
 
 mo.plot(held, "own_constraint.png")

@@ -39,7 +39,7 @@ def sensitivity(
     result = solve(model, problem.solver or "ipopt", time_limit=problem.time_limit)
     settings = settings_for(problem.solver, problem.time_limit)
     study = study_sensitivity(problem.subject(), model, result, settings, percent, given)
-    draw(study, plot, answered=bool(result.values))
+    draw(study, plot, answered=bool(study.parameters))
     if problem.json:
         print_json(study.to_dict())
     else:

@@ -29,12 +29,13 @@ def show_front(terminal: Terminal, front: Frontier) -> None:
     shown = (front.against, objective.name)
     decisions = [n for n in result.decisions if n not in shown and not isinstance(result[n], list)]
     rows = [[*shown, "change", *decisions, "price", ""]]
-    for point in front.points:
+    others = _told_apart([point.values[front.against] for point in front.points])
+    objectives = _told_apart([point.objective for point in front.points])
+    for point, *pair in zip(front.points, others, objectives, strict=True):
         share = (point.objective - best) / abs(best)
         rows.append(
             [
-                decided(point.values[front.against]),
-                number(point.objective),
+                *pair,
                 percent(share, decimals=2, signed=True),
                 *(decided(point.values[name]) for name in decisions),
                 number(point.shadow_price),
@@ -46,3 +47,12 @@ def show_front(terminal: Terminal, front: Frontier) -> None:
     if any(point.shadow_price is None for point in front.points):
         legend += " A dash means that there is no such rate, as at an end or a jump."
     terminal.paragraph(legend, lead="  ", style="dim")
+
+
+def _told_apart(values: list[float]) -> list[str]:
+    """With more digits than usual, if a short front needs them."""
+    texts = [decided(value) for value in values]
+    for digits in range(6, 15):
+        if len(set(texts)) < len(set(values)):
+            texts = [f"{v:,.{digits}g}" if math.isfinite(v) else decided(v) for v in values]
+    return texts

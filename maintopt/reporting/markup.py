@@ -5,6 +5,7 @@ from html import escape
 
 from maintopt.reporting.console import Terminal
 
+_LONGEST_UNWRAPPED = 28
 _STYLES = {
     "<": "text-align:left;white-space:pre",
     ">": "text-align:right;white-space:pre",
@@ -49,6 +50,8 @@ class Page(Terminal):
 
 def _cell(tag: str, text: str, how: str) -> str:
     style = _STYLES[how if text else "<"]
+    if tag == "th" or (how == "<" and len(text) > _LONGEST_UNWRAPPED):
+        style = style.replace("white-space:pre", "white-space:pre-wrap")
     return f'<{tag} style="{style}">{_text(text)}</{tag}>'
 
 

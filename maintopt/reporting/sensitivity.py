@@ -120,7 +120,9 @@ def _described(change: Change, value: float) -> str:
 
 
 def _rate(rate: float | None) -> str:
-    return "-" if rate is None else "0" if rate == 0 else f"{rate:+z,.3f}"
+    if not rate:
+        return number(rate)
+    return f"{rate:+,.3f}" if abs(rate) >= 1e-3 else f"{rate:+.0e}".replace("e-0", "e-")
 
 
 def _end(point: Point, best: float | None) -> list[str]:

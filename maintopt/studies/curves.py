@@ -119,6 +119,8 @@ def _view(line: Line) -> tuple[Floats, bool]:
         lowest = float(np.clip(wide[at], centre / 30, centre * 30))
         ends = [centre, lowest] if wide[at] == lowest and 0 < at < _POINTS - 1 else [centre]
         first, last = min(ends) / 4, min(2.2 * max(ends), line.end)
+    elif centre <= low / 10:
+        first, last = low, high
     else:
         # No optimum nearby: show the stretch on which the objective comes down to its limit.
         with np.errstate(all="ignore"):

@@ -41,7 +41,9 @@ def near_optimal(result: Result, choices: Choices | None = None) -> list[Band]:
     """The bands around the answer, and around the best policies of the next best `choices`."""
     origin = origin_of(result)
     problem, decision = origin.problem, main_decision(origin.problem)
-    if result.objective.value is None or decision not in free_decisions(problem) or not decision:
+    if result.objective.value is None or result.status == "feasible":
+        return []
+    if decision is None or decision not in free_decisions(problem):
         return []
     best = problem.sense * result.objective.value
     lines = [Line(problem, origin.parameters, origin.point, decision)]

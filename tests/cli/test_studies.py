@@ -42,6 +42,12 @@ def test_a_frontier_goes_to_a_table_a_plot_and_json(run):
     assert "where higher is better" in run(line).out
 
 
+def test_a_short_front_gets_the_digits_that_tell_its_points_apart(run):
+    out = run("frontier markov-inspection --example --against availability --points 4").out
+    rows = [line.split() for line in out.splitlines() if "%" in line]
+    assert len({row[0] for row in rows}) == len({row[1] for row in rows}) == 4
+
+
 @pytest.mark.parametrize("command", ["sensitivity", "frontier --against pm_rate -o f.csv"])
 def test_without_an_answer_the_conflict_is_shown(run, command):
     status, out, err = run(f"{command} {BLOCK} {NONE} --plot p.png")

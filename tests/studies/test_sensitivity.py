@@ -188,6 +188,11 @@ def test_whole_numbers_stay_whole(built):
     assert (threshold.low.value, threshold.low.objective) == (3, approx(19.981084))
 
 
+def test_the_end_of_a_search_is_not_varied_as_if_it_were_an_optimum():
+    study = mo.sensitivity(mo.BlockReplacement.example(pm_cost=0))
+    assert (study.result.status, study.parameters, study.near_optimal) == ("feasible", {}, [])
+
+
 def test_an_infeasible_model_has_only_its_result():
     study = mo.sensitivity(Filter.example(), where="cost_rate <= 9")
     assert (study.result.status, study.parameters, study.near_optimal) == ("infeasible", {}, [])

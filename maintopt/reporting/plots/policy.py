@@ -11,6 +11,7 @@ from maintopt.reporting.numbers import number, percent
 from maintopt.reporting.plots.style import (
     MUTED,
     PALETTE,
+    Place,
     labelled_axes,
     legend,
     line_style,
@@ -50,7 +51,8 @@ def draw_landscape(around: Landscape, only: Literal["curve", "choices"] | None =
     if not only:
         figure.suptitle(shorten(headline(around.result), 70), x=0.01, ha="left", parse_math=False)
     if curve:
-        _objective(figure, around, curve, (rows if curve.parts else 1, columns, 1))
+        last = 1 if curve.parts else 1 + (rows - 1) * columns
+        _objective(figure, around, curve, (rows, columns, (1, last)))
         if curve.parts:
             _parts(figure, around, curve, (rows, columns, 1 + columns))
     if choices:
@@ -60,9 +62,7 @@ def draw_landscape(around: Landscape, only: Literal["curve", "choices"] | None =
     return figure
 
 
-def _objective(
-    figure: "Figure", around: Landscape, curve: Curve, place: tuple[int, int, int]
-) -> None:
+def _objective(figure: "Figure", around: Landscape, curve: Curve, place: Place) -> None:
     result, name = around.result, around.result.objective.name
     held = ", ".join(f"{key} = {value}" for key, value in curve.choice.items())
     title = f"With {shorten(held, 50)}" if held else ""
@@ -105,12 +105,14 @@ def _limits(curve: Curve, result: Result) -> tuple[float, float]:
         return 0.0, 1.0
     best = float(minimised.min())
     answer = best if result.objective.value is None else sense * result.objective.value
-    worst = max(answer, min(float(minimised.max()), answer + 0.8 * (abs(answer) or math.inf)))
+    cut, worst = answer + 0.8 * abs(answer), max(answer, float(minimised.max()))
+    if cut > max(best, answer):
+        worst = min(worst, cut)
     low, high = sorted((sense * min(best, answer), sense * worst))
     return low, high
 
 
-def _parts(figure: "Figure", around: Landscape, curve: Curve, place: tuple[int, int, int]) -> None:
+def _parts(figure: "Figure", around: Landscape, curve: Curve, place: Place) -> None:
     axes = _along(figure, around, curve, f"parts of {curve.total}", "", place)
     for index, (name, values) in enumerate(curve.parts.items()):
         axes.plot(curve.positions, values, label=shorten(name), **line_style(index + 1))
@@ -119,7 +121,8 @@ def _parts(figure: "Figure", around: Landscape, curve: Curve, place: tuple[int, 
     if curve.positions[0] <= curve.line.position <= curve.positions[-1]:
         axes.axvline(curve.line.position, color=MUTED, linewidth=0.8)
     low, high = axes.get_ylim()
-    if total and total > 0 and np.nanmin(list(curve.parts.values())) >= 0:
+    in_view = curve.line.position >= curve.positions[0]
+    if in_view and total and total > 0 and np.nanmin(list(curve.parts.values())) >= 0:
         high = min(1.25 * high, 1.7 * total)
         axes.set_ylim(max(low, -0.03 * high), high)
     legend(axes, ncols=2)
@@ -131,7 +134,7 @@ def _along(
     curve: Curve,
     y: str,
     title: str,
-    place: tuple[int, int, int],
+    place: Place,
 ) -> "Axes":
     x = _explained(around.result, curve.line.decision.name, curve.line.label)
     axes = labelled_axes(figure, x, shorten(y), title, place)
@@ -162,10 +165,10 @@ def _choices(
     figure: "Figure", around: Landscape, choices: Choices, rows: int, columns: int
 ) -> None:
     result, solved = around.result, choices.solved
+    both = rows == 2 and (solved.outcome.status == OPTIMAL).any()
+    place = (rows, columns, (columns, columns if both else rows * columns))
     x, title = _explained(result, choices.name, choices.name), f"Best policy by {choices.name}"
-    axes = labelled_axes(
-        figure, x, shorten(result.objective.name), shorten(title, 50), (rows, columns, columns)
-    )
+    axes = labelled_axes(figure, x, shorten(result.objective.name), shorten(title, 50), place)
     _points(axes, result, choices, solved.objective)
     for status, marker, label in (
         (RUN_TO_FAILURE, "s", "runs to failure"),
@@ -179,7 +182,7 @@ def _choices(
         foot = axes.get_xaxis_transform()
         axes.plot(none, 0 * none + 0.03, "x", color=MUTED, transform=foot, label="no policy")
     legend(axes)
-    if around.curve and rows == 2:
+    if around.curve and both:
         line, limits = around.curve.line, axes.get_xlim()
         members = solved.values[line.decision.name]
         with np.errstate(invalid="ignore"):

@@ -11,6 +11,9 @@ if TYPE_CHECKING:
     from matplotlib.axis import Axis
     from matplotlib.figure import Figure
 
+# The rows, the columns, and the position from 1, or the first and last of several.
+Place = tuple[int, int, int | tuple[int, int]]
+
 PLOT_SUFFIXES = (".png", ".svg", ".pdf")
 # Okabe and Ito's colours, without the yellow that fades on white.
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
@@ -30,9 +33,8 @@ def new_figure(width: float = 7.0, height: float = 4.2) -> "Figure":
 
 
 def labelled_axes(
-    figure: "Figure", x: str, y: str, title: str = "", place: tuple[int, int, int] = (1, 1, 1)
+    figure: "Figure", x: str, y: str, title: str = "", place: Place = (1, 1, 1)
 ) -> "Axes":
-    """New axes at `place`, which is the rows, the columns and the position from 1."""
     axes = figure.add_subplot(*place)
     # A user's names may hold a dollar sign.
     axes.set_xlabel(x, parse_math=False)

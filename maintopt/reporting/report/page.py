@@ -81,7 +81,7 @@ def render(evidence: Evidence, inputs: Inputs) -> str:
         plots=_policy_plots(evidence),
         no_plot=evidence.landscape if isinstance(evidence.landscape, str) else "",
         bands=_html(show_bands, study),
-        tornado=study.parameters and _image(plot(study, width=7.0)),
+        tornado=study.parameters and _image(plot(study, width=6.2)),
         effects=_html(show_effects, study),
         study_notes=study.notes,
         front=front and front.points and _html(show_front, front),
@@ -137,14 +137,16 @@ def _image(figure: "Figure") -> str:
 
 def _show_parameters(terminal: Terminal, values: Mapping[str, object], inputs: Inputs) -> None:
     described = {info.name: info for info in inputs.formulation.describe_parameters()}
-    rows = [["parameter", "value", "from", "meaning"]]
+    rows = [["parameter", "value", "source and meaning"]]
     for name, value in values.items():
         info = described.get(name)
         source = "given" if name in inputs.stated else "example" if info else "model"
         if info and name not in inputs.stated and not info.required and value == info.default:
             source = "default"
-        rows.append([name, _exact(value), source, info.meaning if info else ""])
-    terminal.table(rows, "<><~", header=True)
+        if inputs.fit and name in inputs.fit.parameters:
+            source = "fitted"
+        rows.append([name, _exact(value), f"{source}: {info.meaning}" if info else source])
+    terminal.table(rows, "<>~", header=True)
 
 
 def _exact(value: object) -> str:

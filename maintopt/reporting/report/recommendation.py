@@ -42,6 +42,8 @@ def warnings(evidence: Evidence) -> list[str]:
     said, simulation = [], evidence.simulation
     if (saving := _saving(evidence.result)) < -1e-9:
         said.append(f"This policy costs {percent(-saving)} more than running to failure.")
+    if evidence.result.status == "feasible":
+        said += evidence.result.notes[:1]
     if not isinstance(simulation, str) and simulation.verdict == "differs":
         said.append(f"The simulation differs from the model. {simulation.message}")
     return said

@@ -36,7 +36,7 @@ class Effect:
 class Sensitivity(Displayed):
     """`parameters` run from the largest effect on the objective to the smallest.
 
-    Both they and `near_optimal` are empty where `result` has no answer.
+    Both they and `near_optimal` are empty unless `result` is optimal or runs to failure.
     """
 
     result: Result
@@ -98,6 +98,9 @@ def study_sensitivity(
     given, values = given_ranges(neighbours, ranges), neighbours.values
     if result.objective.value is None:
         return Sensitivity(result)
+    if result.status == "feasible":
+        # Such a point moves with the end of the search, or with the clock.
+        return Sensitivity(result, notes=["Nothing is varied, since no optimum has been found."])
     choices = best_for_each(origin_of(result), settings) if neighbours.quick else None
     bands = near_optimal(result, choices)
     spans = {name: given.get(name) or usual_range(neighbours, name, percent) for name in values}
@@ -120,8 +123,6 @@ def study_sensitivity(
             "Each point is a solve of its own here, so few were tried: a change that is given 'at' "
             "a value lies somewhere short of it."
         )
-    if result.status == "feasible":
-        notes.append("The answer is not shown to be optimal, and nor is what follows from it.")
     return Sensitivity(result, ranked, bands, notes + doubts(neighbours.audit))
 
 

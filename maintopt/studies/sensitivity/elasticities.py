@@ -37,8 +37,8 @@ def elasticities(
             slope, bend = _slope(near / step, far / step, offsets[name])
             straight = bend <= _RELATIVE * abs(slope) + _ABSOLUTE
             if straight and (step >= _SHORTEST_SAFE_STEP or abs(near) >= _SHORTEST_SAFE_STEP / 10):
-                # Further digits would be the solver's noise.
-                found[name][key] = round(slope, 5) + 0.0
+                # Further digits would be noise, of which a flat optimum's place has the more.
+                found[name][key] = round(slope, 6 if key == objective else 4) + 0.0
             bends[name, key] = bend
             # A curve straightens as the step shrinks, and a kink does not.
             if straight or not bend < before / 2:
