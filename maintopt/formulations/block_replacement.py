@@ -71,7 +71,7 @@ class BlockReplacement(lifetimes.LifetimeFormulation):
         least_hazard = held_ratio(m.pm_cost, m.failure_cost) / (2 * life.steepness())
         low = smaller(life.landmark(least_hazard), 0.9 * high)
         # M has a step for each life that fits into the interval, and the cost a basin for each.
-        points, corners = life.points(32) if exact else 8, life.corners()
+        points, corners = 32 if exact else 8, life.corners()
         search_interval(m.interval, about, low, high, points=points, capped=True, corners=corners)
 
         mean = life.mean()

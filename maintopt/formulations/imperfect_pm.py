@@ -137,7 +137,7 @@ class ImperfectPM(lifetimes.LifetimeFormulation):
         outlay = held_ratio(m.replacement_cost + dearest_pm, per_failure)
         # The last period ends at an age of 2N intervals at most.
         low, high = life.repair_span(fewest / 2, 2 * outlay / larger(slope - 1, 1e-3))
-        points = smaller(life.points(20), 32)
+        points = life.points(20)
         search_interval(
             m.interval, about, low / (2 * most), high, points=points, corners=life.corners()
         )

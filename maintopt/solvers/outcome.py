@@ -55,11 +55,16 @@ def conclude(problem: Problem, parameters: Floats, finite: Found, limit: Found |
             wins &= ~(limit.objective - finite.objective > NEGLIGIBLE * np.abs(limit.objective))
     else:
         wins &= ~exists | finite.capped | (edge > 0)
+    limit_edge = limit.edge
+    for index, variable in enumerate(problem.variables):
+        if problem.limit_competes and variable.span and variable.span.capped:
+            # Constraints that rule out the whole range may allow a better point beyond it.
+            limit_edge = np.where(exists, limit_edge, index + 1)
     return Outcome(
-        np.where(wins, np.where(limit.edge != 0, FEASIBLE, RUN_TO_FAILURE), status),
+        np.where(wins, np.where(limit_edge != 0, FEASIBLE, RUN_TO_FAILURE), status),
         np.where(wins, limit.objective, finite.objective),
         np.where(wins, limit.points, finite.points),
-        np.where(wins, limit.edge, edge),
+        np.where(wins, limit_edge, edge),
         wins,
     )
 

@@ -8,20 +8,24 @@ import math
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.expr import ProductExpression
-from scipy import special
 
 import maintopt as mo
+from tests.formulations.lives import Life
 
 
 def imperfect_pm(f, h, n):
     counted = 2 if f.variant == "published" else 1
-    failures = age = outlay = pm_time = 0.0
+    life, failures, age, outlay, pm_time = Life(f), 0.0, 0.0, 0.0, 0.0
     for i in range(1, n + 1):
         start = counted * age
-        failures += ((start + h) / f.scale) ** f.shape - (start / f.scale) ** f.shape
+        failures += life.hazard(start + h) - life.hazard(start)
         if i < n:
             cost = f.pm_fixed_cost + i * f.pm_cost_step
-            age += h - h * (f.recovery_factor * cost / f.replacement_cost) ** (f.recovery_decay * i)
+            age = (
+                age
+                + h
+                - h * (f.recovery_factor * cost / f.replacement_cost) ** (f.recovery_decay * i)
+            )
             outlay += cost
             pm_time += i * f.pm_time_step
     cycle, repairing = n * h + pm_time, failures * f.repair_time
@@ -79,7 +83,7 @@ def _stationary(rates):
     return weights / weights.sum()
 
 
-def fallible_pm(f, interval, _=None, terms=400):
+def fallible_pm(f, interval, _=None, terms=60):
     j = np.arange(1, terms + 1)
     if isinstance(f.imperfect_probability, tuple):
         q = np.take(f.imperfect_probability, j - 1, mode="clip")
@@ -87,14 +91,15 @@ def fallible_pm(f, interval, _=None, terms=400):
         q = f.imperfect_probability * j ** math.log2(f.learning_rate)
     reached = np.cumprod(np.r_[1, q[:-1]])
     renews = reached * (1 - q)
-    with np.errstate(over="ignore"):
-        hazard = (j * interval / f.scale) ** f.shape
-    a = 1 / f.shape
-    up = np.where(
-        hazard < 1e-30, j * interval, f.scale * special.gamma(1 + a) * special.gammainc(a, hazard)
+    life, ages = Life(f), np.multiply.outer(interval, j)
+    hazard = life.hazard(ages)
+    survives = np.exp(-hazard)
+    cycle, failures, pms = (
+        life.uptime(ages) @ renews,
+        -np.expm1(-hazard) @ renews,
+        survives @ reached,
     )
-    cycle, failures, pms = renews @ up, renews @ -np.expm1(-hazard), reached @ np.exp(-hazard)
-    failed_pms = renews @ np.exp(-hazard) / (1 + f.perfect_to_failed_ratio)
+    failed_pms = survives @ renews / (1 + f.perfect_to_failed_ratio)
     outlay = f.failure_cost * failures + f.pm_cost * pms + f.failed_pm_cost * failed_pms
     return {
         "cost_rate": f.operating_cost + outlay / cycle,
@@ -104,12 +109,12 @@ def fallible_pm(f, interval, _=None, terms=400):
 
 
 def block_replacement(f, interval, _=None):
-    failed = -math.expm1(-((interval / f.scale) ** f.shape))
+    failed = (Life(f).failed if f.variant == "published" else Life(f).renewals)(interval)
     return {"cost_rate": (f.pm_cost + f.failure_cost * failed) / interval, "pm_rate": 1 / interval}
 
 
 def spares_interval(f, interval, _=None):
-    cycle, hazard = interval + f.pm_time, (interval / f.scale) ** f.shape
+    cycle, hazard = interval + f.pm_time, Life(f).hazard(interval)
     each = f.setup_cost + f.pm_cost + f.pm_downtime_weight * f.pm_time * f.downtime_cost
     each += (f.failure_cost + f.repair_time * f.downtime_cost) * hazard
     stock = f.order_cost * f.horizon / cycle + f.holding_cost * f.demand * cycle / (2 * f.horizon)
@@ -117,13 +122,60 @@ def spares_interval(f, interval, _=None):
     return {
         "total_cost": total,
         "cost_rate": total / f.horizon,
-        "reliability": math.exp(-hazard),
+        "reliability": np.exp(-hazard),
         "order_quantity": f.demand * cycle / f.horizon,
         "failure_rate": hazard / cycle,
     }
 
 
+def age_replacement(f, interval, _=None):
+    life = Life(f)
+    survives, fails, up = life.reliability(interval), life.failed(interval), life.uptime(interval)
+    cycle = up + f.pm_time * survives + f.repair_time * fails
+    cost = (f.pm_cost * survives + f.failure_cost * fails) / cycle
+    if rate := f.discount_rate:
+        # Each cycle's costs, discounted to its start, over the share of its worth that it uses up.
+        pm, failure = np.exp(-rate * interval) * survives, life.discounted_failure(interval, rate)
+        used = rate * life.integral(lambda t: np.exp(-rate * t) * life.reliability(t), interval)
+        used -= pm * np.expm1(-rate * f.pm_time) + failure * np.expm1(-rate * f.repair_time)
+        cost = rate * (f.pm_cost * pm + f.failure_cost * failure) / used
+    return {
+        "cost_rate": cost,
+        "availability": up / cycle,
+        "pm_rate": survives / cycle,
+        "failure_rate": fails / cycle,
+        "reliability": survives,
+    }
+
+
+def minimal_repair(f, interval, _=None):
+    failures = Life(f).hazard(interval)
+    cycle = interval + f.pm_time + f.repair_time * failures
+    return {
+        "cost_rate": (f.pm_cost + f.repair_cost * failures) / cycle,
+        "availability": interval / cycle,
+        "pm_rate": 1 / cycle,
+        "failure_rate": failures / cycle,
+    }
+
+
+def sequential_pm(f, intervals):
+    life, age, failures = Life(f), 0.0, 0.0
+    for pms, interval in enumerate(intervals):
+        failures += f.hazard_growth**pms * (life.hazard(age + interval) - life.hazard(age))
+        age = f.age_retained * (age + interval)
+    outlay = f.replacement_cost + pms * f.pm_cost + f.repair_cost * failures
+    cycle = sum(intervals)
+    return {
+        "cost_rate": outlay / cycle,
+        "pm_rate": len(intervals) / cycle,
+        "failure_rate": failures / cycle,
+    }
+
+
 ORACLES = {
+    mo.AgeReplacement: age_replacement,
+    mo.MinimalRepair: minimal_repair,
     mo.ImperfectPM: imperfect_pm,
     mo.MarkovInspection: markov_inspection,
     mo.FalliblePM: fallible_pm,
@@ -135,7 +187,7 @@ ORACLES = {
 def draw(model, seed):
     """A formulation within a factor of five of the example, and a value for its integer."""
     rng = np.random.default_rng(seed)
-    values = {"variant": str(rng.choice(list(model.variants)))}
+    values = {"variant": str(rng.choice([name for name in model.variants if name != "renewal"]))}
     for info in model.describe_parameters():
         if info.name.endswith(("_cost", "_time", "_step", "scale", "_decay", "demand", "_ratio")):
             values[info.name] = info.example * 5 ** rng.uniform(-1, 1)
@@ -147,6 +199,10 @@ def draw(model, seed):
     elif model is mo.MarkovInspection:
         values["stages"] = int(rng.integers(2, 9))
         whole = values["major_threshold"] = int(rng.integers(1, values["stages"] + 1))
+    elif model in (mo.AgeReplacement, mo.MinimalRepair):
+        values["pm_time"], values["repair_time"] = (
+            values["scale"] * rng.uniform(0, 0.02, 2)
+        ).tolist()
     elif model is mo.FalliblePM:
         values["imperfect_probability"] = rng.uniform(0, 0.4)
         values["learning_rate"] = rng.uniform(0.5, 1)

@@ -38,11 +38,11 @@ def test_the_search_range_holds_the_optimum(model):
         low, high = formulation.build().interval.bounds
 
         def cost(log, formulation=formulation, whole=whole):
-            return ORACLES[model](formulation, math.exp(log), whole)["cost_rate"]
+            return ORACLES[model](formulation, np.exp(log), whole)["cost_rate"]
 
         end = high if model is mo.BlockReplacement else high * 100
         grid = np.linspace(math.log(low / 100), math.log(end), 80)
-        costs = [cost(log) for log in grid]
+        costs = [*map(cost, grid)] if model is mo.MarkovInspection else cost(grid)
         best = int(np.argmin(costs))
         if costs[best] < min(costs[0], costs[-1]) * (1 - 1e-9):
             bracket = grid[best - 1], grid[best + 1]

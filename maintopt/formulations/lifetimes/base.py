@@ -124,7 +124,7 @@ class Distribution(ABC):
 
         Any other hazard can bend, so that a minimum lies close to a maximum.
         """
-        return larger(usual, 48)
+        return larger(usual, 32)
 
     def corners(self) -> list[Expr]:
         """Ages at which a cost may turn too sharply for an even grid to notice."""

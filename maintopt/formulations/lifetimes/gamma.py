@@ -26,29 +26,34 @@ class Gamma(Distribution):
     shapes = (0.2, MAX_SHAPE)
 
     def cumulative_hazard(self, age: Expr) -> Expr:
-        return self._parts(age)[0]
+        """A series serves up to the seam, and a continued fraction adds what comes after."""
+        seam, _, fraction_at_seam = self._at_seam
+        early, late, past = self._split(age)
+        failed = self._first_term(early) * (1 + self._later_terms(early))
+        fraction = gamma_fraction(self.shape, self.share(seam + late), _FRACTION_TERMS)
+        bend = past * pyo.log(fraction / fraction_at_seam)
+        return self.share(late - self.shape * pyo.log(1 + late / seam) + bend - pyo.log(1 - failed))
 
     def restricted_means(self, ages: Sequence[Expr]) -> list[Expr]:
         """t·R(t) + mean·P(shape + 1, t/scale), where P(k + 1, x) = F - xᵏ·exp(-x)/k!."""
         means = []
         for age in ages:
-            hazard, x = self._parts(age)
-            partial_mean = self.mean() * (1 - pyo.exp(-hazard) - self._first_term(x))
-            means.append(age * pyo.exp(-hazard) + partial_mean)
+            (early, _, past), survives = self._split(age), self.share(self.reliability(age))
+            # That difference cancels in a young unit, for which the series has the answer.
+            young = self._first_term(early) * self._later_terms(early)
+            old = 1 - survives - self._first_term(age / self.scale)
+            means.append(age * survives + self.mean() * (young * (1 - past) + old * past))
         return means
 
-    def _parts(self, age: Expr) -> tuple[Expr, Expr]:
-        """H(age), and the age in scales. A series serves up to the seam, and a fraction beyond."""
-        k, share = self.shape, self.share
-        seam, coefficients, fraction_at_seam = self._at_seam
-        x = share(age / self.scale)
-        early, late = share(smaller_positive(x, seam)), share(positive_part(x - seam))
-        failed = self._first_term(early) * polynomial(coefficients, share(early / seam))
-        fraction = gamma_fraction(k, share(seam + late), _FRACTION_TERMS)
-        growth = pyo.log(1 + late / seam)
-        # The last factor is 1 past the seam. Before it, it keeps rounding out of a tiny hazard.
-        bend = pyo.log(fraction / fraction_at_seam) * (late / (late + TINY))
-        return share(late - k * growth + bend - pyo.log(1 - failed)), x
+    def _split(self, age: Expr) -> tuple[Expr, Expr, Expr]:
+        """The age in scales up to the seam, the rest of it, and 1 if there is a rest, else 0."""
+        seam, x = self._at_seam[0], self.share(age / self.scale)
+        late = self.share(positive_part(x - seam))
+        return self.share(smaller_positive(x, seam)), late, self.share(late / (late + TINY))
+
+    def _later_terms(self, x: Expr) -> Expr:
+        seam, coefficients, _ = self._at_seam
+        return polynomial([0, *coefficients[1:]], self.share(x / seam))
 
     def _first_term(self, x: Expr) -> Expr:
         return pyo.exp(self.shape * pyo.log(x) - x - self._log_factorial)

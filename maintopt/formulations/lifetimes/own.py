@@ -99,9 +99,6 @@ class Lifetime(Distribution):
     def steepness(self) -> Expr:
         return self.m.lifetime_table[_STEEPNESS]
 
-    def points(self, usual: Expr) -> Expr:
-        return larger(usual, 96)
-
     def corners(self) -> list[Expr]:
         # Early failures stretch a range so far that all of the wear-out fits into one cell.
         return [self.age_at(hazard) for hazard in _HAZARDS if 1e-3 <= hazard <= 6]

@@ -74,15 +74,16 @@ def _nodes(edges: Sequence[Expr], step: float, share: Share) -> Rule:
     for start, end in pairwise(edges):
         # In the logarithm of the age, where a heavy tail is smooth.
         width = share(pyo.log(end / start))
-        for place, weight in _gauss():
+        for place, weight in gauss(_GAUSS_NODES):
             node = share(start * pyo.exp(place * width))
             rule.append((node, weight * width * node))
     return rule
 
 
 @cache
-def _gauss() -> Rule:
-    places, weights = np.polynomial.legendre.leggauss(_GAUSS_NODES)
+def gauss(count: int) -> Rule:
+    """Gauss and Legendre's places and weights on 0 to 1."""
+    places, weights = np.polynomial.legendre.leggauss(count)
     return list(zip(((places + 1) / 2).tolist(), (weights / 2).tolist(), strict=True))
 
 
