@@ -99,8 +99,10 @@ def bootstrap_of(
 ) -> "Bootstrap | None":
     if problem.fit is None or resamples == 0:
         return None
-    from maintopt.studies.fitting.bootstrap import bootstrap
+    from maintopt.reporting.progress import progress
+    from maintopt.studies.fitting.bootstrap import bootstrap, usual_resamples
 
-    limit = problem.time_limit or math.inf
+    count, limit = resamples or usual_resamples(model), problem.time_limit or math.inf
     given = (problem.subject(), problem.fit, model, result)
-    return bootstrap(*given, resamples=resamples, seed=seed, time_limit=limit)
+    with progress("Resampling", count) as advance:
+        return bootstrap(*given, resamples=count, seed=seed, time_limit=limit, advance=advance)

@@ -116,6 +116,11 @@ def test_the_bootstrap_keeps_a_constraint_and_says_how_often_it_breaks(run):
     assert "breaks a constraint in" in run(line).out
 
 
+def test_an_interval_beyond_the_records_is_flagged(run):
+    line = "solve minimal-repair --example --records failures.csv --set lifetime=weibull"
+    assert "beyond the oldest age" in run(f"{line} --set pm_cost=50 --resamples 20").out
+
+
 def test_a_location_is_taken_off_the_ages(run):
     pl.read_csv(EXAMPLE).with_columns(pl.col("time") + 300).write_csv("later.csv")
     later = f"{WEIBULL.replace('failures', 'later')} --set location=300 --resamples 0 --json"
@@ -171,3 +176,9 @@ def test_the_probability_plot_draws_the_fit_through_the_failures(run):
         ages, hazards = line.get_data()
         assert hazards == pytest.approx(life.logsf(50) - life.logsf(ages), rel=tolerance, abs=1e-9)
     assert "reach 50" in axes.get_ylabel()
+
+
+def test_the_plot_bridges_ages_with_no_unit_in_view():
+    fit = mo.fit({"time": [2, 14], "entry": [0, 10]}, "exponential")
+    # The mean life is 3, and nothing is seen from 2 to 10.
+    assert mo.plot(fit).axes[0].lines[-1].get_ydata() == pytest.approx([0.5, 1.5 + 8 / 3])

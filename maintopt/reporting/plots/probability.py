@@ -8,7 +8,7 @@ import numpy as np
 from maintopt.reporting.numbers import number
 from maintopt.reporting.plots.style import labelled_axes, legend, line_style, new_figure
 from maintopt.solvers.algebra.operations import Floats
-from maintopt.studies.fitting.positions import observed_hazard
+from maintopt.studies.fitting.positions import observed_hazard, unwatched
 from maintopt.studies.fitting.result import Candidate, Fit
 from maintopt.studies.own_law import law_named
 
@@ -25,6 +25,8 @@ def draw_fit(fit: Fit) -> "Figure":
     ages, hazards = observed_hazard(fit._records)
     # Records say nothing of the ages before the first entry, so both start from there.
     since = float(fit._records.entry.min())
+    bridged = _across_gaps(fit, ages)
+    hazards = hazards + bridged
     unit = f" ({fit.time_unit})" if fit.time_unit else ""
     of = f" of those that reach {number(since)}" if since else ""
     title = f"Probability plot: {fit.failures:,} of {fit.units:,} units failed"
@@ -46,7 +48,8 @@ def draw_fit(fit: Fit) -> "Figure":
         width = 1.1 if index else 1.8
         axes.plot(grid, curve, label=_label(each, fit), linewidth=width, **line_style(index))
     shown = _spread(hazards)
-    axes.plot(ages[shown], hazards[shown], "o", color="black", markersize=3, label="failures")
+    label = "failures; the fit bridges ages with no unit in view" if bridged.any() else "failures"
+    axes.plot(ages[shown], hazards[shown], "o", color="black", markersize=3, label=label)
     _as_weibull_paper(axes, (grid[0], grid[-1]), (hazards[0] / 2, hazards[-1] * 2))
     legend(axes, loc="lower right")
     return figure
@@ -56,6 +59,14 @@ def _hazard(lifetime: str, ages: Floats, since: float, shape: object, scale: obj
     with np.errstate(all="ignore"):
         chance: Floats = law_named(lifetime).log_chance(False, ages, since or None, shape, scale)
     return np.clip(-chance, 1e-300, 1e300)
+
+
+def _across_gaps(fit: Fit, ages: Floats) -> Floats:
+    """The fitted hazard, up to each of `ages`, of the stretches that no record covers."""
+    starts, ends = unwatched(fit._records)
+    shape, scale = fit.parameters.get("shape", 1.0), fit.parameters["scale"]
+    missed = -law_named(fit.lifetime).log_chance(False, ends, starts, shape, scale)
+    return np.concatenate([[0], np.cumsum(missed)])[np.searchsorted(ends, ages, side="right")]
 
 
 def _label(candidate: Candidate, fit: Fit) -> str:
@@ -82,12 +93,12 @@ def _as_weibull_paper(
     axes.set(xscale="log", yscale="log", xlim=ages, ylim=hazards)
     decades = math.log10(ages[1] / ages[0])
     by_decade = LogLocator(subs=(1, 2, 5) if decades < 3.5 else (1,))
-    axes.xaxis.set_major_locator(MaxNLocator(6) if decades < 1 else by_decade)
+    axes.xaxis.set_major_locator(MaxNLocator(7, steps=(1, 2, 5, 10)) if decades < 1 else by_decade)
     axes.xaxis.set_major_formatter(FuncFormatter(lambda age, _: f"{age:,.7g}"))
     ticks: dict[float, str] = {}
     least_gap = (hazards[1] / hazards[0]) ** (1 / 22)
     small = [step * 10.0**power for power in range(-16, 0) for step in (1, 2, 5)]
-    for share in (*(small if hazards[0] > 1e-4 else small[::3]), *_PER_CENT):
+    for share in (*(small if hazards[1] < 1e4 * hazards[0] else small[::3]), *_PER_CENT):
         hazard = -math.log1p(-share / 100)
         if max(hazards[0], max(ticks, default=0) * least_gap) <= hazard <= hazards[1]:
             ticks[hazard] = f"{share:g}"

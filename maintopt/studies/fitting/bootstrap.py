@@ -1,13 +1,15 @@
 """How sure a policy is, given the records: their bootstrap, solved as a sweep."""
 
 import math
+from collections import Counter
+from collections.abc import Callable, Iterator
 from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
 import polars as pl
 
-from maintopt.annotations import Model
+from maintopt.annotations import Model, annotations_of
 from maintopt.data.tables import table_from_frame
 from maintopt.solvers import array
 from maintopt.solvers.algebra.evaluation import assess
@@ -22,8 +24,6 @@ from maintopt.studies.sweeping.api import DISAGREEMENT
 from maintopt.studies.sweeping.engine import Sweep
 from maintopt.studies.sweeping.workers import open_pool
 
-# The second is for models that the array solver cannot take, which cost a full solve each.
-_RESAMPLES, _SLOW_RESAMPLES = 1000, 40
 _AUDITED = 3
 _TOLERANCE = 1e-7
 
@@ -51,25 +51,31 @@ class Bootstrap:
         return document
 
 
+def usual_resamples(model: Model) -> int:
+    """Fewer where each costs a full solve, or a long series or a table of its own."""
+    if not array.fits(translate(model).problem):
+        return 40
+    about = annotations_of(model)
+    return 200 if about.series or about.tables else 1000
+
+
 def bootstrap(
     subject: Subject,
     fit: Fit,
     model: Model,
     result: Result,
     *,
-    resamples: int | None = None,
+    resamples: int,
     seed: int = 0,
     time_limit: float = math.inf,
+    advance: Callable[[int], None] = lambda rows: None,
 ) -> Bootstrap:
     """`model` is the subject at the fitted values, holding the solution that `result` reports."""
     translation = translate(model)
-    if resamples is None:
-        resamples = _RESAMPLES if array.fits(translation.problem) else _SLOW_RESAMPLES
     drawn = fit.resample(resamples, seed)
     table = table_from_frame(drawn, "the bootstrap", expected=subject.names)
     run = Sweep(subject, table, Settings(array.SOLVER.name, time_limit), _AUDITED)
-    with open_pool() as pool:
-        solved = pl.concat([results for _, results in run.results(pool)])
+    solved = pl.concat(_results(run, advance))
     chosen = {variable.name: variable.value for variable in translation.variables}
     reached, meets = np.full(len(drawn), np.nan), np.zeros(len(drawn), dtype=bool)
     for group in run.instances.read(next(table.chunks(len(drawn))))[0]:
@@ -85,11 +91,12 @@ def bootstrap(
         # Beyond the range in which a model holds, its formula can undercut the optimum.
         extra = float(np.maximum(reached[compared] - best, 0).mean())
         share = extra / size if (size := float(np.abs(best).mean())) else None
-    lifetimes = drawn["lifetime"].value_counts(sort=True, normalize=True)
     return Bootstrap(
         resamples=resamples,
         seed=seed,
-        lifetimes=dict(lifetimes.iter_rows()),
+        lifetimes={
+            name: rows / len(drawn) for name, rows in Counter(drawn["lifetime"]).most_common()
+        },
         ranges={
             key: _range(solved[key].to_numpy()[answered])
             for key in listed
@@ -99,8 +106,25 @@ def bootstrap(
         extra_cost_share=share,
         run_to_failure=_share(status == "run_to_failure", judged),
         breaks_constraints=_share(~meets, judged),
-        notes=_notes(run, resamples - len(drawn), solved),
+        notes=_beyond_the_records(fit, result) + _notes(run, resamples - len(drawn), solved),
     )
+
+
+def _results(run: Sweep, advance: Callable[[int], None]) -> Iterator[pl.DataFrame]:
+    with open_pool() as pool:
+        for chunk, results in run.results(pool):
+            advance(len(chunk))
+            yield results
+
+
+def _beyond_the_records(fit: Fit, result: Result) -> list[str]:
+    oldest = fit._records.time.max() + (result.parameters.get("location") or 0)
+    if not oldest < result.values.get("interval", 0) < math.inf:
+        return []
+    return [
+        f"The interval is beyond the oldest age in the records, {oldest:g}, so it rests on the "
+        "form of the lifetime and not on what was seen."
+    ]
 
 
 def _under(group: Group, chosen: dict[str, float]) -> tuple[Floats, Flags]:

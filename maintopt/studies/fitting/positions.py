@@ -24,6 +24,17 @@ def observed_hazard(records: Records) -> tuple[Floats, Floats]:
     return ages, np.cumsum(steps) - steps / 2
 
 
+def unwatched(records: Records) -> tuple[Floats, Floats]:
+    """The start and the end of each stretch of age, between entries, with no unit in view."""
+    order = np.argsort(records.entry)
+    seen_until, next_entry = (
+        np.maximum.accumulate(records.time[order])[:-1],
+        records.entry[order][1:],
+    )
+    gaps = next_entry > seen_until
+    return seen_until[gaps], next_entry[gaps]
+
+
 def _below(values: Floats, counts: Floats, ages: Floats) -> Floats:
     order = np.argsort(values)
     return np.concatenate([[0], np.cumsum(counts[order])])[np.searchsorted(values[order], ages)]

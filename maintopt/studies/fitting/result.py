@@ -19,7 +19,7 @@ from maintopt.studies.seeds import checked_count, checked_seed
 CONFIDENCE = 0.95
 MOST_RESAMPLES = 1_000_000
 # A less likely lifetime would hardly move a 95 % range, and each costs a model's build.
-_LEAST_ODDS = 0.02
+_LEAST_ODDS = 0.05
 
 
 @dataclass(frozen=True)

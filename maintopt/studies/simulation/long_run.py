@@ -59,6 +59,7 @@ class Ratio:
 @dataclass
 class LongRun:
     ratios: dict[str, Ratio] = field(default_factory=lambda: defaultdict(Ratio))
+    booked: set[str] = field(default_factory=set)
     cycles: int = 0
     events: int = 0
     time: float = 0.0
@@ -74,6 +75,7 @@ class LongRun:
             self.ratios[name].add(amounts, cycles.discounted_length())
         for name, values in {"cycle_length": cycles.clock, **cycles.observed}.items():
             self.ratios[name].add(values, each)
+        self.booked.update(cycles.booked, cycles.observed)
         self.cycles += count
         self.events += cycles.events
         self.time += float(cycles.clock.sum())
@@ -88,7 +90,8 @@ class LongRun:
         return max(LEAST_CYCLES, events * self.cycles // self.events)
 
     def scarce(self, expected: list[str]) -> list[str]:
-        return [name for name in expected if self.ratios[name].seen < min(ENOUGH_SEEN, self.cycles)]
+        """Those of `expected` that the process can give, but seldom gave."""
+        return [n for n in expected if n in self.booked and self.ratios[n].seen < ENOUGH_SEEN]
 
 
 def long_run(player: Player, cycles: int | None, expected: list[str]) -> LongRun:
@@ -99,7 +102,7 @@ def long_run(player: Player, cycles: int | None, expected: list[str]) -> LongRun
     run.extend(player, planned)
     most = run.cycles_with(_PATIENCE * _EVENTS) if cycles is None and not run.endless else 0
     # The number is fixed beforehand: stopping at the sight of enough would overstate their rate.
-    if rare := run.scarce([name for name in expected if name in run.ratios]):
+    if rare := run.scarce(expected):
         fewest = min(run.ratios[name].seen for name in rare)
         run.extend(player, min(most, planned * 8 * ENOUGH_SEEN // max(fewest, 1), 50 * planned))
     return run

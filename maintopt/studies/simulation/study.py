@@ -67,6 +67,8 @@ def simulate_subject(
         ratio = long_run(other, max(LEAST_CYCLES, run.cycles // 4), []).ratios[COST]
         stricter[change] = Estimate(result.values.get(COST, math.nan), *ratio.estimate())
     verdict, message = _verdict(quantities, run, process.approximations.get(result.variant))
+    if verdict == "agrees" and not run.endless:
+        notes += [f"The agreement is weak: {doubt}" for doubt in _doubts(quantities, run)]
     if result.status == "feasible":
         notes.append("The policy meets the constraints, but is not shown to be optimal.")
     return Simulation(
@@ -151,8 +153,10 @@ def _doubts(quantities: dict[str, Estimate], run: LongRun) -> Iterator[str]:
             "the unit is never renewed, so the model gives the limit at an infinite age, and the "
             f"simulation the first {run.time / run.cycles:.3g} of its life."
         )
-    expected = [name for name, each in quantities.items() if each.model and name in run.ratios]
-    if rare := run.scarce(expected):
+    rare = run.scarce([name for name, each in quantities.items() if each.model])
+    # An event of which the model expects plenty is not missing by chance.
+    counts = [quantities[n].model * run.time for n in rare if n.endswith("_rate") and n != COST]
+    if rare and max(counts, default=0) < 10 * ENOUGH_SEEN:
         yield (
             f"fewer than {ENOUGH_SEEN} cycles added to {', '.join(rare)}, too few for a standard "
             "error. Play more with --cycles."

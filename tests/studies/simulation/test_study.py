@@ -41,6 +41,30 @@ def test_a_formula_that_is_two_per_cent_off_is_caught():
     assert "that of age-replacement" in simulation.notes[0]
 
 
+def test_a_cost_that_the_process_never_incurs_is_a_difference():
+    class Rented(mo.AgeReplacement):
+        def formulate(self, m, about):
+            super().formulate(m, about)
+            m.rent_part = pyo.Expression(expr=0.001)
+            m.cost_rate.set_value(m.cost_rate.expr + m.rent_part)
+            about.split(m.cost_rate, [*about.parts, m.rent_part])
+
+    simulation = mo.simulate(Rented.example(), cycles=5000)
+    assert (simulation.verdict, simulation["rent_part"].simulated) == ("differs", 0)
+
+
+def test_events_that_the_model_expects_in_plenty_are_not_excused_as_rare():
+    m = mo.MinimalRepair.example().build()
+    m.failures.set_value(m.failures.expr + 0.5)
+    assert mo.simulate(m, where="interval == 1", cycles=5000).verdict == "differs"
+
+
+def test_agreement_on_a_few_events_is_called_weak():
+    simulation = mo.simulate(mo.AgeReplacement.example(), cycles=150)
+    assert simulation.verdict == "agrees"
+    assert "weak" in simulation.notes[0]
+
+
 @pytest.mark.parametrize("factor", [1e-9, 1e9])
 def test_units_change_no_relative_figure(factor):
     plain, scaled = (
