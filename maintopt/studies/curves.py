@@ -70,7 +70,7 @@ def _unconstrained(origin: Origin, settings: Settings) -> Origin:
 
 def _curve(line: Line, result: Result) -> Curve:
     problem = line.problem
-    positions, logarithmic = _view(line)
+    positions, logarithmic = _view(line, result.status == "optimal")
     objective, broken_sides = line.assess(positions)
     broken: dict[str, Flags] = {}
     for side, where in zip(problem.sides, broken_sides, strict=True):
@@ -103,7 +103,7 @@ def _without_pm(line: Line) -> float | None:
     return float(value) if math.isfinite(value) else None
 
 
-def _view(line: Line) -> tuple[Floats, bool]:
+def _view(line: Line, is_optimum: bool) -> tuple[Floats, bool]:
     """Positions that show the answer with the unconstrained best, and if they are logarithmic."""
     centre, (low, high) = line.position, line.expected
     if line.span is None and centre <= 0:
@@ -115,7 +115,7 @@ def _view(line: Line) -> tuple[Floats, bool]:
     if np.isnan(objective).all():
         return wide, True
     at = int(np.nanargmin(objective))
-    if low / 10 < centre < high * 10:
+    if is_optimum or low / 10 < centre < high * 10:
         lowest = float(np.clip(wide[at], centre / 30, centre * 30))
         ends = [centre, lowest] if wide[at] == lowest and 0 < at < _POINTS - 1 else [centre]
         first, last = min(ends) / 4, min(2.2 * max(ends), line.end)

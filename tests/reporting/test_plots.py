@@ -45,6 +45,13 @@ def test_a_solve_is_drawn_as_it_was_solved():
     assert top.get_xlabel() == "interval (time between changes)"
 
 
+@pytest.mark.parametrize(("limit", "at"), [("interval <= 1e-3", 1e-3), ("interval >= 1e6", 1e6)])
+def test_an_optimum_far_from_the_expected_range_is_in_view(limit, at):
+    top = mo.plot(mo.solve(Edits((limit,)).apply(Filter.example().build()))).axes[0]
+    assert drawn(top, "optimum").get_xdata()[0] == approx(at)
+    assert top.get_ylim()[0] < 200 / at + at / 8 < top.get_ylim()[1]
+
+
 def test_the_best_cost_for_each_n_is_guos_table():
     result = mo.solve(Edits(("periods <= 12",)).apply(mo.ImperfectPM.example().build()))
     costs = mo.plot(result).axes[2]

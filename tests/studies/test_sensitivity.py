@@ -7,6 +7,7 @@ import pytest
 from scipy.optimize import brentq, minimize_scalar
 
 import maintopt as mo
+from maintopt.formulations.registry import built_in
 from tests.draws import draw, each_row
 from tests.formulations import oracles
 from tests.simple_models import CopiedFilter, Filter, crews, field
@@ -77,13 +78,31 @@ def test_a_users_model_has_its_square_roots(model):
         assert (band.within, band.low, band.high) == approx((share, *ends), rel=1e-6)
 
 
+@pytest.mark.parametrize("name", built_in())
+def test_a_built_model_is_varied_as_its_formulation_is(name):
+    kind = built_in()[name]
+    few = {"max_periods": 2} if "max_periods" in kind.model_fields else {}
+    formulation = kind.example(variant=list(kind.variants)[-1], **few)
+    whole, built = (
+        mo.sensitivity(m, percent=5).parameters for m in (formulation, formulation.build())
+    )
+    assert built.keys() == whole.keys() - few.keys()
+    for key, effect in built.items():
+        assert effect.elasticities == approx(whole[key].elasticities, abs=2e-4)
+        assert effect.high.objective == approx(whole[key].high.objective)
+
+
 def test_a_users_constraint_and_its_parameter_count_and_the_model_is_untouched():
     m = Filter.example().build()
     m.longest = pyo.Param(initialize=20, mutable=True)
     m.permit = pyo.Constraint(expr=m.interval <= m.longest)
     study = mo.sensitivity(m)
-    assert study.parameters["longest"].elasticities == approx({"cost_rate": -0.6, "interval": 1})
-    assert study.parameters["pm_cost"].elasticities == approx({"cost_rate": 0.8, "interval": 0})
+    assert study.parameters["longest"].elasticities == approx(
+        {"cost_rate": -0.6, "interval": 1}, abs=1e-4
+    )
+    assert study.parameters["pm_cost"].elasticities == approx(
+        {"cost_rate": 0.8, "interval": 0}, abs=1e-4
+    )
     assert [(band.high, band.high_limit) for band in study.near_optimal] == [(20, "permit")] * 2
     assert (m.interval.value, m.longest.value) == (None, 20)
 

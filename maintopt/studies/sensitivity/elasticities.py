@@ -23,26 +23,22 @@ def elasticities(
     outputs = _outputs(base, objective)
     found: dict[str, dict[str, float | None]] = {name: dict.fromkeys(outputs) for name in names}
     wanted = [key for key, value in outputs.items() if value and math.isfinite(value)]
-    # For each rate still sought, how far the slopes on the last two adjoining steps lay apart.
-    bends = {(name, key): math.inf for name in names for key in wanted}
     for step in _STEPS:
-        offsets = {name: _offsets(neighbours, name, step) for name, _ in bends}
+        sought = [(name, key) for name in names for key in wanted if found[name][key] is None]
+        offsets = {name: _offsets(neighbours, name, step) for name, _ in sought}
         changes = [(n, neighbours.values[n] * (1 + o * step)) for n in offsets for o in offsets[n]]
         points = iter(neighbours.solve(changes, slight=True))
         pairs = {name: (next(points), next(points)) for name in offsets}
-        for (name, key), before in list(bends.items()):
+        for name, key in sought:
             if not all(point.is_like(base) for point in pairs[name]):
                 continue
             near, far = (_outputs(p, objective)[key] / outputs[key] - 1 for p in pairs[name])
             slope, bend = _slope(near / step, far / step, offsets[name])
+            # A curve straightens as the step shrinks, and a kink does not.
             straight = bend <= _RELATIVE * abs(slope) + _ABSOLUTE
             if straight and (step >= _SHORTEST_SAFE_STEP or abs(near) >= _SHORTEST_SAFE_STEP / 10):
                 # Further digits would be noise, of which a flat optimum's place has the more.
                 found[name][key] = round(slope, 6 if key == objective else 4) + 0.0
-            bends[name, key] = bend
-            # A curve straightens as the step shrinks, and a kink does not.
-            if straight or not bend < before / 2:
-                del bends[name, key]
     return found
 
 

@@ -54,7 +54,8 @@ class Neighbours:
             structure.find_shaping(subject, {}, numbers)
             in_use.update(structure.shaping)
         else:
-            hidden = {member.name for part in about.hidden for member in members(part)}
+            helpers = [*about.hidden, *(table.param for table in about.tables)]
+            hidden = {member.name for part in helpers for member in members(part)}
             numbers = {name: value for name, value in fed.items() if name not in hidden}
         self.values = {name: value for name, value in numbers.items() if name in in_use}
 
