@@ -26,6 +26,25 @@ _CLAIMS: dict[str, Claim] = {"SUCCESS": "optimal", "INFEASIBLE": "infeasible"}
 _QUIET = {"print_time": False, "show_eval_warnings": False, "calc_multipliers": False}
 
 
+class _Clock(casadi.Callback):  # type: ignore[misc]
+    """Stops each local solve at the deadline. Bonmin's own limit counts processor time only."""
+
+    def __init__(self, job: Job, columns: int, rows: int) -> None:
+        super().__init__()
+        self.job = job
+        self._sizes = {"f": 1, "x": columns, "lam_x": columns, "g": rows, "lam_g": rows}
+        self.construct("clock", {})
+
+    def get_n_in(self) -> int:
+        return int(casadi.nlpsol_n_out())
+
+    def get_sparsity_in(self, position: int) -> Any:
+        return casadi.Sparsity.dense(self._sizes.get(casadi.nlpsol_out(position), 0))
+
+    def eval(self, _iterate: object) -> list[int]:
+        return [int(self.job.overdue)]
+
+
 def _build(minlp: Minlp, job: Job) -> Callable[[], Reply]:
     columns, rows = minlp.columns, minlp.rows
     x = casadi.SX.sym("x", len(columns))
@@ -35,7 +54,9 @@ def _build(minlp: Minlp, job: Job) -> Callable[[], Reply]:
     tamed = [g if row.linear else casadi.asinh(g) for row, g in zip(rows, bodies, strict=True)]
     nlp = {"x": x, "f": casadi.asinh(objective), "g": casadi.vertcat(casadi.SX(0, 1), *tamed)}
     options = {**OPTIONS, "time_limit": job.seconds_left, **job.options}
-    solver = _solver(nlp, [column.integer for column in columns], options)
+    clock = _Clock(job, len(columns), len(rows))
+    timed = {"iteration_callback": clock} if job.deadline < casadi.inf else {}
+    solver = _solver(nlp, [column.integer for column in columns], options, **timed)
 
     def solve() -> Reply:
         try:
@@ -49,6 +70,7 @@ def _build(minlp: Minlp, job: Job) -> Callable[[], Reply]:
         except RuntimeError as error:
             return Reply("failed", str(error).splitlines()[-1].rpartition(": ")[2])
         status = solver.stats()["return_status"]
+        status = "LIMIT_EXCEEDED" if clock.job.overdue else status
         message, value = f"Bonmin's status is {status}.", float(answer["f"])
         if status == "INFEASIBLE" or not abs(value) < 700:
             return Reply("infeasible" if status == "INFEASIBLE" else "failed", message)
@@ -58,9 +80,13 @@ def _build(minlp: Minlp, job: Job) -> Callable[[], Reply]:
     return solve
 
 
-def _solver(nlp: dict[str, Any], discrete: list[bool], options: Mapping[str, object]) -> Any:
+def _solver(
+    nlp: dict[str, Any], discrete: list[bool], options: Mapping[str, object], **more: object
+) -> Any:
     given = {k: ("no", "yes")[v] if isinstance(v, bool) else v for k, v in options.items()}
-    return casadi.nlpsol("minlp", "bonmin", nlp, {"discrete": discrete, "bonmin": given, **_QUIET})
+    return casadi.nlpsol(
+        "minlp", "bonmin", nlp, {"discrete": discrete, "bonmin": given, **_QUIET, **more}
+    )
 
 
 def _run(job: Job) -> Attempt:

@@ -38,7 +38,8 @@ def verified(job: Job, attempt: Attempt, tolerance: float = 10 * FEASIBILITY) ->
     if point is not None:
         objective, breach = assess(problem, parameters, point)
         if breach[0] <= tolerance and math.isfinite(objective[0]):
-            lane = lanes_at(problem, parameters, point)
+            integers = variables_in_use(problem)[0]
+            lane = lanes_at(problem, parameters, point) if integers else job.lanes
             if not len(lane):
                 return Found.nothing(problem, 1)
             at = lane.coordinates(point)

@@ -1,17 +1,21 @@
 """Runs a local method on lanes, with the starts and the scaling that it needs."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TypeAlias
 
 import numpy as np
 
-from maintopt.solvers.algebra.operations import Flags, Floats
+from maintopt.solvers.algebra.evaluation import FEASIBILITY, breach
+from maintopt.solvers.algebra.operations import Flags, Floats, Ints
 from maintopt.solvers.interface import Claim, Job
 from maintopt.solvers.nlp import PENALTY, ScaledProblem, scaled_problem
 from maintopt.solvers.search.lanes import Lanes
 
 _MAX_PASSES = 6
+# Weights on where a descent stopped, a lane's low end, the ends of its core, and its high end.
+_PLACES = np.concatenate([[0, 1, 1.4, 1.7, 1.9], np.linspace(2, 3, 17), [3.1, 3.3, 3.6, 4]])
+_TRIALS = np.maximum(1 - np.abs(_PLACES[:, None] - np.arange(5)), 0)
 # Shares of the core at which to start: the first where every function is finite is taken.
 _STARTS = (0.5, 0.25, 0.75, 0.05, 0.95)
 
@@ -48,6 +52,45 @@ def starts(lanes: Lanes, first: Floats | float = _STARTS[0]) -> Floats:
         if settled.all():
             break
     return chosen
+
+
+def second_starts(lanes: Lanes, stopped: Floats) -> tuple[Ints, Floats, Floats]:
+    """The lanes in which one of a few points across the whole range beats where a descent stopped.
+
+    Gives them with those points and their merits, best first. Such a point lies in another basin,
+    or beyond a constraint that is flat or turns back and so gives a descent no slope to follow.
+    """
+    kernel, count = lanes.kernel, len(lanes.kernel.curved)
+    low, high = lanes.low, lanes.high
+    trials = _TRIALS @ np.stack([stopped, low, lanes.core_low, lanes.core_high, high], axis=1)
+    program = kernel.program(kernel.objective, *kernel.excesses, *kernel.sizes)
+    table = program.table([*lanes.statics, *trials], trials.shape[1:])
+    objective = np.where(np.isfinite(table[0]), table[0], np.inf)
+    broken = np.where(objective < np.inf, FEASIBILITY, np.inf)
+    for at, equality in enumerate(kernel.curved, start=1):
+        broken = np.maximum(broken, breach(table[at], table[at + count], equality))
+    merits = np.where(broken <= FEASIBILITY, objective, np.inf)
+    if (best := merits[0].min()) < np.inf:
+        hopeful = merits.min(axis=0) < best - 1e-9 * abs(best)
+    else:
+        hopeful = (merits.min(axis=0) < np.inf) | (broken.min(axis=0) < 0.99 * broken[0])
+    if not len(which := np.flatnonzero(hopeful)):
+        return which, stopped[:, which], merits[0, which]
+    which = which[np.argsort(merits.min(axis=0)[which], kind="stable")]
+    chosen = np.lexsort((objective, broken), axis=0)[0, which]
+    points = np.clip(trials[:, chosen, which], low[:, which], high[:, which])
+    return which, points, merits[chosen, which]
+
+
+def fenced(lane: Lanes, start: Floats) -> Lanes:
+    """A line cut down to the trial points on each side of its best one, which hold a minimum."""
+    if len(start) > 1:
+        return lane
+    ends = np.concatenate([start, lane.low, lane.core_low, lane.core_high, lane.high])
+    trials, rounding = _TRIALS @ ends, 1e-9 * (lane.high - lane.low)
+    low = trials[trials < start - rounding].max(initial=lane.low[0, 0])
+    high = trials[trials > start + rounding].min(initial=lane.high[0, 0])
+    return replace(lane, low=np.full((1, 1), low), high=np.full((1, 1), high))
 
 
 def descend(

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from maintopt.solvers.algebra.operations import Floats
-from maintopt.solvers.descent import Method, descend, screen, starts
+from maintopt.solvers.descent import Method, descend, fenced, screen, second_starts, starts
 from maintopt.solvers.interface import OUT_OF_TIME, Attempt, Claim, Job
 from maintopt.solvers.nlp import scaled_problem
 from maintopt.solvers.search.lanes import Lanes, lanes_at
@@ -50,6 +50,7 @@ def _each_lane(method: Method, job: Job, stacks: bool) -> Attempt:
             best = value
             if job.keep:
                 job.keep(lane.points(at[:, one], job.parameters))
+    claims |= _second_chances(method, job, lanes, at)
     if job.overdue:
         point = _best(job, lanes, at, [("feasible", "")] * len(lanes)).point
         return Attempt(
@@ -59,6 +60,25 @@ def _each_lane(method: Method, job: Job, stacks: bool) -> Attempt:
     if len(done) < len(lanes):
         lanes, at = lanes.take(np.array(done)), at[:, done]
     return _best(job, lanes, at, [claims[index] for index in done])
+
+
+def _second_chances(
+    method: Method, job: Job, lanes: Lanes, at: Floats
+) -> dict[int, tuple[Claim, str]]:
+    """Descend again where a descent is plainly not at the best point. This moves `at`."""
+    claims: dict[int, tuple[Claim, str]] = {}
+    which, points, merits = second_starts(lanes, at)
+    for index, start, merit in zip(which.tolist(), points.T, merits.tolist(), strict=True):
+        if job.overdue:
+            break
+        lane = lanes.take(slice(index, index + 1))
+        lane = fenced(lane, start[:, None]) if merit < np.inf else lane
+        end, claim, message = descend(method, job, lane, start[:, None], near=True)
+        if (value := float(lane.merit(end)[0])) > merit + 1e-6 * abs(merit):
+            end, claim, value = start[:, None], "feasible", merit
+        if value < np.inf:
+            at[:, index], claims[index] = end[:, 0], (claim, message)
+    return claims
 
 
 def restart_at(method: Method, job: Job, point: Floats) -> Attempt:

@@ -5,7 +5,9 @@ from collections.abc import Callable
 from importlib.metadata import version
 from typing import Any
 
+from maintopt.solvers.algebra.graph import Node
 from maintopt.solvers.interface import Abilities, Claim, Job, Solver, bad_option
+from maintopt.solvers.minlp.enclosure import delicate_terms, enclosures
 from maintopt.solvers.minlp.passes import GAP, JUMPS, Reply, solve_whole
 from maintopt.solvers.minlp.scaled import Minlp, Operations, arithmetic
 
@@ -16,6 +18,9 @@ OPTIONS: dict[str, object] = {
     "deltaEq": 1e-8,
     "writeResultFile": False,
 }
+# Below this, MAiNGO counts only processor time. On a busy machine it may then have to be ended,
+# and it tells of no point until it stops, so one is found beforehand.
+_LEAST_WALL_LIMIT = 10
 _FUNCTIONS = ("exp", "log", "sqrt", "sin", "cos", "tan", "asin", "acos", "atan", "tanh")
 _CLAIMS: dict[str, Claim] = {
     "GLOBALLY_OPTIMAL": "optimal",
@@ -42,8 +47,16 @@ def _model(minlp: Minlp) -> Any:
             for c in minlp.columns
         ]
 
+    within = enclosures(minlp.graph, minlp.columns, delicate_terms(minlp.graph, minlp.outputs))
+
+    def bounded(node: Node, term: Any) -> Any:
+        """MAiNGO gives up where its own range for a denominator holds 0."""
+        low, high = within.get(node, (-math.inf, math.inf))
+        term = maingopy.lb_func(term, low) if math.isfinite(low) else term
+        return maingopy.ub_func(term, high) if math.isfinite(high) else term
+
     def evaluate(_: object, columns: list[Any]) -> Any:
-        written = minlp.written(columns, _operations(maingopy))
+        written = minlp.written(columns, _operations(maingopy), bounded)
         objective, *bodies = (maingopy.FFVar(v) if isinstance(v, float) else v for v in written)
         rows = list(zip(minlp.rows, bodies, strict=True))
         functions = maingopy.EvaluationContainer()
@@ -63,16 +76,25 @@ def _model(minlp: Minlp) -> Any:
 def _build(minlp: Minlp, job: Job) -> Callable[[], Reply]:
     import maingopy
 
-    solver = maingopy.MAiNGO(model := _model(minlp))
-    # It counts whole seconds.
-    limits = dict.fromkeys(("maxTime", "maxwTime"), math.ceil(job.seconds_left))
-    options = {**OPTIONS, **limits, "loggingDestination": int(job.log), **job.options}
-    for name, value in options.items():
-        if not (isinstance(value, int | float) and solver.set_option(name, value)):
-            raise bad_option("maingo", name, value)
+    model = _model(minlp)
 
-    def solve(_held: object = model) -> Reply:
+    def prepared(**extra: object) -> Any:
+        solver = maingopy.MAiNGO(model)
+        limits = dict.fromkeys(("maxTime", "maxwTime"), math.ceil(job.seconds_left))
+        options = {**OPTIONS, **limits, "loggingDestination": int(job.log), **job.options, **extra}
+        for name, value in options.items():
+            if not (isinstance(value, int | float) and solver.set_option(name, value)):
+                raise bad_option("maingo", name, value)
+        return solver
+
+    solver = prepared()
+
+    def solve() -> Reply:
         try:
+            if job.keep and job.seconds_left < _LEAST_WALL_LIMIT:
+                first = prepared(terminateOnFeasiblePoint=True, loggingDestination=0)
+                if _CLAIMS.get(first.solve().name) in ("optimal", "feasible"):
+                    job.keep(minlp.point(first.get_solution_point()))
             status = solver.solve().name
         except (RuntimeError, maingopy.MAiNGOException) as error:
             return Reply("failed", " ".join(str(error).split()))

@@ -7,7 +7,7 @@ from typing import Any
 from maintopt.errors import unknown
 from maintopt.solvers.algebra.graph import CONTINUOUS, INTEGER, Graph, Node
 from maintopt.solvers.interface import Abilities, Claim, Job, Solver, bad_option
-from maintopt.solvers.minlp.enclosure import Ends, enclosures
+from maintopt.solvers.minlp.enclosure import Ends, delicate_terms, enclosures
 from maintopt.solvers.minlp.passes import GAP, JUMPS, Reply, solve_whole
 from maintopt.solvers.minlp.scaled import Minlp, arithmetic
 
@@ -63,42 +63,40 @@ def _write(model: Any, minlp: Minlp, variables: list[Any]) -> None:
     general, graph = pyscipopt.scip.buildGenExprObj, minlp.graph
     named = {name: getattr(pyscipopt, name) for name in ("exp", "log", "sqrt", "sin", "cos")}
     operations = arithmetic(**named, abs=abs, tan=lambda x: named["sin"](x) / named["cos"](x))
-    nodes = graph.below(minlp.outputs)
-    lifted = _to_lift(graph, nodes)
-    *ends, (least, _) = enclosures(graph, minlp.columns, [*lifted, minlp.objective])
-    within = dict(zip(lifted, ends, strict=True))
-    written: dict[Node, Any] = dict(graph.constants)
-    written.update((c.node, general(v)) for c, v in zip(minlp.columns, variables, strict=True))
-    for node in (node for node in nodes if node not in written):
-        written[node] = operations[graph.ops[node]](*(written[a] for a in graph.args[node]))
-        if node in within:
-            unit = _unit(*within[node])
-            low, high = _ends((within[node][0] / unit, within[node][1] / unit))
-            stand_in = model.addVar(lb=low, ub=high)
-            model.addCons(written[node] / unit - stand_in == 0)
-            written[node] = general(stand_in) * unit
-    cost = model.addVar("cost", lb=_ends((least, math.inf))[0])
-    model.addCons(written[minlp.objective] - cost <= 0)
+    lifted = {*delicate_terms(graph, minlp.outputs), *_mixed_products(graph, minlp.outputs)}
+    within = enclosures(graph, minlp.columns, [*lifted, minlp.objective])
+
+    def lift(node: Node, term: Any) -> Any:
+        """A variable of known range stands in for the term.
+
+        Left to itself, SCIP finds that a denominator may be 0, and then has no bound at all. It
+        also multiplies a polynomial out until the coefficients vanish, and proves what is not so.
+        """
+        if node not in lifted:
+            return term
+        unit = _unit(*within[node])
+        low, high = _ends((within[node][0] / unit, within[node][1] / unit))
+        stand_in = model.addVar(lb=low, ub=high)
+        model.addCons(term / unit - stand_in == 0)
+        return general(stand_in) * unit
+
+    objective, *bodies = minlp.written([general(each) for each in variables], operations, lift)
+    cost = model.addVar("cost", lb=_ends(within[minlp.objective])[0])
+    model.addCons(objective - cost <= 0)
     model.setObjective(cost)
-    for row in minlp.rows:
-        body = general(written[row.node])
+    for row, body in zip(minlp.rows, map(general, bodies), strict=True):
         model.addCons(body == 0 if row.equality else body <= 0)
 
 
-def _to_lift(graph: Graph, nodes: list[Node]) -> list[Node]:
-    """The terms that become variables with bounds of their own.
-
-    Left to itself, SCIP finds that a denominator may be 0, and then has no bound at all. It also
-    multiplies a polynomial out until the coefficients vanish, and proves what is not so.
-    """
-    chosen = set()
-    for node in nodes:
-        op, args = graph.ops[node], graph.args[node]
-        if op in ("div", "polynomial"):
-            chosen.add(args[1] if op == "div" else args[0])
-        elif op == "mul" and all(graph.depends[each] & CONTINUOUS for each in args):
-            chosen.update([node] if graph.depends[node] & INTEGER else [])
-    return sorted(node for node in chosen if graph.args[node])
+def _mixed_products(graph: Graph, outputs: list[Node]) -> list[Node]:
+    """Products of two continuous terms that an integer also moves."""
+    return [
+        node
+        for node in graph.below(outputs)
+        if graph.ops[node] == "mul"
+        and graph.depends[node] & INTEGER
+        and all(graph.depends[each] & CONTINUOUS for each in graph.args[node])
+    ]
 
 
 def _unit(low: float, high: float) -> float:

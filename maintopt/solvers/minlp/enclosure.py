@@ -21,7 +21,15 @@ _RISING = ("exp", "expm1", "sinh", "tanh", "asinh", "atan", "min", "max")
 _DOMAIN_STARTS = {"log": 0.0, "log10": 0.0, "sqrt": 0.0, "log1p": -1.0}
 
 
-def enclosures(graph: Graph, columns: Sequence[Column], nodes: list[Node]) -> list[Ends]:
+def delicate_terms(graph: Graph, outputs: list[Node]) -> list[Node]:
+    """Denominators, and the bases of polynomials: a loose range for one ruins a relaxation."""
+    nodes = graph.below(outputs)
+    chosen = {graph.args[node][1] for node in nodes if graph.ops[node] == "div"}
+    chosen |= {graph.args[node][0] for node in nodes if graph.ops[node] == "polynomial"}
+    return sorted(node for node in chosen if graph.args[node])
+
+
+def enclosures(graph: Graph, columns: Sequence[Column], nodes: list[Node]) -> dict[Node, Ends]:
     """What each of `nodes` stays within, wherever it is defined within the columns' bounds."""
     known = _cells(columns)
     with np.errstate(all="ignore"):
@@ -31,8 +39,11 @@ def enclosures(graph: Graph, columns: Sequence[Column], nodes: list[Node]) -> li
             elif node not in known:
                 low, high = _apply(graph.ops[node], [known[each] for each in graph.args[node]])
                 known[node] = np.fmax(low, -np.inf), np.fmin(high, np.inf)
-    ends = [(float(known[node][0].min()), float(known[node][1].max())) for node in nodes]
-    return [(low - _MARGIN * abs(low), high + _MARGIN * abs(high)) for low, high in ends]
+    ends = {node: (float(known[node][0].min()), float(known[node][1].max())) for node in nodes}
+    return {
+        node: (low - _MARGIN * abs(low), high + _MARGIN * abs(high))
+        for node, (low, high) in ends.items()
+    }
 
 
 def _cells(columns: Sequence[Column]) -> dict[Node, Interval]:

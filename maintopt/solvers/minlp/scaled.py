@@ -13,7 +13,6 @@ from maintopt.solvers.algebra.evaluation import FEASIBILITY, breach, evaluate
 from maintopt.solvers.algebra.factoring import Factoring
 from maintopt.solvers.algebra.graph import CONTINUOUS, Graph, Node
 from maintopt.solvers.algebra.operations import Floats
-from maintopt.solvers.algebra.program import Program
 from maintopt.solvers.interface import Job
 from maintopt.solvers.minlp.instance import Instance, Range
 
@@ -76,10 +75,18 @@ class Minlp:
         numbers = self.graph.constants
         return all(math.isfinite(numbers.get(n, 0)) for n in self.graph.below(self.outputs))
 
-    def written(self, variables: Sequence[Any], operations: Operations) -> list[Any]:
-        """The objective and then each row, in terms of a solver's `variables`."""
-        inputs = [column.node for column in self.columns]
-        return Program(self.graph, inputs, self.outputs, operations, float)(variables)
+    def written(
+        self, variables: Sequence[Any], operations: Operations, amend: Callable[[Node, Any], Any]
+    ) -> list[Any]:
+        """The objective and each row in a solver's `variables`. `amend` may replace any term."""
+        graph = self.graph
+        terms: dict[Node, Any] = dict(graph.constants)
+        terms.update(zip((column.node for column in self.columns), variables, strict=True))
+        for node in graph.below(self.outputs):
+            if node not in terms:
+                term = operations[graph.ops[node]](*(terms[each] for each in graph.args[node]))
+                terms[node] = amend(node, term)
+        return [terms[node] for node in self.outputs]
 
     def point(self, solution: Sequence[float]) -> Floats:
         """The problem's variables, from a value for each column."""
