@@ -2,16 +2,25 @@
 
 import sys
 import tempfile
+import time
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
 import polars as pl
-from common import heading, line, one_core, seconds
+from common import heading, line, one_core
 from scipy import stats
 
 import maintopt as mo
 
 SHAPE, SCALE = 2.5, 1000
+
+
+def seconds(run: Callable[[], object]) -> float:
+    """Processor time, which other work on the machine hardly changes."""
+    started = time.process_time()
+    run()
+    return time.process_time() - started
 
 
 def records(rows: int) -> pl.DataFrame:
@@ -29,7 +38,7 @@ def with_entries(table: pl.DataFrame) -> pl.DataFrame:
 
 
 def main(rows: int) -> None:
-    heading(f"Fitting {rows:,} records, on one core")
+    heading(f"Fitting {rows:,} records, in processor time on one core")
     table, found = records(rows), {}
     mo.fit(table.head(100))
     censored = stats.CensoredData.right_censored(table["time"], ~table["event"].to_numpy())

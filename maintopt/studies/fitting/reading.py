@@ -143,7 +143,8 @@ class _Reader:
         return any(np.isfinite(parse_dates(cells, order)[0]).any() for order in ("dmy", "mdy"))
 
     def _as_of(self, order: str | None) -> float:
-        days, causes = parse_dates(pl.Series([str(self._layout.as_of)]), order)
+        given = pl.Series([self._layout.as_of])
+        days, causes = parse_dates(given, order or order_shown([given]))
         if np.isnan(days[0]):
             raise InputError(f"--as-of: {causes.get(0, 'the date is empty')}")
         return float(days[0])

@@ -98,6 +98,7 @@ def test_dates_give_ages_and_an_empty_removal_is_still_running():
     assert records.failed.tolist() == [True, True, False]
     assert read(DATED, as_of="2022-01-01", unit="hour").time[0] == pytest.approx(720)
     assert read(DATED, as_of="2024-01-01", unit="years").time[2] == 4
+    assert read(DATED, as_of="31/12/2021").time[2] == 730
 
 
 def test_a_date_of_entry_is_an_age_unless_it_precedes_the_installation():

@@ -52,6 +52,7 @@ def test_a_fixed_policy_agrees_under_every_lifetime(name, variant, lifetime):
         values = {"shape": 1.5, "scale": 100, "location": 30}
     floors = {"imperfect-pm": "min_availability", "spares-interval": "min_reliability"}
     values |= {floors[name]: 0} if name in floors else {}
+    values |= {"imperfect_probability": 0.05} if name == "fallible-pm" else {}
     m = example(name, variant=variant, **values).build()
     for index in m.component("intervals") or ():
         m.intervals[index].fix(160 / index)
