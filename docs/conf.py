@@ -6,6 +6,7 @@ from dataclasses import fields as dataclass_fields
 from dataclasses import is_dataclass
 from importlib.metadata import version as installed
 from pathlib import Path
+from types import FunctionType
 from typing import get_args
 
 from docutils import nodes
@@ -16,6 +17,7 @@ from sphinx.util import logging
 from sphinx.writers.html5 import HTML5Translator
 
 import maintopt
+from maintopt.display import Displayed
 
 project = "maintopt"
 release = installed("maintopt")
@@ -31,7 +33,8 @@ smartquotes = False
 # As a plain section, in which the words before a colon are not taken for a type.
 napoleon_custom_sections = ["Returns"]
 autodoc_member_order = "bysource"
-autodoc_typehints = "none"
+add_module_names = False
+python_use_unqualified_type_names = True
 toc_object_entries_show_parents = "hide"
 default_role = "literal"
 
@@ -62,7 +65,7 @@ def _reference(app: Sphinx, page: str, source: list[str]) -> None:
     classes = {name: it for name, it in public.items() if isinstance(it, type)}
     models = [name for name, it in classes.items() if maintopt.Formulation in it.__mro__[1:]]
     functions = [name for name in public if name not in classes]
-    returned = [public[name].__annotations__["return"] for name in functions]
+    returned = [_returned_by(public[name]) for name in functions] + Displayed.__subclasses__()
     fields = "\n   :members:\n   :undoc-members:"
     sections = {
         "Functions": [f"autofunction:: maintopt.{name}" for name in functions],
@@ -79,12 +82,18 @@ def _reference(app: Sphinx, page: str, source: list[str]) -> None:
         source[0] += f"\n## {title}\n\n```{{eval-rst}}\n{body}```\n"
 
 
+def _returned_by(function: FunctionType) -> object:
+    annotation = function.__annotations__["return"]
+    return function.__globals__.get(annotation) if isinstance(annotation, str) else annotation
+
+
 def _with_parts(annotations: list[object]) -> list[type]:
-    """The dataclasses that these annotations name, each followed by those of its fields."""
+    """Our classes that these annotations name, each followed by those of its fields."""
     found: list[type] = []
     for kind in annotations:
-        if isinstance(kind, type) and is_dataclass(kind):
-            public = [field.type for field in dataclass_fields(kind) if field.name[0] != "_"]
+        if isinstance(kind, type) and kind.__module__.startswith("maintopt."):
+            fields = dataclass_fields(kind) if is_dataclass(kind) else ()
+            public = [field.type for field in fields if not field.name.startswith("_")]
             found += [kind, *_with_parts(public)]
         else:
             found += _with_parts(list(get_args(kind)))

@@ -81,6 +81,7 @@ def _command(problem: Problem, given: Mapping[str, Any]) -> str:
     words = [["maintopt", "report", problem.model, *["--example"] * given["example"]]]
     if given["records"] is None:
         typed = {text.partition("=")[0].strip() for text in given["settings"] or ()}
+        typed |= set() if given["variant"] is None else {"variant"}
         filed = [name for name in problem.values if name in problem.explicit - typed]
         words += [["--set", f"{name}={_as_text(problem.values[name])}"] for name in filed]
     else:
