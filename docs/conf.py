@@ -65,7 +65,8 @@ def _reference(app: Sphinx, page: str, source: list[str]) -> None:
     classes = {name: it for name, it in public.items() if isinstance(it, type)}
     models = [name for name, it in classes.items() if maintopt.Formulation in it.__mro__[1:]]
     functions = [name for name in public if name not in classes]
-    returned = [_returned_by(public[name]) for name in functions] + Displayed.__subclasses__()
+    returned = [_returned_by(public[name]) for name in functions]
+    returned += [*Displayed.__subclasses__(), *maintopt.Result.__subclasses__()]
     fields = "\n   :members:\n   :undoc-members:"
     sections = {
         "Functions": [f"autofunction:: maintopt.{name}" for name in functions],

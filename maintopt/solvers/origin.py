@@ -34,5 +34,7 @@ def remember(
 def origin_of(result: Result) -> Origin:
     origin: Origin | None = vars(result).get(_ATTRIBUTE)
     if origin is None:
-        raise InputError("this result does not come straight from solve: solve the model again")
+        raise InputError(
+            "only the result of one model, as maintopt.solve returns it, can be plotted"
+        )
     return origin

@@ -28,10 +28,10 @@ def test_help_loads_no_numerical_library(arguments):
     assert not imported_by(*arguments) & {"pyomo", "numpy", "polars", "casadi"}
 
 
-def test_solve_does_not_load_polars():
+def test_solve_does_not_load_polars_or_matplotlib():
     loaded = imported_by("solve", "block-replacement", "--example")
     assert "pyomo" in loaded
-    assert "polars" not in loaded
+    assert not {"polars", "matplotlib"} & loaded
 
 
 def test_the_version(run):
