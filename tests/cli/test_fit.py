@@ -83,6 +83,13 @@ def test_a_table_of_classes_goes_into_sweep_as_it_is(run):
     assert rows[0]["interval"] == pytest.approx(best.x, rel=1e-5)
 
 
+def test_spellings_of_a_class_are_one_class(run):
+    pl.DataFrame({"kind": ["Fan", "fan ", "FAN."] * 2, "time": range(1, 7)}).write_csv("fans.csv")
+    done = run("fit fans.csv --by kind --lifetime exponential -o classes.csv")
+    assert pl.read_csv("classes.csv")["kind", "scale"].rows() == [("Fan", pytest.approx(3.5))]
+    assert "'fan' is read as 'Fan'" in done.out + done.err
+
+
 def test_the_bootstrap_is_what_solving_each_resample_by_hand_gives(run):
     answer = run(f"{WEIBULL} --resamples 200 --seed 3 --json").json
     fit, chosen = mo.fit("failures.csv", "weibull"), answer["values"]["interval"]

@@ -44,6 +44,14 @@ def test_json_has_the_usual_form(run):
     assert [row["asset"] for row in document["rows"]] == ["007", "=B2", "pump"]
 
 
+def test_spellings_of_a_group_are_one_group(run):
+    Path("assets.csv").write_text("site,pm_cost\nSüd,1\nSU\u0308D.,2\nNord,4\n", "utf-8")
+    document = run(f"{FLEET} --by site --where 'c: sum(pm_rate) <= 1' --json").json
+    own = np.sqrt([5, 2.5, 1.25]) / 100
+    assert document["used"] == pytest.approx({"c[Süd]": own[:2].sum(), "c[Nord]": own[2]})
+    assert "is read as 'Süd'" in document["notes"][0]
+
+
 def test_rows_of_different_models(run):
     Path("mixed.csv").write_text(
         "model,failure_cost,repair_cost,pm_cost\n"

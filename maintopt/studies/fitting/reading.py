@@ -11,7 +11,7 @@ import polars as pl
 
 from maintopt.data.dates import checked_order, order_shown, parse_dates
 from maintopt.data.tables import Table, open_table
-from maintopt.data.values import as_text
+from maintopt.data.values import as_text, group_labels
 from maintopt.errors import InputError, quote, unknown
 from maintopt.solvers.algebra.operations import Flags, Floats
 from maintopt.studies.fitting.events import read_events
@@ -160,7 +160,10 @@ class _Reader:
             return None
         self._add("by", _each(self._blank("by"), "the cell is empty"))
         cells = self._cells("by")
-        return cells if cells.dtype.is_numeric() else as_text(cells).str.strip_chars()
+        if not cells.dtype.is_numeric():
+            cells, notes = group_labels(cells)
+            self._notes += notes
+        return cells
 
     def _cells(self, role: str) -> pl.Series:
         return self._rows.frame[self._columns[role]]

@@ -8,6 +8,7 @@ import numpy as np
 from maintopt.data.chunks import Chunk
 from maintopt.data.columns import match_columns
 from maintopt.data.tables import Table
+from maintopt.data.values import group_labels
 from maintopt.errors import InputError, quote, unknown
 from maintopt.formulations.base import Formulation
 from maintopt.formulations.registry import built_in
@@ -112,15 +113,13 @@ class Assets:
         if not any(statement.shared for statement in self.statements):
             self.notes.append(f"No constraint has sum, mean or prod, so {by} groups nothing.")
         numbers: dict[str, int] = {}
-        for row, label in enumerate(self.table.texts(self.chunk, column)):
+        labels, notes = group_labels(self.chunk.frame[column])
+        for row, label in enumerate(labels):
             if label is None:
                 self._fault(row, column, "the cell is empty, so the asset is in no group")
             self.group[row] = numbers.setdefault(label or "", len(numbers))
         self.labels = list(numbers)
-        spellings: dict[str, str] = {}
-        for label in self.labels:
-            if (first := spellings.setdefault(label.casefold(), label)) != label:
-                self.notes.append(f"{quote(first)} and {quote(label)} are two groups of {by}.")
+        self.notes += notes
 
     def _subjects(
         self, subject: Subject, column: str | None, starts: Starts
