@@ -29,7 +29,7 @@ _USUAL_SECONDS = 60.0
 _PROVERS = {"scip": "pyscipopt", "maingo": "maingopy"}
 _SPELLED = {"scip": "SCIP", "maingo": "MAiNGO"}
 # Each closes in a second some gaps that the other never does, so they take turns.
-_SHARES_OF_TIME_LEFT = (0.15, 0.6, 1.0)
+_SHARES_OF_TIME_LEFT = (0.1, 0.6, 1.0)
 
 
 def installed_provers() -> list[Solver]:

@@ -35,11 +35,11 @@ def test_a_start_at_zero_where_the_objective_is_undefined(solver):
 
 def test_the_check_rescues_a_descent_into_the_wrong_basin():
     def two_wells(x):
-        return 2 - pyo.exp(-((x - 1) ** 2)) - 1.5 * pyo.exp(-20 * (x - 8) ** 2)
+        return 2 - pyo.exp(-((x - 1) ** 2)) - 1.5 * pyo.exp(-200 * (x - 7.8) ** 2)
 
     result = mo.solve(model_of(two_wells, bounds=(0, 10), initialize=1.2))
     assert (result.status, result.check.verdict, result.solver) == ("optimal", "improved", "ipopt")
-    assert result["x"] == pytest.approx(8)
+    assert result["x"] == pytest.approx(7.8)
     assert result.objective.value == pytest.approx(0.5)
 
 
