@@ -14,9 +14,7 @@ from markupsafe import Markup
 
 from maintopt.formulations.base import Formulation
 from maintopt.reporting import answer
-from maintopt.reporting.bootstrap import show_bootstrap
 from maintopt.reporting.console import Terminal
-from maintopt.reporting.fit import show_source
 from maintopt.reporting.frontier import show_front
 from maintopt.reporting.markup import Page
 from maintopt.reporting.plots.api import plot
@@ -25,6 +23,7 @@ from maintopt.reporting.report.recommendation import reasons, recommendation, wa
 from maintopt.reporting.sensitivity import show_bands, show_effects
 from maintopt.reporting.simulation import show_simulation
 from maintopt.solvers.registry import NAMES, find_solver
+from maintopt.solvers.result import Result
 from maintopt.studies.evidence import Evidence
 
 if TYPE_CHECKING:
@@ -72,6 +71,7 @@ def render(evidence: Evidence, inputs: Inputs) -> str:
     template = (files(__package__) / "template.html").read_text(encoding="utf-8")
     return environment.from_string(template).render(
         **sections,
+        **_records(inputs, result),
         result=result,
         headline=answer.headline(result),
         formulation=formulation,
@@ -94,9 +94,6 @@ def render(evidence: Evidence, inputs: Inputs) -> str:
             *([_MEANING_OF_OPTIMAL] if result.status == "optimal" else []),
         ],
         variant=formulation.variants.get(result.variant, ""),
-        fit=inputs.fit and _html(show_source, inputs.fit),
-        bootstrap=inputs.bootstrap and _html(show_bootstrap, inputs.bootstrap, result),
-        fit_plot=inputs.fit and _image(plot(inputs.fit)),
         parameters=_html(_show_parameters, result.parameters, inputs),
         where=inputs.where,
         command=inputs.command,
@@ -108,6 +105,20 @@ def _html(show: Callable[..., None], *things: object, headed: bool = True) -> Ma
     page = Page(headed=headed)
     show(page, *things)
     return Markup(page.html())
+
+
+def _records(inputs: Inputs, result: Result) -> dict[str, str | None]:
+    if inputs.fit is None:
+        return dict.fromkeys(("fit", "fit_plot", "bootstrap"))
+    # These bring in the table readers, which other reports need not wait for.
+    from maintopt.reporting.bootstrap import show_bootstrap
+    from maintopt.reporting.fit import show_source
+
+    return {
+        "fit": _html(show_source, inputs.fit),
+        "fit_plot": _image(plot(inputs.fit)),
+        "bootstrap": _html(show_bootstrap, inputs.bootstrap, result) if inputs.bootstrap else None,
+    }
 
 
 def _policy_plots(evidence: Evidence) -> list[tuple[str, str]]:
