@@ -98,4 +98,4 @@ def _gap(share: float | None) -> str:
         return "-"
     if abs(share) < 1e-9:
         return "0"
-    return f"{100 * share:.2g} %" if 1e-4 <= abs(share) < 0.99 else number(float(f"{share:.1e}"))
+    return f"{number(float(f'{100 * share:.1e}'))} %"

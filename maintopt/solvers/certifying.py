@@ -9,6 +9,7 @@ from maintopt.solvers import running
 from maintopt.solvers.algebra.operations import Floats
 from maintopt.solvers.checking import AGREEMENT, Checked, checked, verified
 from maintopt.solvers.interface import (
+    PROVED_GAP,
     Attempt,
     Job,
     MissingError,
@@ -22,7 +23,6 @@ from maintopt.solvers.refining import refined
 from maintopt.solvers.registry import find_solver
 from maintopt.solvers.result import Certificate
 
-PROVED_GAP = 1e-4
 # A bound may lie above a feasible point by this share, from the solver's own tolerances.
 BOUND_TOLERANCE = 1e-5
 _USUAL_SECONDS = 60.0
@@ -113,7 +113,7 @@ def _drawn_from(prover: Solver, job: Job, answer: Checked, attempt: Attempt) -> 
         if bound == math.inf and outcome.status[0] == INFEASIBLE:
             message = f"No policy meets the constraints{where}, proved by {name}."
             return Certificate(True, message, prover.name, ranges=ranges)
-        return Certificate(False, f"{name} did not show that no policy meets the constraints.")
+        return Certificate(False, f"{name} neither found a policy nor showed that there is none.")
     unit = gap_unit(job, value)
     if not outcome.at_limit[0]:
         if not covers(job, attempt.ranges, outcome.points):
@@ -122,9 +122,12 @@ def _drawn_from(prover: Solver, job: Job, answer: Checked, attempt: Attempt) -> 
             return Certificate(False, f"{name}'s bound is wrong: the answer is better than it.")
     bound = min(bound, value)
     gap = (value - bound) / unit
-    share = f"{100 * PROVED_GAP:g}" if gap <= PROVED_GAP else _rounded_up(100 * gap)
-    message = f"Within {share} % of the global optimum, proved by {name}{where}."
     signed = job.problem.sense * bound + 0.0
+    message = f"Within {100 * PROVED_GAP:g} % of the global optimum, proved by {name}{where}."
+    if gap > PROVED_GAP:
+        message = (
+            f"Not proved: the gap is {100 * gap:,.3f} %. {name}'s bound is {signed:.6g}{where}."
+        )
     return Certificate(gap <= PROVED_GAP, message, prover.name, signed, gap, ranges)
 
 
@@ -156,8 +159,3 @@ def ranges_in_words(ranges: Ranges) -> str:
         if low < high and math.isfinite(min(abs(low), abs(high)))
     ]
     return f" for {' and '.join(phrases)}" if phrases else ""
-
-
-def _rounded_up(value: float) -> str:
-    step = 10.0 ** (math.floor(math.log10(value)) - 1)
-    return f"{math.ceil(value / step) * step:.2g}" if value < 99 else f"{math.ceil(value):,}"

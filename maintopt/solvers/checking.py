@@ -9,7 +9,8 @@ from maintopt.solvers import grid, running
 from maintopt.solvers.algebra.evaluation import FEASIBILITY, assess
 from maintopt.solvers.algebra.operations import Floats
 from maintopt.solvers.algebra.problem import Problem, variables_in_use
-from maintopt.solvers.interface import Attempt, Claim, Job, Solver
+from maintopt.solvers.interface import PROVED_GAP, Attempt, Claim, Job, Solver
+from maintopt.solvers.minlp.scaled import gap_unit
 from maintopt.solvers.outcome import FAILED, FEASIBLE, INFEASIBLE, Outcome, conclude
 from maintopt.solvers.refining import refined
 from maintopt.solvers.result import Check
@@ -82,14 +83,14 @@ def checked(solver: Solver, job: Job, attempt: Attempt) -> Checked:
         reason = "" if complete else _NO_TIME
     if reason:
         if solver is not grid.SOLVER:
-            attempt = _unchecked(solver, attempt)
+            attempt = _unchecked(solver, job, attempt)
         check = Check("skipped", None, reason)
         return Checked(_as_claimed(outcome, attempt, confirmed=False), attempt, check, source)
 
     rival = conclude(problem, parameters, on_grid, limit)
     sampling = grid.describe_sampling(job.lanes)
-    if sampling and not solver.restart and len(job.lanes) > 1:
-        attempt = _unchecked(solver, attempt)
+    if sampling and not solver.restart and (len(job.lanes) > 1 or attempt.bound is not None):
+        attempt = _unchecked(solver, job, attempt)
     value = problem.sense * float(rival.objective[0])
     check = Check("agrees", value if math.isfinite(value) else None, sampling)
     improved = _beats(on_grid, found, rival.status[0] != outcome.status[0]) and not (
@@ -127,12 +128,17 @@ def _reason_to_skip(solver: Solver, job: Job) -> str:
     return "" if running.can_enumerate(job) else "there are too many integer cases to search"
 
 
-def _unchecked(solver: Solver, attempt: Attempt) -> Attempt:
+def _unchecked(solver: Solver, job: Job, attempt: Attempt) -> Attempt:
     """Where the grid cannot vouch for a claim, only a proof does."""
-    if solver.abilities.search == "proof" or attempt.claim not in ("optimal", "infeasible"):
+    if attempt.claim not in ("optimal", "infeasible"):
         return attempt
+    if solver.abilities.search == "proof" and attempt.bound is not None:
+        value = job.merit(attempt.point)
+        gap = value - attempt.bound if value < math.inf else math.inf
+        if value == attempt.bound or gap < PROVED_GAP * gap_unit(job, value):
+            return attempt
     claim: Claim = "feasible" if attempt.claim == "optimal" else "failed"
-    message = f"{solver.name} says {attempt.claim}, which it cannot prove and no check confirmed."
+    message = f"{solver.name} says {attempt.claim}, which is neither proved nor checked."
     return replace(attempt, claim=claim, message=message)
 
 

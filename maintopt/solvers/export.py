@@ -64,7 +64,7 @@ def _plain(instance: Instance, lacks: tuple[str, ...]) -> Model:
     problem, ranges = instance.problem, instance.ranges
     for each in ranges:
         if each.low > each.high:
-            raise InputError(f"no value of {each.name} meets its bounds, so nothing is written")
+            raise InputError(f"no value of {each.name} is allowed, so nothing is written")
     if not ranges:
         raise InputError("the model has no decision left to make, so nothing is written")
     # A decision that is held stays a variable, so that the solution names it.

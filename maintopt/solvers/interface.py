@@ -22,6 +22,8 @@ Ranges = dict[str, tuple[float, float]]
 OUT_OF_TIME = "The time limit was reached."
 # The share of its size by which solvers in general let a constraint be broken.
 LOOSELY = 1e-6
+# An optimum is proved once a bound is within this share of it.
+PROVED_GAP = 1e-4
 
 
 class UnsuitableError(InputError):

@@ -4,8 +4,8 @@ import math
 from collections.abc import Mapping
 
 from maintopt.errors import InputError, quote, unknown
-from maintopt.solvers.algebra.graph import CONTINUOUS, INTEGER
 from maintopt.solvers.interface import Attempt, Job, Solver, UnsuitableError
+from maintopt.solvers.minlp.instance import VARYING, Instance
 from maintopt.solvers.search.cases import TooManyCasesError
 
 _IN_WORDS = dict.fromkeys(("if", "le", "lt", "eq"), "a condition")
@@ -51,15 +51,11 @@ def _obstacle(solver: Solver, job: Job) -> str:
         places |= {problem.relations[side.relation].name: side.excess for side in problem.sides}
         for place, root in places.items():
             for node in graph.below([root]):
-                if (op := graph.ops[node]) in able.lacks and graph.depends[node] & (
-                    INTEGER | CONTINUOUS
-                ):
+                if (op := graph.ops[node]) in able.lacks and graph.depends[node] & VARYING:
                     return f"{place} applies {_IN_WORDS.get(op, op)} to a variable"
     if not able.unbounded_variables:
-        from maintopt.solvers.minlp.instance import Instance
-
         for each in Instance(problem, job.parameters).ranges:
-            if math.isinf(each.high - each.low):
+            if each.high - each.low == math.inf:
                 return f"it needs a lower and an upper bound on {each.name}"
     if not able.equalities and any(job.lanes.kernel.curved):
         return "its random points would never meet an equality constraint"

@@ -11,7 +11,13 @@ from maintopt.solvers.minlp.enclosure import Ends, delicate_terms, enclosures
 from maintopt.solvers.minlp.passes import GAP, JUMPS, Reply, solve_whole
 from maintopt.solvers.minlp.scaled import Minlp, arithmetic
 
-OPTIONS: dict[str, object] = {"limits/gap": GAP, "limits/absgap": 1e-9, "numerics/feastol": 1e-7}
+OPTIONS: dict[str, object] = {
+    "limits/gap": GAP,
+    "limits/absgap": 1e-9,
+    "numerics/feastol": 1e-7,
+    # The start leaves out the variables that stand in for terms, which may be most of them.
+    "heuristics/completesol/maxunknownrate": 1.0,
+}
 _CLAIMS: dict[str, Claim] = {
     "optimal": "optimal",
     "gaplimit": "optimal",
@@ -29,6 +35,10 @@ def _build(minlp: Minlp, job: Job) -> Callable[[], Reply]:
         for at, each in enumerate(minlp.columns)
     ]
     _write(model, minlp, variables)
+    start = model.createPartialSol()
+    for variable, column in zip(variables, minlp.columns, strict=True):
+        model.setSolVal(start, variable, column.start)
+    model.addSol(start)
     _set_options(model, {**OPTIONS, "limits/time": job.seconds_left, **job.options})
 
     def solution() -> list[float]:

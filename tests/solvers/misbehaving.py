@@ -7,7 +7,7 @@ import time
 from dataclasses import replace
 from pathlib import Path
 
-from maintopt.solvers import grid
+from maintopt.solvers import grid, ipopt
 from maintopt.solvers.interface import Abilities, Attempt, Solver
 
 
@@ -53,3 +53,4 @@ CRASHER = Solver("crasher", "", _crash)
 RAISER = Solver("raiser", "", lambda job: 1 / 0)
 MUMBLER = Solver("mumbler", "", lambda job: None)
 LITTERER = Solver("litterer", "", _litter)
+IDLER = Solver("idler", "", lambda job: Attempt("optimal", 1.01 * ipopt.SOLVER.run(job).point))

@@ -96,7 +96,7 @@ def test_a_gap_that_is_left_open_is_stated_and_not_called_proved():
     proof = result.certificate
     assert not proof.proved
     assert proof.gap > 1e-4
-    assert float(proof.message.split()[1]) >= 100 * proof.gap
+    assert proof.message.startswith(f"Not proved: the gap is {100 * proof.gap:.3f} %")
 
 
 def test_without_a_global_solver_it_says_how_to_get_one(monkeypatch):

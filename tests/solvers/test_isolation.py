@@ -6,6 +6,7 @@ import time
 from pathlib import Path
 
 import psutil
+import pyomo.environ as pyo
 import pytest
 
 import maintopt as mo
@@ -112,6 +113,15 @@ def test_solve_keeps_the_point_of_a_solver_that_hangs():
     assert result.status == "feasible"
     assert result["interval"] == pytest.approx(0.9 * 9.872686)
     assert "did not stop" in result.notes[0]
+
+
+def test_a_point_that_is_no_minimum_is_not_optimal_where_the_grid_only_samples():
+    """The valley runs across the axes, so the grid's lines along them get nowhere."""
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(range(4), bounds=(0, 10), initialize=2)
+    across = sum((m.x[i] - m.x[0] - i) ** 2 for i in range(1, 4))
+    m.cost = pyo.Objective(expr=0.01 + (m.x[0] - 3) ** 2 + 10 * across)
+    assert mo.solve(m, BAD + "IDLER").status == "feasible"
 
 
 def test_a_false_bound_proves_nothing():

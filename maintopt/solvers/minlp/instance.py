@@ -1,6 +1,7 @@
 """A problem with its parameters' values written in, and the range given to each variable."""
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -10,6 +11,7 @@ from maintopt.solvers.algebra.factoring import Factoring
 from maintopt.solvers.algebra.graph import CONTINUOUS, INTEGER, Graph, Node
 from maintopt.solvers.algebra.operations import Floats
 from maintopt.solvers.algebra.problem import Problem, Side, variables_in_use
+from maintopt.solvers.search.cases import TooManyCasesError, integer_cases
 from maintopt.solvers.search.lanes import REACH
 
 VARYING = INTEGER | CONTINUOUS
@@ -131,6 +133,13 @@ class Instance:
                     ends[1] = min(ends[1], bound)
             else:
                 self.sides.append(side)
+        with suppress(TooManyCasesError):
+            # What the constraints imply together, such as that a cycle has a first period.
+            cases = integer_cases(self.problem, self.parameters)
+            for index, values in zip(variables_in_use(self.problem)[0], cases, strict=True):
+                ends = limits[nodes[variables[index].node]]
+                ends[0] = max(ends[0], float(values.min(initial=math.inf)))
+                ends[1] = min(ends[1], float(values.max(initial=-math.inf)))
         return [self._within(e, *limits[nodes[variables[e.index].node]]) for e in free]
 
     def _within(self, free: Range, floor: float, ceiling: float) -> Range:
