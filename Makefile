@@ -32,18 +32,25 @@ wheel: .venv/dev.installed
 	env/bin/maintopt report block-replacement --example -o report.html > /dev/null; \
 	env/bin/maintopt reproduce > /dev/null
 
-bench: .venv/dev.installed
+bench: .venv/dev.installed .venv/peers/installed
 	$(BIN)/python benchmarks/solve.py
 	$(BIN)/python benchmarks/report.py
 	$(BIN)/python benchmarks/sweep.py
+	$(BIN)/python benchmarks/age_replacement.py
 	$(BIN)/python benchmarks/fit.py
 	$(BIN)/python benchmarks/fleet.py
 
 LOCK := $(BIN)/uv pip compile -q --universal --python-version 3.11 --generate-hashes \
-	--no-header --no-annotate pyproject.toml
+	--no-header --no-annotate
 lock:
-	$(LOCK) --group build --group dev --all-extras -o locks/dev.txt
-	$(LOCK) --group build -c locks/dev.txt -o locks/runtime.txt
+	$(LOCK) pyproject.toml --group build --group dev --all-extras -o locks/dev.txt
+	$(LOCK) pyproject.toml --group build -c locks/dev.txt -o locks/runtime.txt
+	$(LOCK) locks/peers.in -o locks/peers.txt
+
+.venv/peers/installed: locks/peers.txt
+	$(PYTHON) -m venv .venv/peers
+	.venv/peers/bin/python -m pip install -q --require-hashes -r $<
+	touch $@
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -6,7 +6,13 @@ import pyomo.environ as pyo
 
 from maintopt.annotations import Annotations, Expr, Model
 from maintopt.formulations import lifetimes
-from maintopt.formulations.algebra import held_ratio, report_saving, search_interval
+from maintopt.formulations.algebra import (
+    held_ratio,
+    larger,
+    report_saving,
+    search_interval,
+    smaller,
+)
 from maintopt.formulations.base import parameter
 from maintopt.formulations.lifetimes.quadrature import annuity
 
@@ -77,9 +83,23 @@ class AgeReplacement(lifetimes.LifetimeFormulation):
         limits += [(m.availability, 1 / (1 + m.repair_time / mean))]
         limits += [(m.failure_part, m.run_to_failure_cost), (m.cost_rate, m.run_to_failure_cost)]
         about.run_to_failure(m.interval, limits)
-        least_hazard = held_ratio(m.pm_cost, m.failure_cost, high=1) / (2 * life.steepness())
-        low, high = life.landmark(least_hazard), life.landmark(25)
-        search_interval(m.interval, about, low, high, points=life.points(8), corners=life.corners())
+        _search(m, about, life)
+
+
+def _search(m: Model, about: Annotations, life: lifetimes.Distribution) -> None:
+    """The range spans the whole life. Close points around a guess then save steps of refinement."""
+    slope = life.steepness()
+    least_hazard = held_ratio(m.pm_cost, m.failure_cost, high=1) / (2 * slope)
+    low, high = life.landmark(least_hazard), life.landmark(25)
+    # A power law's best cumulative hazard starts as cost odds/(shape - 1), and then grows faster.
+    wear = larger(slope - 1, 1e-3)
+    first = held_ratio(m.pm_cost, (m.failure_cost - m.pm_cost) * wear, high=25)
+    grown = (1 + first * wear / (slope + 1)) ** (1 + 1 / wear)
+    guess = smaller(larger(first, (1 + 1 / slope) * (grown - 1)), 12)
+    # Any saving that counts still shows at a hazard of 18, before the tail is level.
+    corners = [life.landmark(hazard) for hazard in (0.95 * guess, guess, 1.05 * guess, 18)]
+    corners += life.corners()
+    search_interval(m.interval, about, low, high, points=life.points(4), corners=corners)
 
 
 def _discounted(

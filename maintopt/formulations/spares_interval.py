@@ -120,6 +120,8 @@ class SparesInterval(lifetimes.LifetimeFormulation):
         early, by_wear = life.repair_span(
             smaller(ratio, 1) / (1000 * slope), 2 * larger(ratio, 1) / larger(slope - 1, 1e-6)
         )
+        # A hazard that fades leaves a second minimum far out, where stock alone sets the interval.
+        by_wear = larger(by_wear, choose(larger(life.final_hazard_rate(), 0) > 0, 0, 1e6 * usual))
         by_stock = usual * held_ratio(2 * (pm + failure), stock, low=1)
         low = smaller(early, usual * held_ratio(pm, stock) ** 0.5 / 100)
         high = larger(smaller(by_wear, by_stock), life.landmark(5))

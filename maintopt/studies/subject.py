@@ -36,7 +36,8 @@ class Subject:
         """What a table's columns can set."""
         if self.formulation:
             return [*(info.name for info in self.formulation.describe_parameters()), "variant"]
-        return list(translate(self.build()).problem.parameters)
+        problem = translate(self.build()).problem
+        return [name for name in problem.parameters if name not in problem.tabulated]
 
     @cached_property
     def fixed_at_build(self) -> list[str]:

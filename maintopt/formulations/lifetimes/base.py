@@ -8,7 +8,7 @@ import pyomo.environ as pyo
 
 from maintopt.annotations import Annotations, Expr, Model
 from maintopt.formulations.algebra import TINY, Share, larger, smaller
-from maintopt.formulations.lifetimes.quadrature import discounted_cycle, integral
+from maintopt.formulations.lifetimes.quadrature import discounted_rule, integral
 
 # Powers of an age overflow soon after this, and real lives stay far below it.
 MAX_SHAPE = 100
@@ -106,7 +106,16 @@ class Distribution(ABC):
 
         An `age` of None is infinite.
         """
-        return discounted_cycle(self.cumulative_hazard, self._edges(), age, rate, self.share)
+        rule, end = discounted_rule(self._edges(), age, rate, self.share)
+        run, failed = [], []
+        for node, weight in rule:
+            worth = self.share(weight * pyo.exp(-rate * node))
+            hazard = self.share(self.cumulative_hazard(node))
+            run.append(worth * pyo.exp(-hazard))
+            failed.append(worth * (1 - pyo.exp(-hazard)))
+        # By parts, in which nothing cancels.
+        at_end = pyo.exp(-rate * end) * self.failure_probability(end)
+        return self.share(sum(run)), self.share(at_end + rate * sum(failed))
 
     def _edges(self) -> list[Expr]:
         return [self.share(self.age_at(hazard)) for hazard in self.hazards_at_edges]

@@ -8,6 +8,7 @@ import pyomo.environ as pyo
 from maintopt.annotations import Expr
 from maintopt.formulations.algebra import TINY, larger, positive_part, smaller, smaller_positive
 from maintopt.formulations.lifetimes.base import MAX_SHAPE, Distribution
+from maintopt.formulations.lifetimes.quadrature import annuity, discounted_rule
 from maintopt.formulations.lifetimes.special import (
     gamma_fraction,
     gamma_series,
@@ -44,6 +45,18 @@ class Gamma(Distribution):
             old = 1 - survives - self._first_term(age / self.scale)
             means.append(age * survives + self.mean() * (young * (1 - past) + old * past))
         return means
+
+    def discounted(self, age: Expr | None, rate: Expr) -> tuple[Expr, Expr]:
+        """Through the density, which is short. Discounted, it is that of another gamma life."""
+        rule, end = discounted_rule(self._edges(), age, rate, self.share)
+        until_failure = sum(
+            weight / node * annuity(node, rate) * self._first_term(node / self.scale)
+            for node, weight in rule
+        )
+        run = self.shape * until_failure + annuity(end, rate) * self.reliability(end)
+        faster = 1 + rate * self.scale
+        failure = faster**-self.shape * self.failure_probability(faster * end)
+        return self.share(run), self.share(failure)
 
     def _split(self, age: Expr) -> tuple[Expr, Expr, Expr]:
         """The age in scales up to the seam, the rest of it, and 1 if there is a rest, else 0."""

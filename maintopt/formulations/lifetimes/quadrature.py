@@ -30,14 +30,10 @@ def integral(
     return sum(weight * integrand(node) for node, weight in nodes)
 
 
-def discounted_cycle(
-    hazard: Callable[[Expr], Expr],
-    edges: Sequence[Expr],
-    age: Expr | None,
-    rate: Expr,
-    share: Share,
-) -> tuple[Expr, Expr]:
-    """∫ exp(-rate·t) R(t) dt and ∫ exp(-rate·t) dF(t), from zero to `age`."""
+def discounted_rule(
+    edges: Sequence[Expr], age: Expr | None, rate: Expr, share: Share
+) -> tuple[Rule, Expr]:
+    """Nodes and weights that also follow exp(-rate·t), and the age at which they end."""
     per_discount = 1 / larger(rate, TINY / edges[0])
     for discount in _DISCOUNTS_AT_EDGES:
         # The first panel stays whole: only its rule can follow the rise of a steep life.
@@ -45,14 +41,7 @@ def discounted_cycle(
         inner = [larger(before, smaller(new, after)) for before, after in pairwise(edges)]
         edges = [edges[0], *map(share, inner), edges[-1]]
     edges = _held([share(smaller(e, _LAST_DISCOUNT * per_discount)) for e in edges], age, share)
-    run, failed = [], []
-    for node, weight in _nodes(edges, _DISCOUNTED_STEP, share):
-        worth, reached = share(weight * pyo.exp(-rate * node)), share(hazard(node))
-        run.append(worth * pyo.exp(-reached))
-        failed.append(worth * (1 - pyo.exp(-reached)))
-    # By parts, in which nothing cancels.
-    at_end = pyo.exp(-rate * edges[-1]) * (1 - pyo.exp(-hazard(edges[-1])))
-    return share(sum(run)), share(at_end + rate * sum(failed))
+    return _nodes(edges, _DISCOUNTED_STEP, share), edges[-1]
 
 
 def annuity(time: Expr, rate: Expr) -> Expr:

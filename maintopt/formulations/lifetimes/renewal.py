@@ -45,7 +45,7 @@ def renewal_function(
     table = tabulate(m, about, "renewal_table", solver, reads, scale_free=unshifted.scale_free)
     about.require(
         table[0] <= _TOLERANCE,
-        "the renewal function cannot be computed to 1e-6 for this shape and location",
+        "the renewal function cannot be computed to 1e-6 for this lifetime and location",
     )
     x = life.share(pyo.log(age / last))
     knots = [table[1 + at] for at in range(_PIECES + 1)]

@@ -37,10 +37,9 @@ def gamma_series(a: Expr, top: Expr, terms: int, share: Share) -> list[Expr]:
 
     This is the series of the incomplete gamma function. No term is negative, so nothing cancels.
     """
-    rising, coefficients = 1, [1]
+    start, coefficients = share(a / top), [1]
     for n in range(1, terms + 1):
-        rising = share(rising * (a + n))
-        coefficients.append(share(top**n / rising))
+        coefficients.append(share(coefficients[-1] / (start + n / top)))
     return coefficients
 
 

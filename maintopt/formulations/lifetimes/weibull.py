@@ -11,7 +11,7 @@ from maintopt.formulations.lifetimes.base import Distribution
 from maintopt.formulations.lifetimes.special import gamma_series, log_gamma, polynomial
 
 # Enough for the restricted mean of any shape from 0.2 up.
-_SERIES_TERMS = 68
+_SERIES_TERMS, _MOST_HAZARD = 68, 32
 
 
 class Weibull(Distribution):
@@ -50,17 +50,16 @@ class Weibull(Distribution):
         """t · exp(-z) · Σ zⁿ/((a+1)···(a+n)), with z = H(t) and a = 1/shape.
 
         The age stops where the rest of the integral no longer counts, and the powers are taken
-        of z over its value there, so that they stay within 0 and 1.
+        of z over the most it can be, so that they stay within 0 and 1.
         """
         a, share = 1 / self.power, self.share
-        last_hazard = share(22 + 2 * a)
-        last_age = share(self.age_at(last_hazard))
-        coefficients = gamma_series(a, last_hazard, _SERIES_TERMS, share)
+        last_age = share(self.age_at(22 + 2 * a))
+        coefficients = gamma_series(a, _MOST_HAZARD, _SERIES_TERMS, share)
         means = []
         for age in ages:
             held = share(smaller_positive(age, last_age))
             z = share(self.cumulative_hazard(held))
-            means.append(held * pyo.exp(-z) * polynomial(coefficients, share(z / last_hazard)))
+            means.append(held * pyo.exp(-z) * polynomial(coefficients, share(z / _MOST_HAZARD)))
         return means
 
     def landmark(self, hazard: Expr) -> Expr:

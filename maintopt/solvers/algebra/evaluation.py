@@ -15,6 +15,7 @@ from maintopt.solvers.algebra.program import Program
 
 # A constraint is met if it is broken by no more than this share of its size.
 FEASIBILITY = 1e-10
+_COLUMNS_IN_CACHE = 8192
 
 
 @once
@@ -29,6 +30,9 @@ def evaluate(
     if points is None:
         points = np.full((len(problem.variables), 1), np.nan)
     shape = (max(parameters.shape[1], points.shape[1]) if parameters.shape[1] else 0,)
+    if shape[0] > _COLUMNS_IN_CACHE and parameters.shape[1] == points.shape[1]:
+        parts = (slice(at, at + _COLUMNS_IN_CACHE) for at in range(0, shape[0], _COLUMNS_IN_CACHE))
+        return np.hstack([evaluate(problem, nodes, parameters[:, p], points[:, p]) for p in parts])
     table: Floats = _program(problem, tuple(nodes)).table([*parameters, *points], shape)
     return table
 
@@ -110,7 +114,7 @@ def faults(problem: Problem, parameters: Floats) -> dict[int, str]:
     for position, column in zip(*np.nonzero(held != 1), strict=True):
         if column not in found:
             text, node = problem.requirements[position]
-            behind = parameters_behind(problem, node)
+            behind = [p for p in parameters_behind(problem, node) if p[1] not in problem.tabulated]
             given = ", ".join(f"{name} = {parameters[i, column]:.10g}" for i, name in behind)
             found[int(column)] = f"{text} ({given})" if given else text
     return found

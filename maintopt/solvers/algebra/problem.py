@@ -77,7 +77,7 @@ class Problem:
     """Minimise `objective` subject to `sides`. `sense` is -1 where the user maximises.
 
     `limit` is the same problem at an infinite interval, over the same graph. A kernel also
-    computes the `tracked` nodes.
+    computes the `tracked` nodes. The `tabulated` parameters follow from the others.
     """
 
     graph: Graph
@@ -95,6 +95,7 @@ class Problem:
     limit_competes: bool = True
     is_limit: bool = False
     tracked: tuple[Node, ...] = ()
+    tabulated: frozenset[str] = frozenset()
     compiled: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False)
 
     @property

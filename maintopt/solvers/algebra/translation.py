@@ -158,6 +158,7 @@ class Translation:
             sides=sides,
             quantities=self._quantities(),
             tracked=tuple(self._node(term, "a shared constraint") for term in about.tracked),
+            tabulated=frozenset(self._name(m) for t in about.tables for m in members(t.param)),
             notes=tuple(
                 (text, graph.one if when is None else self._node(when, "a note's condition"))
                 for text, when in about.notes

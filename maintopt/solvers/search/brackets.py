@@ -16,6 +16,7 @@ Curve: TypeAlias = Callable[[Floats, Floats], Floats]
 
 _GOLDEN = 0.3819660112501051
 _EPSILON = float(np.finfo(float).eps)
+_ROUNDING = 16 * _EPSILON
 _MAX_STEPS = 200
 
 
@@ -39,11 +40,16 @@ def minima(
             parabolic = (size < 0.5 * before_last) & (step > left) & (step < right)
             close = np.abs(near * far) < 100 * tolerance * tolerance / _EPSILON**0.5
             done = (parabolic & close & (size < tolerance)) | (right - left < 4 * tolerance)
-            done |= f_third - f_best <= 2 * _EPSILON * np.abs(f_best)
+            # A long formula's rounding hides any further gain before the steps get that small.
+            rounding = _ROUNDING * np.abs(f_best)
+            done |= f_third - f_best <= rounding
+            gain = step * step * np.abs((q - r) / (near * far * (second - third)))
+            done |= parabolic & close & (gain < rounding / 8)
             finished = np.count_nonzero(done)
             if finished == len(index):
                 break
-            if 4 * finished > len(index) > 16:
+            # Dropping the finished searches pays later where there are many data to move.
+            if (4 if len(data) < 32 else 2) * finished > len(index) > 16:
                 found[index], f_found[index] = best, f_best
                 keep = np.flatnonzero(~done)
                 state = (low, high, best, second, third, f_best, f_second, f_third, last, tolerance)

@@ -40,7 +40,14 @@ class _Brackets:
             self.values.append(values)
 
     def joined(self) -> tuple[Ints, Floats, Floats]:
-        return np.concatenate(self.lanes), np.hstack(self.at), np.hstack(self.values)
+        """In the order of the lanes, in which their data are quickest to fetch."""
+        lanes = np.concatenate(self.lanes)
+        order = np.argsort(lanes, kind="stable")
+        return (
+            lanes[order],
+            np.hstack(self.at).take(order, 1),
+            np.hstack(self.values).take(order, 1),
+        )
 
 
 class Line:
@@ -79,11 +86,20 @@ class Line:
                 grid, objective, kernel.axes[self._axis].in_objective
             )
 
+        def keep(lanes: Ints, at: Floats, value: Floats) -> None:
+            np.minimum.at(f_best, lanes, value)
+            wins = np.flatnonzero((value == f_best[lanes]) & (value < np.inf))
+            best[lanes[wins]] = at[wins]
+
         found: list[tuple[Ints, Floats]] = []
         basins = np.zeros(count, dtype=np.intp)
         if dips.lanes:
             lanes, at, values = dips.joined()
-            found.append((lanes, self._minima(kernel.objective, 1, lanes, at, values)[0]))
+            tips, f_tips = self._minima(kernel.objective, 1, lanes, at, values)
+            if kernel.curved:
+                found.append((lanes, tips))
+            else:
+                keep(lanes, tips, np.where(f_tips > -np.inf, f_tips, np.inf))
             basins = np.bincount(lanes, minlength=count)
         for side, node in enumerate(kernel.excesses):
             for sign, turns in ((1, hollows[side]), (-1, humps[side])):
@@ -91,15 +107,18 @@ class Line:
                     found.append(self._turns(node, sign, turns, crossings[side]))
             if crossings[side].lanes:
                 lanes, at, values = crossings[side].joined()
-                data = self._data.take(lanes, axis=1)
+                data = self._data_of(lanes)
                 found.append((lanes, roots(self._curve(node, 1), data, [*at], [*values])))
         for lanes, at in found:
-            inputs = self._inputs(at, self._data.take(lanes, axis=1))
-            value = merit(kernel, inputs, at.shape)
-            np.minimum.at(f_best, lanes, value)
-            wins = np.flatnonzero((value == f_best[lanes]) & (value < np.inf))
-            best[lanes[wins]] = at[wins]
+            inputs = self._inputs(at, self._data_of(lanes))
+            keep(lanes, at, merit(kernel, inputs, at.shape))
         return best, f_best, basins
+
+    def _data_of(self, lanes: Ints) -> Floats:
+        """With a long series the data are bulky, and most often each lane has one bracket."""
+        if np.array_equal(lanes, np.arange(len(self._lanes))):
+            return self._data
+        return self._data.take(lanes, axis=1)
 
     def _inputs(self, at: Floats, data: Floats) -> list[Floats]:
         inputs = list(data)
@@ -123,7 +142,7 @@ class Line:
         else:
             tolerance = 1e-8 * (at[2] - at[0])
         tolerance += 1e-15 * np.abs(at[1]) + 1e-300
-        data = self._data.take(lanes, axis=1)
+        data = self._data_of(lanes)
         return minima(self._curve(node, sign), data, [*at], [*(sign * values)], tolerance)
 
     def _turns(
