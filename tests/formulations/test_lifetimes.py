@@ -90,7 +90,9 @@ def test_mean_mode_and_quantiles(name, shape, location):
         assert 0.3 < law.hazard(value(life.age_at(hazard))) / hazard < 2 or law.location
 
 
-@pytest.mark.parametrize(("name", "shape", "location"), CASES[::2])
+@pytest.mark.parametrize(
+    ("name", "shape", "location"), [*CASES[::2], ("gamma", 0.2, None), ("gamma", 2.5, None)]
+)
 def test_discounted_integrals(name, shape, location):
     m, life, law = built(name, shape, location)
     m.rate = pyo.Param(initialize=0, mutable=True)

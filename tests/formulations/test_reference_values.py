@@ -151,3 +151,54 @@ def test_spares_interval(changes, interval, cost, binding):
 def test_spares_interval_under_a_reliability_ceiling():
     result = solve(mo.SparesInterval, {"pm_downtime_weight": 0, "max_reliability": 0.4})
     assert_optimum(result, 199.61 * (-math.log(0.4)) ** (1 / 1.21), reliability=0.4)
+
+
+@pytest.mark.parametrize(
+    ("changes", "interval", "values"),
+    [
+        ({}, 493.0470, {"cost_rate": 3.4620427e-3}),
+        ({"shape": 20}, 805.3156, {}),
+        ({"shape": 50}, 899.8193, {}),
+        ({"scale": 1e-3}, 4.930470e-4, {}),
+        ({"scale": 1e7}, 4_930_470, {}),
+        ({"pm_cost": 1e-6, "failure_cost": 1}, 3.385039, {}),
+        ({"shape": 0.8}, math.inf, {"cost_rate": 5e-3 / math.gamma(2.25)}),
+        ({"shape": 1}, math.inf, {"cost_rate": 5e-3}),
+        ({"lifetime": "exponential"}, math.inf, {"cost_rate": 5e-3}),
+        ({"shape": 1.05}, math.inf, {}),
+        ({"pm_cost": 5}, math.inf, {}),
+        ({"pm_cost": 8}, math.inf, {"cost_rate": 5e-3 / math.gamma(1.4)}),
+    ],
+)
+def test_age_replacement(changes, interval, values):
+    assert_optimum(solve(mo.AgeReplacement, changes), interval, **values)
+
+
+def test_discounted_age_replacement_as_in_relifes_readme():
+    life = {"lifetime": "gompertz", "shape": 0.00390781, "scale": 13.193402}
+    m = mo.AgeReplacement.example(**life, discount_rate=0.04, pm_cost=10).build()
+    for m.failure_cost, interval in [(900, 20.9186), (500, 25.5494), (100, 41.6086)]:
+        assert_optimum(mo.solve(m), interval)
+
+
+def test_minimal_repair():
+    assert_optimum(solve(mo.MinimalRepair, {}), 446.6584, cost_rate=3.7314124e-3)
+    dear = {"shape": 1.5, "scale": 100, "pm_cost": 1000, "repair_cost": 10}
+    assert_optimum(solve(mo.MinimalRepair, dear), 3419.95)
+
+
+def test_renewal_block_replacement():
+    weibull = {"variant": "renewal", "scale": 1000, "pm_cost": 1, "failure_cost": 5}
+    assert_optimum(solve(mo.BlockReplacement, weibull), 478.41, cost_rate=3.643524e-3)
+    gamma = {"variant": "renewal", "lifetime": "gamma", "shape": 2, "scale": 1, "pm_cost": 0.1}
+    assert solve(mo.BlockReplacement, gamma)["interval"] == pytest.approx(0.688211, abs=1e-6)
+    dearer = {"variant": "renewal", "shape": 7, "pm_cost": 1}
+    assert_optimum(solve(mo.BlockReplacement, dearer), math.inf, cost_rate=5.345092e-4)
+
+
+def test_sequential_pm():
+    result = solve(mo.SequentialPM, {})
+    first, second, *between, last = result["intervals"]
+    assert (result.status, result["periods"], len(between)) == ("optimal", 22, 19)
+    assert result["cost_rate"] == pytest.approx(1.1124357, rel=1e-6)
+    assert (first, second, last) == pytest.approx((878.463, 560.843, 208.767), rel=1e-5)
