@@ -102,7 +102,9 @@ def checked(solver: Solver, job: Job, attempt: Attempt) -> Checked:
             detail = f"the grid found a better point, and {solver.name} was restarted there"
             check = replace(check, verdict="improved", detail=detail)
         notes, again = attempt.notes, Attempt("failed")
-        if attempt.stop == "crashed" or (attempt.claim == "failed" and not solver.restart):
+        if attempt.claim != "optimal" and job.options:
+            notes += (f"With the options given, {solver.name} stopped short: {attempt.message}",)
+        elif attempt.stop == "crashed" or (attempt.claim == "failed" and not solver.restart):
             notes += (attempt.message,) if attempt.message else ()
         if solver.restart and solver.trusted and on_grid.edge[0] == 0:
             again = solver.restart(replace(job, options={}, log=False), on_grid.points)

@@ -50,9 +50,9 @@ def export_model(model: Model, path: Path) -> Exported:
     job = Job(translation.problem, parameters)
     ranges = decision_ranges(job, {each.name: (each.low, each.high) for each in instance.ranges})
     notes = []
-    if any(each.positive for each in instance.ranges):
+    if any(each.positive and each.widened() != each for each in instance.ranges):
         notes.append(
-            f"The file's bounds are those{ranges_in_words(ranges)}. An answer on an end that you "
+            f"The model is written{ranges_in_words(ranges)}. An answer on an end that you "
             "did not set is not an optimum: move that end with --where."
         )
     if job.problem.limit:

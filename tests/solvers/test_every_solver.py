@@ -185,3 +185,11 @@ def test_a_missing_solver_says_how_to_get_it_and_stops_no_other():
 def test_ipopt_alone_finds_a_feasible_set_that_no_slope_leads_to(model, where):
     (run,) = mo.compare(model, solvers=["ipopt"], where=where).runs
     assert (run.claimed, run.status) == ("optimal", "optimal")
+
+
+def test_options_that_break_a_solver_are_not_dropped_in_silence():
+    result = mo.solve(
+        mo.BlockReplacement.example(), options={"linear_solver": "ma57", "hsllib": "x"}
+    )
+    assert result["interval"] == pytest.approx(1107.366)
+    assert "With the options given, ipopt" in result.notes[0]

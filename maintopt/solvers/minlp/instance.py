@@ -37,7 +37,7 @@ class Range:
     @property
     def start(self) -> float:
         if self.positive and not self.integer:
-            return math.sqrt(self.low) * math.sqrt(self.high)
+            return min(max(math.sqrt(self.low) * math.sqrt(self.high), self.low), self.high)
         middle = (self.low + self.high) / 2
         wanted = next(value for value in (self.initial, middle, 0.0) if math.isfinite(value))
         return min(max(round(wanted) if self.integer else wanted, self.low), self.high)

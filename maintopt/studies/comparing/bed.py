@@ -20,7 +20,8 @@ from maintopt.solvers.interface import Job
 from maintopt.solvers.outcome import FEASIBLE, OPTIMAL, RUN_TO_FAILURE, Outcome, conclude
 from maintopt.solvers.search.cases import TooManyCasesError
 from maintopt.studies.comparing.entries import Entry, entry_of
-from maintopt.studies.comparing.knobs import changes_of_unit, knobs_of
+from maintopt.studies.comparing.knobs import copied_knobs, knobs_of
+from maintopt.studies.comparing.units import changes_of_unit
 from maintopt.studies.structures import Structure
 from maintopt.studies.subject import Subject
 
@@ -42,10 +43,11 @@ class Bed:
         read(model)
         self._structure = Structure(model)
         self._problem = self._structure.problem
-        self._knobs = knobs_of(self._problem, subject.names)
+        self._copied = copied_knobs(subject, self._structure)
+        fed = [name for name in subject.names if name not in self._structure.shaping]
+        self._knobs = [*knobs_of(self._problem, self._structure.values, fed), *self._copied]
         if not self._knobs:
             raise InputError("instances cannot be drawn: the model has no mutable Param to vary")
-        self._centre = np.array([self._structure.values[knob.row, 0] for knob in self._knobs])
         self._kinds: dict[str, Callable[[Random], Draw]] = {
             "easy": lambda random: (self._near(random), ""),
             "scaled": self._scaled,
@@ -80,8 +82,9 @@ class Bed:
         named = dict(zip((knob.name for knob in self._knobs), values.tolist(), strict=True))
         model = self._subject.build(named)
         if self._subject.formulation is None:
-            for knob, value in zip(self._knobs, values.tolist(), strict=True):
-                translate(model).parameters[knob.row].set_value(value)
+            sources = dict(zip(self._problem.parameters, translate(model).parameters, strict=True))
+            for name, value in named.items():
+                sources[name].set_value(value)
         if where:
             Edits((f"drawn_constraint: {where}",)).apply(model)
         return entry_of(model, {"kind": kind, **named, "where": where or None})
@@ -94,14 +97,14 @@ class Bed:
 
     def _turned(self, random: Random, most: float, most_for_an_exponent: float) -> Floats:
         values = []
-        for knob, value in zip(self._knobs, self._centre.tolist(), strict=True):
+        for knob in self._knobs:
             factor = (most_for_an_exponent if knob.exponent else most) ** random.uniform(-1, 1)
-            values.append(knob.turned(value, factor))
+            values.append(knob.turned(factor))
         return _rounded(np.array(values))
 
     @cached_property
     def _units(self) -> Floats:
-        return changes_of_unit(self._problem, self._structure.values, self._knobs)
+        return changes_of_unit(self._knobs, self._job_at)
 
     def _scaled(self, random: Random) -> Draw:
         """An easy instance in units that are a million to a billion times off."""
@@ -176,13 +179,24 @@ class Bed:
                 return values, *solved
         return None
 
-    def _solved(self, values: Floats) -> tuple[Job, Outcome] | None:
+    def _job_at(self, values: Floats) -> Job | None:
+        """None if the values are not allowed."""
+        if self._copied:
+            try:
+                return self._built("", values, "").job
+            except InputError:
+                return None
         numbers = {knob.name: values[[at]] for at, knob in enumerate(self._knobs)}
         parameters = self._structure.columns(numbers, 1)
         if faults(self._problem, parameters):
             return None
         ((problem, _),) = self._structure.by_series_length(parameters)
-        job = Job(problem, parameters)
+        return Job(problem, parameters)
+
+    def _solved(self, values: Floats) -> tuple[Job, Outcome] | None:
+        if (job := self._job_at(values)) is None:
+            return None
+        problem, parameters = job.problem, job.parameters
         if array.fits(problem):
             return job, array.solve_all(problem, parameters)[0]
         found = verified(job, ipopt.SOLVER.run(job))

@@ -3,39 +3,36 @@
 import math
 from dataclasses import dataclass
 
-import numpy as np
-
-from maintopt.solvers.algebra.evaluation import evaluate, parameters_in_use
+from maintopt.annotations import annotations_of
+from maintopt.solvers.algebra.evaluation import parameters_in_use
 from maintopt.solvers.algebra.graph import CONTINUOUS
 from maintopt.solvers.algebra.operations import Floats
 from maintopt.solvers.algebra.problem import Problem
-from maintopt.solvers.minlp.instance import Instance
-
-_STEP = 1e-4
-_FLAT = 1e-5
+from maintopt.studies.structures import Structure
+from maintopt.studies.subject import Subject
 
 
 @dataclass(frozen=True)
 class Knob:
-    """The parameter in `row`, which is required to lie from `low` to `high`."""
+    """A parameter that is required to lie from `low` to `high`."""
 
     name: str
-    row: int
+    value: float
     low: float
     high: float
     exponent: bool
     may_be_zero: bool
 
-    def turned(self, value: float, factor: float) -> float:
+    def turned(self, factor: float) -> float:
         """Between two bounds it is the odds that are multiplied, so that 0.99 may become 0.999."""
-        low = self.low if math.isfinite(self.low) else 0.0
+        value, low = self.value, self.low if math.isfinite(self.low) else 0.0
         if not math.isfinite(self.high):
             return low + (value - low) * factor
         below, above = abs(value - low) * factor, self.high - value
         return low + (self.high - low) * below / (below + above) if value > low else value
 
 
-def knobs_of(problem: Problem, names: list[str]) -> list[Knob]:
+def knobs_of(problem: Problem, parameters: Floats, names: list[str]) -> list[Knob]:
     """Those of `names` that bear on the model and need not be whole."""
     graph, used = problem.graph, set(parameters_in_use(problem))
     rules = [(graph.ops[node], graph.args[node]) for _, node in problem.requirements]
@@ -50,46 +47,26 @@ def knobs_of(problem: Problem, names: list[str]) -> list[Knob]:
             highs = [graph.constants.get(b, math.inf) for a, b in pairs if a == leaf]
             ends = max(lows, default=-math.inf), min(highs, default=math.inf)
             may_be_zero = ("le", (graph.zero, leaf)) in rules
-            knobs.append(Knob(name, row, *ends, leaf in exponents, may_be_zero))
+            knobs.append(
+                Knob(name, float(parameters[row, 0]), *ends, leaf in exponents, may_be_zero)
+            )
     return knobs
 
 
-def changes_of_unit(problem: Problem, parameters: Floats, knobs: list[Knob]) -> Floats:
-    """Rows of exponents e, one for each knob, such that multiplying each by k**e is a new unit.
-
-    In a new unit of time or money, the objective and each constraint are only multiplied by a
-    constant, once the variables are. That is linear in e, at every point.
-    """
-    free = [k for k in knobs if parameters[k.row, 0] and not (k.exponent or k.high < math.inf)]
-    instance = Instance(problem, parameters)
-    moving = [k.row for k in free]
-    moving += [len(parameters) + each.index for each in instance.ranges if not each.integer]
-    random, count = np.random.default_rng(0), len(moving) + 8
-    starts = np.array(
-        [[min(e.high, e.start + 3) if e.integer else e.start] for e in instance.ranges]
-    )
-    points = instance.points(np.nan_to_num(starts).reshape(-1, 1))
-    inputs = np.repeat(np.vstack([parameters, points]), count, axis=1)
-    inputs[moving] *= np.exp(random.uniform(-0.5, 0.5, (len(moving), count)))
-    functions = [problem.objective, *(side.excess for side in problem.sides)]
-
-    def logarithms(row: int, step: float) -> Floats:
-        moved = inputs.copy()
-        moved[row] *= math.exp(step)
-        table = evaluate(problem, functions, moved[: len(parameters)], moved[len(parameters) :])
-        logarithm: Floats = np.log(np.abs(table))
-        return logarithm
-
-    if not free:
-        return np.zeros((0, len(knobs)))
-    with np.errstate(all="ignore"):
-        slopes = np.stack([logarithms(r, _STEP) - logarithms(r, -_STEP) for r in moving], axis=-1)
-        # Each function may change by a constant of its own.
-        slopes = (slopes - slopes[:, :1]).reshape(-1, len(moving)) / (2 * _STEP)
-    slopes = slopes[np.isfinite(slopes).all(axis=1)]
-    slopes /= np.maximum(np.linalg.norm(slopes, axis=1, keepdims=True), 1)
-    squares, directions = np.linalg.eigh(slopes.T @ slopes)
-    flat = directions[: len(free), squares < _FLAT**2].T
-    exponents = np.zeros((len(flat), len(knobs)))
-    exponents[:, [knobs.index(knob) for knob in free]] = flat
-    return exponents
+def copied_knobs(subject: Subject, structure: Structure) -> list[Knob]:
+    """The parameters whose values a formulation writes into its equations, and not as Params."""
+    declared = subject.formulation._declared if subject.formulation else {}
+    numbers = {
+        name: float(value)
+        for name, value in annotations_of(structure.model).parameters.items()
+        if name in declared and not (declared[name].whole or declared[name].structural)
+        if isinstance(value, int | float) and not isinstance(value, bool)
+    }
+    structure.find_shaping(subject, {}, numbers)
+    knobs = []
+    for name in structure.shaping:
+        bounds = declared[name].bounds
+        low = bounds.get("gt", bounds.get("ge", -math.inf))
+        high = bounds.get("lt", bounds.get("le", math.inf))
+        knobs.append(Knob(name, numbers[name], low, high, False, bounds.get("ge") == 0))
+    return knobs

@@ -7,8 +7,10 @@ import pytest
 import maintopt as mo
 from maintopt.formulations.registry import built_in
 from maintopt.solvers.algebra.reading import read
+from maintopt.solvers.interface import Job
 from maintopt.studies.comparing.bed import drawn
-from maintopt.studies.comparing.knobs import changes_of_unit, knobs_of
+from maintopt.studies.comparing.knobs import knobs_of
+from maintopt.studies.comparing.units import changes_of_unit
 from maintopt.studies.subject import subject_of
 
 KINDS = ["easy", "scaled", "tight", "flat", "no-optimum", "infeasible", "wide"]
@@ -49,8 +51,15 @@ def test_each_kind_is_what_it_says():
 
 def test_the_units_of_time_and_money_are_found_from_the_equations():
     translation, parameters = read(mo.SparesInterval.example().build())
-    knobs = knobs_of(translation.problem, list(translation.problem.parameters))
-    found = changes_of_unit(translation.problem, parameters, knobs)
+    names = list(translation.problem.parameters)
+    knobs = knobs_of(translation.problem, parameters, names)
+
+    def job_at(values):
+        given = parameters.copy()
+        given[[names.index(knob.name) for knob in knobs], 0] = values
+        return Job(translation.problem, given)
+
+    found = changes_of_unit(knobs, job_at)
     time = {"scale": 1, "repair_time": 1, "pm_time": 1, "horizon": 1, "downtime_cost": -1}
     money = {knob.name: 1 for knob in knobs if knob.name.endswith("_cost")}
     for unit, is_one in ((time, True), (money, True), ({"scale": 1}, False)):
@@ -81,3 +90,23 @@ def test_a_plain_model_is_varied_by_its_params():
     m.cost.set_value(m.lot)
     with pytest.raises(mo.InputError, match="no mutable Param"):
         mo.compare(m, solvers=["ipopt"], instances=1)
+
+
+class Lot(mo.Formulation):
+    """It writes its values into the equations, so no Param can change them."""
+
+    setup: float = mo.parameter("K", "cost of an order", example=50, gt=0)
+    holding: float = mo.parameter("h", "cost of holding a part", example=2, gt=0)
+
+    def formulate(self, m, about):
+        m.lot = pyo.Var(bounds=(1e-3, None))
+        m.cost = pyo.Expression(expr=self.setup / m.lot + self.holding * m.lot)
+        m.objective = pyo.Objective(expr=m.cost)
+
+
+def test_a_users_formulation_is_built_anew_for_each_instance():
+    comparison = mo.compare(Lot.example(), solvers=["ipopt"], instances=3)
+    assert [row["kind"] for row in comparison.instances] == KINDS[:3]
+    for row, run in zip(comparison.instances[:2], comparison.runs, strict=False):
+        assert run.objective == pytest.approx(2 * (row["setup"] * row["holding"]) ** 0.5)
+    assert abs(np.log10(comparison.runs[1].objective / 20)) > 5
