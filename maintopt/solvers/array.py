@@ -25,10 +25,9 @@ def solve_all(problem: Problem, parameters: Floats) -> tuple[Outcome, Flags]:
     """Every instance's outcome, and which of them are unsettled and need another solver."""
     count = parameters.shape[1]
     outcome, unsettled = Outcome.blank(problem, count), np.zeros(count, dtype=bool)
+    finite = _search(problem, parameters)
     for part in batches(problem, parameters):
-        given = parameters[:, part]
-        found = _search(all_lanes(problem, given), given)
-        limit = None
+        given, found, limit = parameters[:, part], finite.take(np.arange(count)[part]), None
         if problem.limit:
             limit = grid.search(all_lanes(problem.limit, given), given, _CLOSER)
         outcome.update(part, conclude(problem, given, found, limit))
@@ -40,23 +39,36 @@ def solve_all(problem: Problem, parameters: Floats) -> tuple[Outcome, Flags]:
     return outcome, unsettled
 
 
-def _search(lanes: Lanes, parameters: Floats) -> Found:
+def _search(problem: Problem, parameters: Floats) -> Found:
+    """The doubtful instances are few, so those of all batches get their closer look together."""
+    count = parameters.shape[1]
+    found, doubtful = Found.nothing(problem, count), np.zeros(count, dtype=bool)
+    for part in batches(problem, parameters):
+        given = parameters[:, part]
+        some, doubtful[part] = _glance(all_lanes(problem, given), given)
+        found.update(part, some)
+    again = np.flatnonzero(doubtful)
+    for part in batches(problem, parameters[:, again]) if len(again) else ():
+        given = parameters[:, again[part]]
+        found.update(again[part], grid.search(all_lanes(problem, given), given, _CLOSER))
+    return found
+
+
+def _glance(lanes: Lanes, parameters: Floats) -> tuple[Found, Flags]:
     coordinates, value, basins = scan(lanes, density=1)
     found = found_at(lanes, coordinates, value, parameters)
     # No point, no optimum short of an open end, or several basins: one more may hide in a cell.
     doubtful = (found.objective == np.inf) | ((found.edge != 0) & ~found.capped)
     doubtful[lanes.instance[basins > 1]] = True
-    if doubtful.any():
-        again = np.flatnonzero(doubtful)
-        closer = grid.search(
-            lanes.take(np.flatnonzero(doubtful[lanes.instance])), parameters, _CLOSER
-        )
-        found.update(again, closer.take(again))
-    return found
+    return found, doubtful
 
 
 def _run(job: Job) -> Attempt:
-    return grid.attempt_with(job, lambda lanes: _search(lanes, job.parameters))
+    def search(lanes: Lanes) -> Found:
+        found, doubtful = _glance(lanes, job.parameters)
+        return grid.search(lanes, job.parameters, _CLOSER) if doubtful[0] else found
+
+    return grid.attempt_with(job, search)
 
 
 SOLVER = replace(

@@ -49,7 +49,7 @@ def certified(
     end = job.deadline if job.deadline < math.inf else time.monotonic() + _USUAL_SECONDS
     turns = [*provers, provers[0]] if len(provers) > 1 else provers
     shares = _SHARES_OF_TIME_LEFT[-len(turns) :]
-    finished = {name.name for name, attempt in attempts if attempt.stop != "timeout"}
+    finished = {prover.name for prover, attempt in attempts if attempt.stop != "timeout"}
     for prover, share in zip(turns, shares, strict=False):
         now = time.monotonic()
         if now > end or _best_of(job, answer, attempts).proved:

@@ -60,11 +60,11 @@ class Minlp:
         self.void = any(each.low > each.high for each in ranges)
         if self.void:
             return
-        sizes = typical_sizes(instance, ranges)
-        self.scale = scale or float(sizes[0])
+        usual, *sizes = map(_typical, _sampled_sizes(instance, ranges))
+        self.scale = scale or usual
         # Powers that are harmless together can overflow apart.
-        if not self._write(sizes[1:].tolist(), split_powers=True):
-            self._write(sizes[1:].tolist(), split_powers=False)
+        if not self._write(sizes, split_powers=True):
+            self._write(sizes, split_powers=False)
 
     @property
     def outputs(self) -> list[Node]:
@@ -148,8 +148,13 @@ def is_linear(graph: Graph, root: Node) -> bool:
     return True
 
 
-def typical_sizes(instance: Instance, ranges: list[Range]) -> Floats:
-    """How large the objective and each side are, where they are small, over seeded points."""
+def _typical(sizes: Floats) -> float:
+    """On the small side, where an optimum is."""
+    return float(np.quantile(sizes, 0.05))
+
+
+def _sampled_sizes(instance: Instance, ranges: list[Range]) -> list[Floats]:
+    """How large the objective and each side are at seeded points."""
     shares = np.random.default_rng(0).random((len(ranges), _SAMPLES))
     # On the diagonal, like variables take like values.
     shares[:, ::2] = shares[:1, ::2]
@@ -167,7 +172,7 @@ def typical_sizes(instance: Instance, ranges: list[Range]) -> Floats:
     nodes = [instance.problem.objective, *(side.size for side in instance.sides)]
     table = np.abs(evaluate(instance.problem, nodes, instance.parameters, instance.points(values)))
     usable = [row[(row > 1e-290) & (row < 1e290)] for row in table]
-    return np.array([np.quantile(row, 0.05) if len(row) else 1.0 for row in usable])
+    return [row if len(row) else np.ones(1) for row in usable]
 
 
 def gap_unit(job: Job, objective: float) -> float:
@@ -175,8 +180,8 @@ def gap_unit(job: Job, objective: float) -> float:
     instance = Instance(job.problem, job.parameters)
     if any(each.low > each.high for each in instance.ranges):
         return abs(objective) or 1.0
-    typical = float(typical_sizes(instance, instance.ranges)[0])
-    return abs(objective) if abs(objective) > NEARLY_ZERO * typical else typical
+    sizes = _sampled_sizes(instance, instance.ranges)[0]
+    return abs(objective) if abs(objective) > NEARLY_ZERO * sizes.min() else _typical(sizes)
 
 
 def arithmetic(**functions: Callable[..., Any]) -> Operations:
