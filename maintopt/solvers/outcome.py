@@ -8,7 +8,7 @@ import numpy as np
 from maintopt.solvers.algebra.evaluation import evaluate
 from maintopt.solvers.algebra.graph import Node
 from maintopt.solvers.algebra.operations import Flags, Floats, Ints
-from maintopt.solvers.algebra.problem import Problem
+from maintopt.solvers.algebra.problem import Problem, Span
 from maintopt.solvers.result import Status
 from maintopt.solvers.search.scanning import NEGLIGIBLE, Found
 
@@ -46,6 +46,13 @@ def conclude(problem: Problem, parameters: Floats, finite: Found, limit: Found |
         if variable.integer and variable.span and variable.high == variable.span.high:
             (last,) = evaluate(problem, [variable.high], parameters)
             edge[finite.points[index] + 1 > last] = index + 1
+    beyond = np.zeros_like(edge)
+    for index, variable in enumerate(problem.variables):
+        if limit and problem.limit_competes and variable.span and variable.span.capped:
+            beyond[_pushed_to_the_cap(problem, parameters, finite, index, variable.span)] = (
+                index + 1
+            )
+    edge = np.where(edge != 0, edge, beyond)
     status = np.where(exists, np.where(edge != 0, FEASIBLE, OPTIMAL), INFEASIBLE)
     if limit is None:
         return Outcome(status, finite.objective, finite.points, edge, np.zeros(len(edge), bool))
@@ -55,11 +62,7 @@ def conclude(problem: Problem, parameters: Floats, finite: Found, limit: Found |
             wins &= ~(limit.objective - finite.objective > NEGLIGIBLE * np.abs(limit.objective))
     else:
         wins &= ~exists | finite.capped | (edge > 0)
-    limit_edge = limit.edge
-    for index, variable in enumerate(problem.variables):
-        if problem.limit_competes and variable.span and variable.span.capped:
-            # Constraints that rule out the whole range may allow a better point beyond it.
-            limit_edge = np.where(exists, limit_edge, index + 1)
+    limit_edge = np.where(limit.edge != 0, limit.edge, beyond)
     return Outcome(
         np.where(wins, np.where(limit_edge != 0, FEASIBLE, RUN_TO_FAILURE), status),
         np.where(wins, limit.objective, finite.objective),
@@ -67,6 +70,23 @@ def conclude(problem: Problem, parameters: Floats, finite: Found, limit: Found |
         np.where(wins, limit_edge, edge),
         wins,
     )
+
+
+def _pushed_to_the_cap(
+    problem: Problem, parameters: Floats, finite: Found, index: int, span: Span
+) -> Flags:
+    """Where a user's constraints rule out the middle of a capped range, but not what is past it.
+
+    Too little of the range is then left to show that nothing beyond it is better.
+    """
+    excesses = [s.excess for s in problem.sides if not problem.relations[s.relation].hidden]
+
+    def ruled_out(share: float) -> Flags:
+        points = finite.points.copy()
+        points[index] = share * evaluate(problem, [span.high], parameters)[0]
+        return np.asarray((evaluate(problem, excesses, parameters, points) > 0).any(axis=0))
+
+    return np.asarray(ruled_out(0.5) & (~ruled_out(1) | (finite.objective == np.inf)))
 
 
 def evaluate_outcome(
@@ -94,7 +114,8 @@ def describe_edge(problem: Problem, edge: int) -> str:
     variable = problem.variables[abs(edge) - 1]
     if edge > 0 and variable.span and variable.span.capped:
         return (
-            f"Not an optimum: {variable.name} is at the end of the range in which the model holds."
+            f"Not shown to be an optimum: the best {variable.name} may lie beyond the range in "
+            "which the model holds."
         )
     towards = "grows" if edge > 0 else "falls towards 0" if variable.span else "falls"
     return (

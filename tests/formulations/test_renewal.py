@@ -79,6 +79,10 @@ def test_nothing_is_claimed_beyond_the_range():
     m = renewal().build()
     m.rare = pyo.Constraint(expr=m.interval >= 9000)
     assert mo.solve(m).status == "feasible"
+    # A steep life still saves just before its fourth failure, which is out of range.
+    m.shape, m.pm_cost = 30, 0.1
+    m.rare.set_value(m.interval >= 0.9999 * m.interval.ub)
+    assert mo.solve(m).status == "feasible"
     m.rare.deactivate()
     m.interval.set_value(9000, skip_validation=True)
     m.interval.fix()
