@@ -40,7 +40,7 @@ class Found:
     def take(self, instances: Ints) -> "Found":
         return Found(*(array.take(instances, axis=-1) for array in vars(self).values()))
 
-    def update(self, instances: Ints, other: "Found") -> None:
+    def update(self, instances: Ints | slice, other: "Found") -> None:
         for name, array in vars(self).items():
             array[..., instances] = getattr(other, name)
 
