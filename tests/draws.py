@@ -71,6 +71,34 @@ def _spares(spread, uniform):
     }
 
 
+def _age(spread, uniform):
+    drawn = _block(spread, uniform)
+    # Short enough that a unit which is always being replaced is never the cheapest.
+    down = drawn["scale"] * drawn["pm_cost"] / drawn["failure_cost"]
+    return drawn | {"pm_time": down * spread(1e-4, 0.1), "repair_time": down * spread(1e-4, 0.1)}
+
+
+def _minimal(spread, uniform):
+    money = spread(1e-6, 1e6)
+    return {
+        "shape": spread(0.8, 50),
+        "scale": spread(1e-3, 1e7),
+        "pm_cost": money * spread(1e-4, 100),
+        "repair_cost": money,
+    }
+
+
+def _sequential(spread, uniform):
+    return {
+        "shape": spread(1.2, 12),
+        "scale": spread(1e-3, 1e7),
+        "repair_cost": spread(10, 1e5),
+        "pm_cost": spread(10, 3000),
+        "hazard_growth": uniform(1, 1.5),
+        "age_retained": uniform(0, 0.8),
+    }
+
+
 # The formulation, what it is built with, and how its other parameters are drawn.
 MODELS = {
     "imperfect-pm": (mo.ImperfectPM, {"max_periods": 8}, _imperfect),
@@ -78,12 +106,17 @@ MODELS = {
     "fallible-pm": (mo.FalliblePM, {}, _fallible),
     "block-replacement": (mo.BlockReplacement, {}, _block),
     "spares-interval": (mo.SparesInterval, {}, _spares),
+    "age-replacement": (mo.AgeReplacement, {}, _age),
+    "minimal-repair": (mo.MinimalRepair, {}, _minimal),
+    "renewal": (mo.BlockReplacement, {"variant": "renewal"}, _block),
 }
+# The grid only samples these, so they are kept from the tests that hold a solver to it.
+SAMPLED = {"sequential-pm": (mo.SequentialPM, {"max_periods": 8}, _sequential)}
 
 
 def draw(name, count, seed):
     """A built model, and columns of values for its Params."""
-    formulation, fixed, columns = MODELS[name]
+    formulation, fixed, columns = (MODELS | SAMPLED)[name]
     random = np.random.default_rng(seed)
     table = columns(
         lambda low, high: _spread(random, low, high, count),
