@@ -14,7 +14,7 @@ from maintopt.solvers.separable.dual import Relaxation
 from maintopt.solvers.separable.master import scaled_usage
 from maintopt.solvers.separable.plant import Plan, Plant
 from maintopt.solvers.separable.polish import polished
-from maintopt.solvers.separable.pricing import Cut, branchable
+from maintopt.solvers.separable.pricing import Cut, branchable, has_unseen_tail
 from maintopt.solvers.separable.rounding import rounded
 
 # A plan is optimal within the first of these gaps. A little more work is spent on the second.
@@ -142,6 +142,9 @@ def _split(node: Relaxation) -> list[Cut]:
 
     at = max(differing, key=apart)
     low, high = ends[:, at].tolist()
+    if high == math.inf and has_unseen_tail(problem, at):
+        # Only the blend of the two stands for those policies, so the bound has to keep it.
+        return []
     if problem.variables[at].integer:
         below = math.floor((low + high) / 2)
         return [Cut(asset, at, -math.inf, below), Cut(asset, at, below + 1, math.inf)]

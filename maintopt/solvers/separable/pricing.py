@@ -13,6 +13,7 @@ from maintopt.solvers.separable.plant import Part, Plan, Plant
 
 # No row is ever quite free, so that no asset picks a policy that uses infinitely much of it.
 _LEAST_PRICE = 1e-30
+_FLOOR = "fleet floor"
 
 
 @dataclass(frozen=True)
@@ -107,6 +108,12 @@ def _priced(problem: Problem) -> Problem:
     return replace(version(problem), limit=problem.limit and version(problem.limit))
 
 
+def has_unseen_tail(problem: Problem, variable: int) -> bool:
+    """Whether policies lie between the end of a variable's range and running to failure."""
+    span = problem.variables[variable].span
+    return bool(span and span.capped) and _FLOOR not in problem.parameters
+
+
 def with_competing_limit(part: Part, own_objective: Floats, at_limit: Flags) -> Part:
     """Let running to failure compete, as a bound needs, in a model where it is only a fallback.
 
@@ -124,7 +131,7 @@ def _floored(problem: Problem) -> Problem:
     graph = problem.graph.copy()
     floor, objective = graph.leaf(PARAMETER), problem.objective
     excess, size = graph.subtract(floor, objective), graph.apply("abs", objective)
-    parameters = {**problem.parameters, "fleet floor": floor}
+    parameters = {**problem.parameters, _FLOOR: floor}
     return replace(
         problem,
         graph=graph,

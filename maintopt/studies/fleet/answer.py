@@ -89,7 +89,7 @@ def _room(below: float, above: float) -> float:
 
 
 def _open_gap(gap: float | None, separable: bool) -> str:
-    why = "A longer --time-limit may close the gap."
+    why = "With a --time-limit, the search goes on for as long as it can."
     if not separable:
         why = "No bound takes in what is not linear in the sums over assets."
     within = "" if gap is None else f", and within {100 * gap:.2g} % of the best there can be"
