@@ -148,3 +148,9 @@ def test_only_an_exponential_life_does_without_a_shape():
     assert (ignored["cost_rate"], len(ignored.notes)) == (pytest.approx(0.2), 1)
     with pytest.raises(mo.InputError, match="missing parameter of minimal-repair: shape"):
         mo.MinimalRepair(lifetime="gamma", **given)
+
+
+def test_a_scale_at_which_ages_would_overflow_is_refused():
+    plan = mo.sweep(mo.AgeReplacement.example(), {"scale": [1e-200, 1e-60, 1e60, 1e200]})
+    assert plan["status"].to_list() == ["invalid", "optimal", "optimal", "invalid"]
+    assert (plan["interval"] / plan["scale"])[1:3].to_list() == pytest.approx([0.493047] * 2)

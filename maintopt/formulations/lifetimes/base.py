@@ -54,7 +54,12 @@ class Distribution(ABC):
         """About the greatest slope of log H against log age. It only sizes search ranges."""
 
     def declare(self, about: Annotations, integrated: bool) -> None:
-        """Tell the solvers which shapes the formulas hold for."""
+        """Tell the solvers which shapes and scales the formulas hold for."""
+        # Beyond these a product of two ages can overflow, and a finite optimum would go unseen.
+        about.require(
+            pyo.inequality(1e-60, self.scale, 1e60),
+            "scale is too large or too small: give the times in other units",
+        )
         if self.shapes is None:
             if self.shape is not None:
                 about.note(
