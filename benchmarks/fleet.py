@@ -40,8 +40,8 @@ def solve_fleet(table, limits):
     return mo.fleet(mo.AgeReplacement, table, where=where).solve()
 
 
-def solve_slsqp(table, limits):
-    """With closed forms, exact gradients, a logarithmic interval and scaled functions."""
+def solve_slsqp(table, limits, exact):
+    """With closed forms, a logarithmic interval, scaled functions, and `exact` gradients or not."""
     shape, scale, pm_cost, failure_cost, crew, repair, parts = table.to_numpy().T
     per_pm = np.array([pm_cost, crew, 0 * crew, parts])
     per_failure = np.array([failure_cost, 0 * crew, repair, parts])
@@ -58,15 +58,15 @@ def solve_slsqp(table, limits):
     # Of the scalings 1, 50, 500 and 5,000, this takes the fewest iterations to come within 1e-6.
     size, limits = totals(start)[0][0] / 50, np.array(limits)
     found = optimize.minimize(
-        lambda x: tuple(each[0] / size for each in totals(x)),
+        lambda x: totals(x)[0][0] / size,
         start,
-        jac=True,
+        jac=(lambda x: totals(x)[1][0] / size) if exact else None,
         method="SLSQP",
         bounds=[(-5, 3)] * len(table),
         constraints={
             "type": "ineq",
             "fun": lambda x: 1 - totals(x)[0][1:] / limits,
-            "jac": lambda x: -totals(x)[1][1:] / limits[:, None],
+            "jac": (lambda x: -totals(x)[1][1:] / limits[:, None]) if exact else None,
         },
         options={"maxiter": 2000, "ftol": 5e-7},
     )
@@ -77,12 +77,12 @@ def against_slsqp():
     heading("500 age-replacement assets under three limits")
     problem = plant(500)
     ours, took = solve_fleet(*problem).objective.value, seconds(lambda: solve_fleet(*problem), 3)
-    started = time.perf_counter()
-    theirs, baseline = solve_slsqp(*problem), time.perf_counter() - started
     line("maintopt, building included", f"{took:.2f} s")
-    line("SLSQP", f"{baseline:.2f} s")
-    line("SLSQP's cost above ours", f"{theirs / ours - 1:.1e}")
-    line("ratio", f"{baseline / took:.1f}x", "10x", baseline >= 10 * took)
+    for exact, gradients in ((False, "its own finite differences"), (True, "derived gradients")):
+        started = time.perf_counter()
+        theirs, baseline = solve_slsqp(*problem, exact), time.perf_counter() - started
+        line(f"SLSQP with {gradients}", f"{baseline:.2f} s, {theirs / ours - 1:.0e} dearer")
+        line("  ratio", f"{baseline / took:.1f}x", "10x", baseline >= 10 * took)
 
 
 def growth():
