@@ -1,5 +1,6 @@
 """Solvers that go wrong in each of the ways that real ones do."""
 
+import math
 import os
 import subprocess
 import sys
@@ -12,7 +13,7 @@ from maintopt.solvers.interface import Abilities, Attempt, Solver
 
 
 def _moved(job, factor, row=0):
-    point = grid.SOLVER.run(replace(job, keep=None)).point.copy()
+    point = grid.SOLVER.run(replace(job, keep=None, deadline=math.inf)).point.copy()
     point[row] *= factor
     return point
 
