@@ -64,7 +64,7 @@ def _values_for(other: "type[Formulation]", problem: Problem) -> dict[str, objec
     """What --example, --params and --set mean for a row of another model than MODEL."""
     described = other.describe_parameters()
     values: dict[str, object] = {}
-    if problem.explicit < problem.values.keys():
+    if problem.example:
         values = {info.name: info.example for info in described if info.example is not None}
     stated = (info.name for info in described if info.name in problem.explicit)
     return values | {name: problem.values[name] for name in stated}

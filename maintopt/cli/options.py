@@ -80,7 +80,8 @@ def _read_problem(
     if variant is not None:
         stated["variant"] = variant
     values |= stated
-    asked = Problem(model, formulation, values, edits, solver, time_limit, json, frozenset(stated))
+    how = (solver, time_limit, json, frozenset(stated))
+    asked = Problem(model, formulation, values, edits, *how, example=example)
     return with_records(asked, records, reading, given)
 
 

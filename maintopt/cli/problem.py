@@ -25,7 +25,7 @@ class Problem:
     `values` are merged but not validated, since a table's columns may supply the rest.
     `solver` is None unless the user named one: the default differs between commands.
     `explicit` names the values that did not come from the example.
-    `fit` is what `--records` gave, and is already among the values.
+    `fit` is what `--records` gave, and is already among the values. `example` is `--example`.
     """
 
     model: str
@@ -37,6 +37,7 @@ class Problem:
     json: bool
     explicit: frozenset[str] = frozenset()
     fit: "Fit | None" = None
+    example: bool = False
 
     def subject(self) -> "Subject":
         """The same, for a study that builds the model with many values."""

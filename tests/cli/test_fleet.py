@@ -122,3 +122,33 @@ def test_an_invalid_row_stops_the_solve_and_is_named(run, table, said):
     done = run(f"{FLEET} --by site --where 'sum(pm_rate) <= 1'")
     assert (done.status, done.out) == (2, "")
     assert [part for part in said if part not in done.err] == []
+
+
+def test_a_count_is_not_weighed_twice(run):
+    Path("assets.csv").write_text("pm_cost,count\n5,3\n")
+    for twice in ("sum(count * pm_rate) <= 1", "prod((reliability) ** count) >= 0.01"):
+        done = run(f"{FLEET} --where '{twice}'")
+        assert (done.status, "weigh it twice" in done.err) == (2, True)
+    once = "--where 'a: sum(pm_rate) <= 2 * count' --where 'b: sum(pm_rate / count) <= 1'"
+    assert run(f"{FLEET} {once} --json").json["used"] == pytest.approx({"a": 0.03, "b": 0.01})
+
+
+@pytest.mark.parametrize("header", ["Qty", "Number of units", "counts"])
+def test_a_column_that_looks_like_a_count_is_pointed_out(run, header):
+    Path("assets.csv").write_text(f"pm_cost,{header}\n5,3\n")
+    assert f"If column '{header}' says how many" in run(f"{FLEET} --json").json["notes"][0]
+
+
+def test_the_options_reach_the_rows_of_another_model(run):
+    Path("mixed.csv").write_text("model,pm_cost\nminimal-repair,5\n")
+    every = "--set shape=2 --set scale=100 --set pm_cost=1 --set failure_cost=9"
+    line = f"fleet age-replacement mixed.csv --example {every} --json"
+    assert run(line).json["rows"][0]["interval"] == pytest.approx(100)
+    assert "Did you mean 'repair_cost'" in run(f"{line} --set repair_cots=3").err
+
+
+def test_a_name_that_one_model_lacks_is_laid_to_that_model(run):
+    Path("mixed.csv").write_text("model,pm_cost\n,1\nblock-replacement,0.2\n")
+    done = run("fleet age-replacement mixed.csv --example --where 'mean(availability) >= 0.9'")
+    assert done.status == 2
+    assert "For block-replacement, the model of line 3: --where" in done.err

@@ -10,6 +10,8 @@ import numpy as np
 import polars as pl
 
 from maintopt.annotations import Component, Model, annotations_of
+from maintopt.errors import InputError, quote
+from maintopt.solvers.algebra.operations import Floats
 from maintopt.solvers.batch import Batch, Settings, describe, solve_batch
 from maintopt.solvers.interface import OUT_OF_TIME
 from maintopt.solvers.outcome import FEASIBLE, INFEASIBLE
@@ -18,7 +20,7 @@ from maintopt.solvers.separable.plant import Part, Plan, blank_plan
 from maintopt.solvers.solving import checked_limit
 from maintopt.studies.fleet.answer import FleetResult, fleet_totals, judged, unmet
 from maintopt.studies.fleet.assets import Assets, expected_columns
-from maintopt.studies.fleet.blocks import build_model
+from maintopt.studies.fleet.blocks import Built, build_model
 from maintopt.studies.fleet.coupling import Linked
 from maintopt.studies.fleet.from_model import link_by_model
 from maintopt.studies.fleet.from_text import link_by_text
@@ -56,6 +58,8 @@ def fleet(
     Raises:
         InputError: A row, a constraint or an argument cannot be used.
     """
+    if not isinstance(by, str | None):
+        raise InputError(f"by is the name of one column, not {quote(by)}")
     subject = subject_of(model, where, minimize, maximize)
     return Fleet(Assets(subject, as_table(table, expected_columns(subject, by)), by), table)
 
@@ -67,9 +71,13 @@ class Fleet:
         self._assets, self._given, self._linked = assets, given, link_by_text(assets)
 
     @cached_property
+    def _built(self) -> Built:
+        return build_model(self._assets)
+
+    @property
     def model(self) -> Model:
         """The Pyomo model, with the block `asset[i]` for row `i`. It is built on first use."""
-        return build_model(self._assets)
+        return self._built.model
 
     def solve(self, *, time_limit: float | None = None) -> FleetResult:
         """Find the best plan, and leave it in `model` if that has been built.
@@ -79,9 +87,11 @@ class Fleet:
         """
         started, deadline = time.perf_counter(), time.monotonic() + checked_limit(time_limit)
         linked, variables = self._linked, list[list[Component]]()
-        if "model" in vars(self):
+        counts = self._assets.counts
+        if "_built" in vars(self):
+            counts = self._built.checked_counts(self._assets)
             linked, variables = link_by_model(self.model)
-        result, plan = self._solve(linked, deadline)
+        result, plan = self._solve(linked, counts, deadline)
         for asset, own in enumerate(variables if plan else []):
             for variable, value in zip(
                 own, plan.points[:, asset].tolist() if plan else [], strict=False
@@ -90,7 +100,9 @@ class Fleet:
                 variable.set_value(round(value) if whole else value, skip_validation=True)
         return replace(result, seconds=time.perf_counter() - started)
 
-    def _solve(self, linked: Linked, deadline: float) -> tuple[FleetResult, Plan | None]:
+    def _solve(
+        self, linked: Linked, counts: Floats, deadline: float
+    ) -> tuple[FleetResult, Plan | None]:
         assets, result = self._assets, self._blank(linked)
         parts = [part for part in linked.parts if part.assets[0] < len(assets)]
         alone, said = _alone(linked, deadline)
@@ -106,7 +118,7 @@ class Fleet:
         result = judged(result, linked, solved, plan)
         frame = plan_frame(parts, plan, alone, proven=result.status == "optimal")
         costs = [*result.parts, *(name for names in result.parts.values() for name in names)]
-        values = fleet_totals(frame, assets.counts, costs)
+        values = fleet_totals(frame, counts, costs)
         split = {
             total: names for total, names in result.parts.items() if {total, *names} <= {*values}
         }

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from maintopt.data.chunks import Chunk
-from maintopt.data.columns import match_columns
+from maintopt.data.columns import column_key, match_columns, near_misses
 from maintopt.data.tables import Table
 from maintopt.data.values import group_labels
 from maintopt.errors import InputError, quote, unknown
@@ -20,6 +20,7 @@ from maintopt.studies.subject import Subject, subject_of
 
 MOST_ASSETS = 200_000
 _FAULTS_SHOWN = 10
+_LIKE_COUNT = {"quantity", "qty", "units", "numberofunits", "unitcount", "assetcount"}
 
 # Gives the values that another model than the fleet's own starts from.
 Starts = Callable[[type[Formulation]], Mapping[str, object]]
@@ -46,6 +47,11 @@ def expected_columns(subject: Subject, by: str | None) -> list[str]:
     return names
 
 
+def unsound_counts(counts: Floats) -> Iterator[tuple[int, str]]:
+    for row in np.flatnonzero(~((counts >= 1) & (counts < 1e15) & (counts == np.rint(counts)))):
+        yield int(row), f"a count is a whole number of at least 1, not {counts[row]:g}"
+
+
 def _unedited(subject: Subject) -> Subject:
     """The same without its constraints, which one asset's model cannot take as they are."""
     return replace(subject, edits=replace(subject.edits, where=()))
@@ -66,11 +72,15 @@ class Assets:
             raise _wrong_size(table)
         self.notes, self._faults = table.notes, dict(self.chunk.faults)
         special = match_columns(table.columns, {"count", "model"}.difference(subject.names))
-        self.counts = self._counts(special.get("count"))
+        self.counts = self._counts(special.get("count"), subject.names)
         self.by, self.labels, self.group = by, [""], np.zeros(len(self), dtype=np.intp)
         if by is not None:
             self._read_groups(by)
         subjects = list(self._subjects(subject, special.get("model"), starts))
+        known = dict.fromkeys([*subject.names, *(n for each, _ in subjects for n in each.names)])
+        # No kind would see these values if every row names another model.
+        for name in (name for name in subject.values if name not in known):
+            raise unknown("parameter", name, known)
         self.kinds = self._kinds(subjects)
         if len({kind.instances.prototype.problem.objective_name for kind in self.kinds}) > 1:
             self.notes.append("The models have different objectives, so cost_rate is added up.")
@@ -96,14 +106,28 @@ class Assets:
     def _fault(self, row: int, column: str, cause: str) -> None:
         self._faults.setdefault(row, f"{self.place(row)}, column {quote(column)}: {cause}")
 
-    def _counts(self, column: str | None) -> Floats:
+    def _counts(self, column: str | None, taken: list[str]) -> Floats:
         if column is None:
+            misspelt = near_misses(self.table.columns, ["count"])
+            self.notes += [
+                f"Each row is one unit. If column {quote(other)} says how many units a row stands "
+                "for, rename it to count."
+                for other in self.table.columns
+                if (other in misspelt or column_key(other) in _LIKE_COUNT)
+                and not match_columns([other], taken)
+            ]
             return np.ones(len(self))
         counts, refused = self.table.numbers(self.chunk, column)
         self._faults = refused | self._faults
-        for row in np.flatnonzero(~((counts >= 1) & (counts < 1e15) & (counts == np.rint(counts)))):
-            cause = f"a count is a whole number of at least 1, not {counts[row]:g}"
-            self._fault(int(row), column, cause)
+        for row, cause in unsound_counts(counts):
+            self._fault(row, column, cause)
+        for statement in self.statements:
+            if statement.weighs_by_count and (counts > 1).any():
+                with statement.blamed():
+                    raise InputError(
+                        "sum, mean and prod already take in every unit of a row, so count would "
+                        "weigh it twice. Leave count out"
+                    )
         return counts
 
     def _read_groups(self, by: str) -> None:
@@ -157,7 +181,13 @@ class Assets:
                     k: v for k, v in subject.values.items() if k in subject.names or k not in taken
                 }
                 subject = replace(subject, values=values)
-            kinds.append(self._kind(subject, self.table.showing(chunk, columns), chunk, rows))
+            try:
+                kinds.append(self._kind(subject, self.table.showing(chunk, columns), chunk, rows))
+            except InputError as error:
+                if len(subjects) == 1 or subject.formulation is None:
+                    raise
+                whose = f"For {subject.formulation.name}, the model of {self.place(rows[0])}"
+                raise InputError(f"{whose}: {error}") from None
         return kinds
 
     def _columns_for(self, subject: Subject, chunk: Chunk, taken: set[str]) -> list[str]:

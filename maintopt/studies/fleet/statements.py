@@ -20,6 +20,7 @@ from maintopt.formulations.edits import Edits, add_constraint, resolve, split_na
 
 AGGREGATES = ("sum", "mean", "prod")
 _AGGREGATE = re.compile(rf"\b({'|'.join(AGGREGATES)})\s*\(")
+_TOKEN = re.compile(rf"\b(?:{'|'.join(AGGREGATES)})\s*\(|[()]|/\s*count\b|\w+")
 _WORD = re.compile(r"(?<![\w.])[^\W\d]\w*")
 
 
@@ -36,6 +37,19 @@ class Statement:
     @property
     def words(self) -> list[str]:
         return _WORD.findall(self.body)
+
+    @property
+    def weighs_by_count(self) -> bool:
+        """Whether `count` stands in an aggregate, other than as a divisor."""
+        inside: list[bool] = []
+        for token in _TOKEN.findall(self.body):
+            if token.endswith("("):
+                inside.append(token != "(")
+            elif token == ")":
+                del inside[-1:]
+            elif token == "count" and any(inside):
+                return True
+        return False
 
     @contextmanager
     def blamed(self) -> Iterator[None]:

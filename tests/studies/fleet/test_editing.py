@@ -159,3 +159,37 @@ def test_a_model_that_cannot_be_solved_says_why(edit, message):
     with pytest.raises(mo.InputError, match=message):  # noqa: PT012
         edit(fleet.model)
         fleet.solve()
+
+
+@pytest.mark.parametrize("given", [{}, {"Count": [5, 1, 1]}])
+def test_an_edited_count_reaches_the_objective_the_limits_and_the_totals(given):
+    counts, best = np.array([2, 1, 3]), intervals_at(3)
+    crew = f"sum(pm_rate * crew_hours) <= {counts @ (HOURS / best)}"
+    fleet = mo.fleet(MODEL, TABLE | given, where=[crew, "share: mean(pm_rate) <= 1"])
+    fleet.model.asset[0].count, fleet.model.asset[2].count = 2, 3
+    result, cost = fleet.solve(), counts @ (PM_COST / best + 5e-4 * best)
+    assert result.plan["interval"].to_numpy() == pytest.approx(best, rel=1e-6)
+    assert (result.objective.value, result["cost_rate"]) == pytest.approx((cost, cost))
+    assert (result["units"], result.used["share"]) == pytest.approx((6, counts @ (1 / best) / 6))
+    fleet.model.asset[1].count = 0.5
+    with pytest.raises(mo.InputError, match=r"asset\[1\]: a count is a whole number"):
+        fleet.solve()
+
+
+@pytest.mark.parametrize("by", [None, "site"])
+def test_an_edited_limit_that_came_from_a_column_counts(by):
+    table = TABLE | {"size": [1.0] * 3, "site": ["a"] * 3}
+    fleet = mo.fleet(MODEL, table, where="crew: sum(pm_rate * crew_hours) <= size", by=by)
+    fleet.model.asset[1].size = crew_at(3)
+    with pytest.raises(mo.InputError, match="needs a single value"):
+        fleet.solve()
+    fleet.model.crew.deactivate()
+    assert fleet.solve().plan["interval"].to_numpy() == pytest.approx(intervals_at(0), rel=1e-6)
+    fleet.model.crew.activate()
+    fleet.model.asset[:].size = crew_at(3)
+    assert fleet.solve().plan["interval"].to_numpy() == pytest.approx(intervals_at(3), rel=1e-6)
+
+
+def test_groups_come_from_one_column():
+    with pytest.raises(mo.InputError, match="one column"):
+        mo.fleet(MODEL, TABLE, by=["pm_cost", "Crew hours"])
