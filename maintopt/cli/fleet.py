@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from maintopt.cli.options import takes_model
+from maintopt.cli.plots import Plot, draw
 from maintopt.cli.problem import Problem
 from maintopt.cli.tables import TABLE_HELP, DecimalMark, Encoding, Output, Sheet
 from maintopt.errors import InputError
@@ -23,6 +24,7 @@ def fleet(
     table: Annotated[str, typer.Argument(metavar="TABLE", help=TABLE_HELP)],
     by: By = None,
     output: Output = None,
+    plot: Plot = None,
     decimal: DecimalMark = None,
     encoding: Encoding = None,
     sheet: Sheet = None,
@@ -35,12 +37,14 @@ def fleet(
     from maintopt.data.tables import open_table
     from maintopt.reporting.console import Terminal, print_json
     from maintopt.reporting.fleet import show_fleet
+    from maintopt.reporting.plots.style import check_plot
     from maintopt.solvers.result import json_ready
     from maintopt.studies.fleet.api import Fleet
     from maintopt.studies.fleet.assets import Assets, expected_columns
 
     if problem.solver not in (None, "ipopt"):
         raise InputError("a fleet is solved by pricing its limits and by ipopt, so omit --solver")
+    check_plot(plot, [table])
     subject, how = problem.subject(), {"decimal": decimal, "encoding": encoding, "sheet": sheet}
     with open_table(table, expected=expected_columns(subject, by), **how) as rows:
         check_output(output, [table], rows=rows.row_estimate)
@@ -51,6 +55,7 @@ def fleet(
         document["rows"] = json_ready(result.plan.to_dicts())
     elif result.plan is not None:
         write_table([result.plan], output)
+    draw(result, plot, answered=result.plan is not None)
     if problem.json:
         print_json(document)
     else:

@@ -33,21 +33,27 @@ def _show_totals(terminal: Terminal, result: FleetResult) -> None:
     values, objective = dict(result.values), result.objective
     units, failing = values.pop("units"), values.pop("units_run_to_failure")
     terminal.heading(f"Totals over {units:,} unit{'s' if units > 1 else ''}")
-    rows = [[objective.name, number(objective.value)]]
+    # A share that is added up would pass for a share above 1.
+    summed = f"sum of {objective.name}" if f"mean_{objective.name}" in values else objective.name
+    rows = [[summed, number(objective.value)]]
     for name in (objective.name, *result.parts.get(objective.name, ())):
         if (value := values.pop(name, None)) is not None and name != objective.name:
             rows.append([f"  {name}", number(value)])
     extra, own = values.pop("extra_cost", 0), values.pop(f"own_{objective.name}", None)
     terminal.table([*rows, *([name, number(value)] for name, value in values.items())], "<>")
     if extra > 0 and own:
-        terminal.paragraph(
-            f"The limits add {number(extra)} ({percent(extra / abs(own))}) to the cost of "
-            "every asset at its own optimum.",
-            lead="  ",
-        )
+        terminal.paragraph(_effect_of_limits(result, extra, own), lead="  ")
     if failing:
         verb = "is" if failing == 1 else "are"
         terminal.paragraph(f"{failing:,} of the units {verb} best run to failure.", lead="  ")
+
+
+def _effect_of_limits(result: FleetResult, extra: float, own: float) -> str:
+    name = "cost" if result.objective.name == "cost_rate" else result.objective.name
+    # On their own, assets may drive a rate to nearly 0, and a share of that says nothing.
+    amount = number(extra) + (f" ({percent(extra / abs(own))})" if extra < 100 * abs(own) else "")
+    change = f"add {amount} to" if result.objective.sense == "minimize" else f"take {amount} from"
+    return f"The limits {change} the {name} of every asset at its own optimum."
 
 
 def _show_limits(terminal: Terminal, result: FleetResult) -> None:

@@ -69,6 +69,11 @@ class Instances:
                     f"'{name}'? Rename it, or keep it as it is and give {name} a value with --set."
                 )
             notes.append(f"Column {quote(column)} is not {name}, and is only passed through.")
+        if subject.fitted and (lost := [n for n in ("shape", "scale") if n in self.columns]):
+            notes.append(
+                f"The rows have their own {' and '.join(lost)}, which is used in place of the fit "
+                "to --records."
+            )
         if not (self.columns or self._alike):
             raise InputError(
                 f"{table.name}: no column is a parameter of the model. The columns are "

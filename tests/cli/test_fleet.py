@@ -152,3 +152,31 @@ def test_a_name_that_one_model_lacks_is_laid_to_that_model(run):
     done = run("fleet age-replacement mixed.csv --example --where 'mean(availability) >= 0.9'")
     assert done.status == 2
     assert "For block-replacement, the model of line 3: --where" in done.err
+
+
+def test_the_summary_names_another_objective(run):
+    budget = "--where 'sum(pm_rate) <= 0.03' -o plan.csv"
+    said = " ".join(run(f"{FLEET} --minimize failure_rate {budget}").out.split())
+    # Each asset fails at the rate T / 100², and gets T = 100.
+    assert "The limits add 0.03 to the failure_rate" in said
+    said = " ".join(run(f"{FLEET} --maximize reliability {budget}").out.split())
+    # One asset is given up, and the other two get T = 200 / 3.
+    assert f"sum of reliability {2 * np.exp(-4 / 9):.4f}" in said
+    assert "from the reliability" in said
+
+
+def test_a_fit_that_the_columns_replace_is_pointed_out(run):
+    Path("lives.csv").write_text("time\n80\n95\n100\n120\n135\n")
+    Path("assets.csv").write_text("shape,scale,pm_cost\n2,100,5\n")
+    given = "minimal-repair assets.csv --example --records lives.csv --set lifetime=weibull --json"
+    for command in ("fleet", "sweep"):
+        done = run(f"{command} {given}")
+        assert done.json["rows"][0]["interval"] == pytest.approx(100)
+        assert "own shape and scale, which is used in place of the fit" in done.out
+
+
+def test_a_plan_is_drawn_if_there_is_one(run):
+    assert run(f"{FLEET} {CREW} --plot plan.svg").status == 0
+    assert "<svg" in Path("plan.svg").read_text()
+    done = run(f"{FLEET} {CREW} --where 'interval <= 10' --plot none.svg")
+    assert (done.status, Path("none.svg").exists()) == (1, False)

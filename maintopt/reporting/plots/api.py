@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 DRAWERS: dict[str, str] = {
     "maintopt.Comparison": "plots.profile:draw_profile",
     "maintopt.Fit": "plots.probability:draw_fit",
+    "maintopt.FleetResult": "plots.fleet:draw_fleet",
     "maintopt.Result": "plots.policy:draw_result",
     "maintopt.Sensitivity": "plots.tornado:draw_tornado",
     "maintopt.Frontier": "plots.front:draw_front",
@@ -32,7 +33,7 @@ def plot(thing: Any, path: str | Path | None = None, **options: Any) -> "Figure"
             of a paper's figure, such as `"guo-2"`.
         path: A PNG, SVG or PDF file to write as well.
         **options: For a sweep's table, `x` and `y`: the columns that were varied, and those to
-            draw. Each is a name or a list of names.
+            draw. Each is a name or a list of names. For a fleet's result, `x`: the decision.
 
     Returns:
         A Matplotlib figure, which needs no display and is yours to edit.

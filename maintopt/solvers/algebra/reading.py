@@ -35,7 +35,10 @@ def as_model(source: object) -> Model:
     if not isinstance(source, pyo.Block) and callable(build := getattr(source, "build", None)):
         source = build()
     if not isinstance(source, pyo.Block) or not source.is_constructed():
-        raise InputError(f"expected a Pyomo ConcreteModel or a formulation, not {quote(source)}")
+        given = quote(source)
+        if type(source).__name__ == "Fleet":
+            given = "a fleet. Solve it with its own solve()"
+        raise InputError(f"expected a Pyomo ConcreteModel or a formulation, not {given}")
     return source
 
 

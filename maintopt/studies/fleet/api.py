@@ -118,6 +118,7 @@ class Fleet:
         result = judged(result, linked, solved, plan)
         frame = plan_frame(parts, plan, alone, proven=result.status == "optimal")
         costs = [*result.parts, *(name for names in result.parts.values() for name in names)]
+        costs.append(f"own_{result.objective.name}")
         values = fleet_totals(frame, counts, costs)
         split = {
             total: names for total, names in result.parts.items() if {total, *names} <= {*values}

@@ -193,3 +193,21 @@ def test_an_edited_limit_that_came_from_a_column_counts(by):
 def test_groups_come_from_one_column():
     with pytest.raises(mo.InputError, match="one column"):
         mo.fleet(MODEL, TABLE, by=["pm_cost", "Crew hours"])
+
+
+def test_a_fleet_is_not_taken_for_a_model():
+    with pytest.raises(mo.InputError, match=r"its own solve\(\)"):
+        mo.solve(mo.fleet(MODEL, TABLE))
+
+
+@pytest.mark.parametrize("frame", [dict, lambda table: pd.DataFrame(table).set_index("tag")])
+def test_the_plot_shows_each_move_with_the_dearest_first(frame):
+    table = frame(TABLE | {"tag": ["a", "b", "c"]})
+    result = mo.fleet(MODEL, table, where=f"sum(pm_rate * crew_hours) <= {crew_at(3)}").solve()
+    own, best = intervals_at(0), intervals_at(3)
+    extra = PM_COST * (1 / best - 1 / own) + 5e-4 * (best - own)
+    order, (moves, costs) = np.argsort(-extra), mo.plot(result).axes
+    assert [label.get_text() for label in moves.get_yticklabels()] == ["abc"[i] for i in order]
+    drawn = np.array([line.get_xdata() for line in moves.lines])
+    assert drawn == pytest.approx(np.array([own[order], best[order]]), rel=1e-6)
+    assert [bar.get_width() for bar in costs.patches] == pytest.approx(extra[order], rel=1e-5)
