@@ -10,6 +10,7 @@ import polars as pl
 
 from maintopt.solvers.algebra.operations import Floats
 from maintopt.solvers.conflicts import phrase, sentence
+from maintopt.solvers.interface import OUT_OF_TIME
 from maintopt.solvers.outcome import FEASIBLE
 from maintopt.solvers.prices import BINDING
 from maintopt.solvers.result import Check, Conflict, ConstraintResult, Result
@@ -40,7 +41,9 @@ class FleetResult(Result):
         return document
 
 
-def judged(result: FleetResult, linked: Linked, solved: Solved, plan: Plan) -> FleetResult:
+def judged(
+    result: FleetResult, linked: Linked, solved: Solved, plan: Plan, *, late: bool
+) -> FleetResult:
     """With the status, the objective, the bound, and how each shared constraint stands."""
     plant, rows = linked.plant(solved.rows), [row or Row({}, 0.0) for row in solved.rows]
     totals, margins = plant.totals(plan).tolist(), plant.margins(plan)
@@ -68,7 +71,7 @@ def judged(result: FleetResult, linked: Linked, solved: Solved, plan: Plan) -> F
     closed, unsettled = gap is not None and gap <= CLOSED, int((plan.status == FEASIBLE).sum())
     notes = []
     if not closed:
-        notes.append(_open_gap(gap, all(linked.exact_rows())))
+        notes.append(_open_gap(gap, all(linked.exact_rows()), late))
     if unsettled:
         notes.append(f"{unsettled:,} of the assets have no optimum: see the plan's messages.")
     return replace(
@@ -88,8 +91,10 @@ def _room(below: float, above: float) -> float:
     return math.inf if below == -math.inf or above == math.inf else float(above - below)
 
 
-def _open_gap(gap: float | None, separable: bool) -> str:
+def _open_gap(gap: float | None, separable: bool, late: bool) -> str:
     why = "With a --time-limit, the search goes on for as long as it can."
+    if late:
+        why = f"{OUT_OF_TIME} A longer one may close the gap."
     if not separable:
         why = "No bound takes in what is not linear in the sums over assets."
     within = "" if gap is None else f", and within {100 * gap:.2g} % of the best there can be"

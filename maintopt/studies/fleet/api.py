@@ -115,7 +115,7 @@ class Fleet:
             late = f" {OUT_OF_TIME}" if time.monotonic() > deadline else ""
             message = f"No plan was found that meets the limits, nor a proof that none does.{late}"
             return replace(result, message=message), None
-        result = judged(result, linked, solved, plan)
+        result = judged(result, linked, solved, plan, late=time.monotonic() > deadline)
         frame = plan_frame(parts, plan, alone, proven=result.status == "optimal")
         costs = [*result.parts, *(name for names in result.parts.values() for name in names)]
         costs.append(f"own_{result.objective.name}")
