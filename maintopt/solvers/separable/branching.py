@@ -42,6 +42,13 @@ def optimise(plant: Plant, like: Plan, deadline: float, *, any_plan: bool = Fals
         gap = search.cost - root.bound
         search.finish(root, rounded(root, gap) or root.likeliest())
     bound = search.branch(root)
+    if search.plan is None and bound < math.inf:
+        # Out of time or of splits. A plan that ignores the cost may still meet the limits.
+        totals = plant.totals(root.response)
+        towards = ((totals > plant.high) * 1.0 - (totals < plant.low)) / plant.sizes
+        towards += root.prices / plant.sizes[0]
+        if towards[1:].any() and (frugal := root.visit(np.concatenate([[0.0], towards[1:]]))):
+            search.finish(root, frugal)
     return Best(search.plan, search.prices, min(bound, search.cost))
 
 

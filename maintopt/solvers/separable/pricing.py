@@ -111,7 +111,11 @@ def _priced(problem: Problem) -> Problem:
 def has_unseen_tail(problem: Problem, variable: int) -> bool:
     """Whether policies lie between the end of a variable's range and running to failure."""
     span = problem.variables[variable].span
-    return bool(span and span.capped) and _FLOOR not in problem.parameters
+    return bool(span and span.capped) and not is_floored(problem)
+
+
+def is_floored(problem: Problem) -> bool:
+    return _FLOOR in problem.parameters
 
 
 def with_competing_limit(part: Part, own_objective: Floats, at_limit: Flags) -> Part:

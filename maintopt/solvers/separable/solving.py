@@ -9,7 +9,7 @@ from maintopt.solvers.algebra.operations import Floats
 from maintopt.solvers.outcome import FEASIBLE
 from maintopt.solvers.separable.branching import optimise
 from maintopt.solvers.separable.plant import Plan, Plant
-from maintopt.solvers.separable.pricing import respond, with_competing_limit
+from maintopt.solvers.separable.pricing import is_floored, respond, with_competing_limit
 from maintopt.solvers.separable.shortfalls import Shortfall, shortfalls
 
 
@@ -74,7 +74,10 @@ def _solve(plant: Plant, alone: Plan, at_best: bool, deadline: float) -> Solutio
             complete = False
         else:
             plan.update(assets, best.plan)
-            prices[rows], floors[assets] = best.prices[1:], best.bound / len(assets)
+            prices[rows] = best.prices[1:]
+            # With no time for a bound, the assets' own optima are one, if they are true minima.
+            if best.bound > -math.inf or any(map(is_floored, (p.problem for p in some.parts))):
+                floors[assets] = best.bound / len(assets)
     if conflicts or not complete:
         return Solution(None, prices, math.inf if conflicts else -math.inf, conflicts)
     return Solution(plan, prices, float(floors.sum()))

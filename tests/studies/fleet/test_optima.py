@@ -241,6 +241,17 @@ def test_two_limits_conflict_with_each_other():
     assert result.message.startswith("crew and outages conflict")
 
 
+def test_with_no_time_there_is_still_a_plan_and_a_bound():
+    table = {"shape": np.linspace(1.5, 4, 2000)}
+    alone = mo.sweep(mo.AgeReplacement.example(), table)
+    cap = 0.01 * alone["pm_rate"].sum()
+    fleet = mo.fleet(mo.AgeReplacement.example(), table, where=f"sum(pm_rate) <= {cap}")
+    result, best = fleet.solve(time_limit=1e-3), fleet.solve()["cost_rate"]
+    assert result.plan["pm_rate"].sum() <= cap * (1 + 1e-9)
+    assert alone["cost_rate"].sum() * (1 - 1e-9) <= result.bound <= best * (1 + 1e-9)
+    assert best <= result["cost_rate"] * (1 + 1e-9)
+
+
 def test_casadi_stands_in_for_cyipopt(monkeypatch):
     monkeypatch.setattr(ipopt, "cyipopt_module", lambda: None)
     table = repairables(4)
