@@ -20,6 +20,12 @@ def seconds(run: Callable[[], object], repeats: int = 1) -> float:
     return statistics.median(times)
 
 
+def in_turn(*runs: Callable[[], object], repeats: int) -> list[float]:
+    """Each run's median time. They take turns, so that a change in the machine's speed hits all."""
+    times = [[seconds(run) for run in runs] for _ in range(repeats)]
+    return [statistics.median(each) for each in zip(*times, strict=True)]
+
+
 @contextmanager
 def one_core() -> Iterator[None]:
     """Pin every thread of this process to one core, where the system can."""

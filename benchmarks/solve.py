@@ -3,7 +3,8 @@
 import subprocess
 import sys
 
-from common import heading, line, seconds
+import numpy as np
+from common import heading, in_turn, line, seconds
 
 import maintopt as mo
 
@@ -11,7 +12,7 @@ import maintopt as mo
 def warm_against_rebuilt(formulation: type[mo.Formulation], name: str) -> None:
     model = formulation.example().build()
     mo.solve(model)
-    values = [model.component(name).value * (1 + step / 1000) for step in range(100)]
+    values = model.component(name).value * np.random.default_rng(0).uniform(0.9, 1.1, 10)
 
     def warm() -> None:
         for value in values:
@@ -22,7 +23,7 @@ def warm_against_rebuilt(formulation: type[mo.Formulation], name: str) -> None:
         for value in values:
             mo.solve(formulation.example(**{name: value}).build())
 
-    fast, slow = seconds(warm, 3) / len(values), seconds(rebuilt, 3) / len(values)
+    fast, slow = (took / len(values) for took in in_turn(warm, rebuilt, repeats=21))
     figure = f"{fast * 1e3:.1f} / {slow * 1e3:.1f} ms = {slow / fast:.1f}x"
     line(f"{formulation.name}: warm / rebuilt, check included", figure, "3x", slow > 3 * fast)
 
@@ -33,6 +34,8 @@ def main() -> None:
     warm_against_rebuilt(mo.SparesInterval, "pm_cost")
     warm_against_rebuilt(mo.MarkovInspection, "minor_cost")
     warm_against_rebuilt(mo.FalliblePM, "pm_cost")
+    warm_against_rebuilt(mo.AgeReplacement, "pm_cost")
+    warm_against_rebuilt(mo.MinimalRepair, "pm_cost")
     guo = seconds(lambda: mo.solve(mo.ImperfectPM.example().build()), 5)
     line("imperfect-pm: build, compile, solve and check", f"{guo:.2f} s", "0.5 s", guo < 0.5)
 

@@ -12,7 +12,7 @@ import numpy as np
 import polars as pl
 import psutil
 import pyomo.environ as pyo
-from common import heading, line, one_core, seconds
+from common import heading, in_turn, line, one_core, seconds
 from scipy.optimize.elementwise import find_root
 from scipy.special import gamma
 
@@ -56,10 +56,7 @@ def block() -> None:
         "worst difference in cost from the hand-derived root", f"{worst:.1e}", "1e-7", worst < 1e-7
     )
     with one_core():
-        hand, ours = (
-            seconds(lambda: block_by_hand(rows), 3),
-            seconds(lambda: mo.sweep(BLOCK, rows), 3),
-        )
+        hand, ours = in_turn(lambda: block_by_hand(rows), lambda: mo.sweep(BLOCK, rows), repeats=5)
     line("hand-derived condition under find_root", f"{1e6 / hand:,.0f} rows/s")
     line(
         "sweep, one core", f"{1e6 / ours:,.0f} rows/s = {hand / ours:.2f}x", "0.5x", hand > ours / 2
@@ -100,15 +97,19 @@ def guo() -> None:
     mo.sweep(example, rows[:2], where=where)
 
     def rebuilding() -> None:
-        for row in rows[:40].iter_rows(named=True):
+        for row in rows[:100].iter_rows(named=True):
             m = mo.ImperfectPM.example(**row).build()
             m.life = pyo.Constraint(expr=m.interval * m.periods <= 90)
             mo.solve(m)
 
-    fast = count / seconds(lambda: mo.sweep(example, rows, where=where))
-    ipopt = 100 / seconds(lambda: mo.sweep(example, rows[:100], where=where, solver="ipopt"))
-    rebuilt = 40 / seconds(rebuilding)
-    line("rebuilding for each row (40 rows)", f"{rebuilt:.1f} rows/s")
+    times = in_turn(
+        lambda: mo.sweep(example, rows, where=where),
+        lambda: mo.sweep(example, rows[:100], where=where, solver="ipopt"),
+        rebuilding,
+        repeats=5,
+    )
+    fast, ipopt, rebuilt = np.array([count, 100, 100]) / times
+    line("rebuilding for each row (100 rows)", f"{rebuilt:.1f} rows/s")
     line(
         "--solver ipopt (100 rows)",
         f"{ipopt:.1f} rows/s = {ipopt / rebuilt:.1f}x",

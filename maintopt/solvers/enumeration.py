@@ -29,6 +29,8 @@ def enumerate_cases(method: Method, job: Job, *, stacks: bool = False) -> Attemp
 
 def _each_lane(method: Method, job: Job, stacks: bool) -> Attempt:
     lanes, at = _with_starts(job.lanes)
+    if len(lanes) == 1 and (attempt := _from_last_optimum(method, job, lanes)):
+        return attempt
     first_points, floors = at.copy(), np.full(len(lanes), -np.inf)
     if stacks and len(lanes) > 2:
         size = max(1, _MOST_STACKED_VARIABLES // len(at))
@@ -60,6 +62,17 @@ def _each_lane(method: Method, job: Job, stacks: bool) -> Attempt:
     if len(done) < len(lanes):
         lanes, at = lanes.take(np.array(done)), at[:, done]
     return _best(job, lanes, at, [claims[index] for index in done])
+
+
+def _from_last_optimum(method: Method, job: Job, lane: Lanes) -> Attempt | None:
+    """None unless that start leads straight to a point that no trial point beats."""
+    if job.last_optimum is None:
+        return None
+    at, claim, message = descend(method, job, lane, lane.coordinates(job.last_optimum), near=True)
+    if claim != "optimal" or len(second_starts(lane, at)[0]):
+        return None
+    attempt = _best(job, lane, at, [(claim, message)])
+    return None if attempt.point is None else attempt
 
 
 def _second_chances(

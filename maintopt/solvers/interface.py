@@ -49,6 +49,8 @@ class Job:
     log: bool = False
     keep: Callable[[Floats], None] | None = None
     around: Floats | None = None
+    # The optimum for parameters close to these, from which a descent takes fewer steps.
+    last_optimum: Floats | None = None
 
     @cached_property
     def lanes(self) -> Lanes:

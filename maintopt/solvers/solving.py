@@ -24,6 +24,9 @@ from maintopt.solvers.registry import find_solver
 from maintopt.solvers.result import Objective, Result
 from maintopt.solvers.running import checked_options
 
+# The last optimum is a start if no parameter has changed by more than this share.
+_NEARBY = 0.25
+
 
 def solve(
     model: Model,
@@ -53,11 +56,14 @@ def solve(
     problem, about = translation.problem, annotations_of(model)
     provers = installed_provers() if certify else []
     job = Job(problem, parameters, time.monotonic() + seconds, checked_options(options), log)
+    if chosen.name == "ipopt" and not (options or log):
+        job = replace(job, last_optimum=_nearby_optimum(translation, parameters))
     checked, certificate = checked_run(chosen, job), None
     if certify or chosen.abilities.search == "proof":
         checked, certificate = certified(chosen, job, checked, provers)
     outcome, attempt = checked.outcome, checked.attempt
     status = STATUSES[outcome.status[0]]
+    translation.solved = (parameters, outcome.points) if status == "optimal" else None
     objective = Objective(
         problem.objective_name, "minimize" if problem.sense > 0 else "maximize", None
     )
@@ -110,6 +116,13 @@ def solve(
     result = replace(result, seconds=time.perf_counter() - started)
     remember(result, model, problem, parameters, outcome.points)
     return result
+
+
+def _nearby_optimum(translation: Translation, parameters: Floats) -> Floats | None:
+    if translation.solved is None:
+        return None
+    before, point = translation.solved
+    return None if (abs(parameters - before) > _NEARBY * abs(before)).any() else point
 
 
 def checked_limit(time_limit: object) -> float:

@@ -21,6 +21,27 @@ def test_ipopt_and_the_grid_agree(name):
     assert verdicts.count("agrees") >= 10
 
 
+@pytest.mark.parametrize(
+    ("formulation", "name", "factor"),
+    [
+        (mo.BlockReplacement, "pm_cost", 1.1),
+        (mo.AgeReplacement, "shape", 0.85),
+        (mo.SparesInterval, "min_reliability", 1.12),
+        (mo.SparesInterval, "min_reliability", 0.8),
+    ],
+)
+def test_the_solve_before_changes_no_answer(formulation, name, factor):
+    """Small steps start from the last optimum, and here lead over a change of status or bound."""
+    m = formulation.example().build()
+    for _ in range(8):
+        warm = mo.solve(m)
+        cold = mo.solve(formulation.example(**{name: m.component(name).value}), "grid")
+        assert (warm.status, warm.solver) == (cold.status, "ipopt")
+        assert warm.objective.value == pytest.approx(cold.objective.value, rel=1e-9)
+        assert warm["interval"] == pytest.approx(cold["interval"], rel=1e-4)
+        m.component(name).value *= factor
+
+
 @every_model
 def test_a_nudge_raises_the_cost_in_pyomos_own_arithmetic(name):
     m, table = draw(name, 6, seed=3)

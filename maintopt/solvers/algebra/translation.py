@@ -10,6 +10,7 @@ from maintopt.annotations import Component, Expr, Model, annotations_of
 from maintopt.errors import InputError
 from maintopt.solvers.algebra.evaluation import size_of
 from maintopt.solvers.algebra.graph import CONTINUOUS, INTEGER, PARAMETER, Graph, Node
+from maintopt.solvers.algebra.operations import Floats
 from maintopt.solvers.algebra.problem import Problem, Quantity, Relation, Side, Span, Variable
 from maintopt.solvers.algebra.tracing import Tracer
 
@@ -32,6 +33,8 @@ class Translation:
         for kind in model.collect_ctypes(active=True).difference(_READABLE):
             name = next(model.component_objects(kind, active=True)).name
             raise InputError(f"'{name}' is a {kind.__name__}, and only algebra can be solved")
+        # The parameters and the point of the last solve that found an optimum.
+        self.solved: tuple[Floats, Floats] | None = None
         self._model, self._about, self._graph = model, annotations_of(model), Graph()
         self._hidden = {id(member) for part in self._about.hidden for member in members(part)}
         every_variable = list(model.component_data_objects(pyo.Var))
