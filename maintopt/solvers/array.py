@@ -15,6 +15,8 @@ from maintopt.solvers.search.scanning import Found, found_at, scan
 
 # The density of the second look at an instance that the coarse grid leaves in doubt.
 _CLOSER = 5
+# Instances whose answers are weighed and evaluated at a time.
+_JUDGED = 8192
 
 
 def fits(problem: Problem) -> bool:
@@ -26,10 +28,9 @@ def solve_all(problem: Problem, parameters: Floats) -> tuple[Outcome, Flags]:
     count = parameters.shape[1]
     outcome, unsettled = Outcome.blank(problem, count), np.zeros(count, dtype=bool)
     finite = _search(problem, parameters)
-    for part in batches(problem, parameters):
-        given, found, limit = parameters[:, part], finite.take(np.arange(count)[part]), None
-        if problem.limit:
-            limit = grid.search(all_lanes(problem.limit, given), given, _CLOSER)
+    for part in (slice(first, first + _JUDGED) for first in range(0, count, _JUDGED)):
+        given, found = parameters[:, part], finite.take(np.arange(count)[part])
+        limit = _closely(problem.limit, given) if problem.limit else None
         outcome.update(part, conclude(problem, given, found, limit))
         # The kernel is a rewritten form, so the model as written has the last word.
         objective, breach = assess(problem, given, found.points)
@@ -47,15 +48,21 @@ def _search(problem: Problem, parameters: Floats) -> Found:
         given = parameters[:, part]
         some, doubtful[part] = _glance(all_lanes(problem, given), given)
         found.update(part, some)
-    again = np.flatnonzero(doubtful)
-    for part in batches(problem, parameters[:, again]) if len(again) else ():
-        given = parameters[:, again[part]]
-        found.update(again[part], grid.search(all_lanes(problem, given), given, _CLOSER))
+    if len(again := np.flatnonzero(doubtful)):
+        found.update(again, _closely(problem, parameters[:, again]))
+    return found
+
+
+def _closely(problem: Problem, parameters: Floats) -> Found:
+    found = Found.nothing(problem, parameters.shape[1])
+    for part in batches(problem, parameters):
+        given = parameters[:, part]
+        found.update(part, grid.search(all_lanes(problem, given), given, _CLOSER))
     return found
 
 
 def _glance(lanes: Lanes, parameters: Floats) -> tuple[Found, Flags]:
-    coordinates, value, basins = scan(lanes, density=1)
+    coordinates, value, basins = scan(lanes, density=1, winners=True)
     found = found_at(lanes, coordinates, value, parameters)
     # No point, no optimum short of an open end, or several basins: one more may hide in a cell.
     doubtful = (found.objective == np.inf) | ((found.edge != 0) & ~found.capped)

@@ -34,6 +34,14 @@ def _polynomial(z: Any, *coefficients: Any) -> Any:
     return total
 
 
+def _gate(switch: Any, value: Any) -> Any:
+    product = switch * value
+    # Over lanes the values are far fewer than the products, and are most often finite.
+    if np.size(value) < np.size(product) and np.isfinite(value).all():
+        return product
+    return np.where(switch == 0, 0.0, product)
+
+
 def _truth(test: Callable[..., Any]) -> Callable[..., Any]:
     return lambda *operands: test(*operands) * 1.0
 
@@ -50,7 +58,7 @@ NUMPY: dict[str, Callable[..., Any]] = {
     "min": np.minimum,
     "max": np.maximum,
     # A product in which a zero on the left also cancels an overflow on the right.
-    "gate": lambda switch, value: np.where(switch == 0, 0.0, switch * value),
+    "gate": _gate,
     "polynomial": _polynomial,
     "le": _truth(np.less_equal),
     "lt": _truth(np.less),

@@ -15,7 +15,7 @@ from maintopt.solvers.search.kernel import Kernel, kernel_of
 # How far beyond its expected range, or its known scale, an unbounded variable is followed.
 REACH = 1e6
 _SAFE_POWER = 1e120
-_MOST_LANES, _MOST_VALUES = 8192, 8_000_000
+_MOST_LANES, _MOST_VALUES = 32_768, 20_000_000
 
 
 @dataclass(frozen=True)
@@ -195,7 +195,7 @@ def _box(kernel: Kernel, ranges: Floats, floor: Floats, ceiling: Floats) -> dict
             start, width = -10 * size, 20 * size
         # Where bounds cut into the expected range, the core slides aside and keeps its width.
         core_low[at] = np.maximum(np.minimum(start, high[at] - width), low[at])
-        core_high[at] = np.minimum(core_low[at] + width, high[at])
+        core_high[at] = np.minimum(np.maximum(start, low[at]) + width, high[at])
     return {
         **{"floor": floor, "ceiling": ceiling, "low": low, "high": high},
         **{"core_low": core_low, "core_high": core_high},

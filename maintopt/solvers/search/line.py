@@ -15,29 +15,45 @@ from maintopt.solvers.search.lanes import Lanes, merit
 from maintopt.solvers.search.spacing import grid_points, point_count
 
 # Grid cells evaluated at a time: few enough for the arrays to stay in the cache.
-_CELLS = 32_000
+_CELLS = 64_000
 # A dip shallower than this share of the value is rounding.
 _NOISE = 1e-13
 
 
 @dataclass
 class _Brackets:
-    """Runs of neighbouring grid points, with a curve's values there."""
+    """Runs of neighbouring grid points, with a curve's values there.
+
+    The objective is nowhere in a run below its floor.
+    """
 
     lanes: list[Ints] = field(default_factory=list)
     at: list[Floats] = field(default_factory=list)
     values: list[Floats] = field(default_factory=list)
+    floors: list[Floats] = field(default_factory=list)
 
-    def add(self, first_lane: int, marked: Flags, length: int, grid: Floats, curve: Floats) -> None:
-        cells, width = np.flatnonzero(marked), grid.shape[1]
-        run = cells + width * np.arange(length)[:, None]
-        self.extend(first_lane + cells % width, grid.take(run), curve.take(run))
+    def add(
+        self, first: int, marked: Flags, length: int, grid: Floats, curve: Floats, lows: Floats
+    ) -> None:
+        if len(cells := np.flatnonzero(marked)):
+            width = grid.shape[1]
+            run = cells + width * np.arange(length)[:, None]
+            self.extend(first + cells % width, grid.take(run), curve.take(run))
+            self.floors.append(lows.take(run).min(axis=0))
 
     def extend(self, lanes: Ints, at: Floats, values: Floats) -> None:
         if len(lanes):
             self.lanes.append(lanes)
             self.at.append(at)
             self.values.append(values)
+
+    def below(self, ceilings: Floats) -> "_Brackets":
+        """Those in which the objective may be below their lane's ceiling."""
+        hopeful = _Brackets()
+        for lanes, at, values, floors in zip(*vars(self).values(), strict=True):
+            kept = np.flatnonzero(floors <= ceilings[lanes])
+            hopeful.extend(lanes[kept], at[:, kept], values[:, kept])
+        return hopeful
 
     def joined(self) -> tuple[Ints, Floats, Floats]:
         """In the order of the lanes, in which their data are quickest to fetch."""
@@ -59,8 +75,11 @@ class Line:
         self._data = np.vstack([lanes.statics, others]) if len(others) else lanes.statics
         self._position = len(lanes.statics) + axis
 
-    def search(self, density: int) -> tuple[Floats, Floats, Ints]:
-        """Each lane's best coordinate, its merit there, and the number of basins seen."""
+    def search(self, density: int, *, winners: bool = False) -> tuple[Floats, Floats, Ints]:
+        """Each lane's best coordinate, its merit there, and the number of basins seen.
+
+        With `winners`, that holds only for the best lane of each instance, which saves time.
+        """
         kernel, count = self._kernel, len(self._lanes)
         dips = _Brackets()
         crossings, hollows, humps = ([_Brackets() for _ in kernel.curved] for _ in range(3))
@@ -72,13 +91,16 @@ class Line:
             grid = grid_points(self._lanes.take(part), self._axis, density)
             curves = program(self._inputs(grid, self._data[:, part]))
             objective, *excesses = (_defined(curve, grid.shape) for curve in curves)
-            dips.add(first, _dips(objective), 3, grid, objective)
+            lows, dipping = objective.copy() if excesses else objective, _dips(objective)
+            dips.add(first, dipping, 3, grid, objective, lows)
+            if excesses:
+                np.copyto(lows[1:-1], -np.inf, where=dipping)
             for side, excess in enumerate(excesses):
                 broken = excess > 0
-                crossings[side].add(first, broken[1:] != broken[:-1], 2, grid, excess)
+                crossings[side].add(first, broken[1:] != broken[:-1], 2, grid, excess, lows)
                 # A band narrower than a cell shows only as a turn towards zero.
-                hollows[side].add(first, _dips(excess) & broken[1:-1], 3, grid, excess)
-                humps[side].add(first, _dips(-excess) & ~broken[1:-1], 3, grid, excess)
+                hollows[side].add(first, _dips(excess) & broken[1:-1], 3, grid, excess, lows)
+                humps[side].add(first, _dips(-excess) & ~broken[1:-1], 3, grid, excess, lows)
                 objective = np.where(
                     excess != 0 if kernel.curved[side] else broken, np.inf, objective
                 )
@@ -97,10 +119,14 @@ class Line:
             lanes, at, values = dips.joined()
             tips, f_tips = self._minima(kernel.objective, 1, lanes, at, values)
             if kernel.curved:
-                found.append((lanes, tips))
-            else:
-                keep(lanes, tips, np.where(f_tips > -np.inf, f_tips, np.inf))
+                f_tips = merit(kernel, self._inputs(tips, self._data_of(lanes)), tips.shape)
+            keep(lanes, tips, np.where(f_tips > -np.inf, f_tips, np.inf))
             basins = np.bincount(lanes, minlength=count)
+        if winners and kernel.curved:
+            ceilings = _ceilings(self._lanes.instance, f_best)
+            crossings, hollows, humps = (
+                [each.below(ceilings) for each in kind] for kind in (crossings, hollows, humps)
+            )
         for side, node in enumerate(kernel.excesses):
             for sign, turns in ((1, hollows[side]), (-1, humps[side])):
                 if turns.lanes:
@@ -156,6 +182,14 @@ class Line:
             pair, f_pair = np.stack([at[end], tip]), np.stack([values[end], sign * f_tip])
             crossings.extend(lanes[passed], pair[:, passed], f_pair[:, passed])
         return lanes, tip
+
+
+def _ceilings(instance: Ints, merits: Floats) -> Floats:
+    """For each lane, a little more than the best merit of its instance."""
+    lowest = np.full(instance.max() + 1, np.inf)
+    np.minimum.at(lowest, instance, merits)
+    ceilings: Floats = (lowest + 1e-9 * np.abs(lowest))[instance]
+    return ceilings
 
 
 def _defined(values: Floats, shape: tuple[int, ...]) -> Floats:

@@ -45,14 +45,17 @@ class Found:
             array[..., instances] = getattr(other, name)
 
 
-def scan(lanes: Lanes, density: int) -> tuple[Floats, Floats, Ints]:
-    """Each lane's best coordinates, its merit there, and the number of basins seen."""
+def scan(lanes: Lanes, density: int, *, winners: bool = False) -> tuple[Floats, Floats, Ints]:
+    """Each lane's best coordinates, its merit there, and the number of basins seen.
+
+    With `winners`, that need only hold for the best lane of each instance.
+    """
     axes, centre = len(lanes.kernel.axes), (lanes.core_low + lanes.core_high) / 2
     basins = np.zeros(len(lanes), dtype=np.intp)
     if not len(lanes) or (lanes.low == lanes.high).all():
         return lanes.low, lanes.merit(lanes.low), basins
     if axes == 1:
-        best, value, basins = Line(lanes, 0, centre).search(density)
+        best, value, basins = Line(lanes, 0, centre).search(density, winners=winners)
         return best[None], value, basins
     if axes == MOST_AXES_COVERED:
         (one, f_one), (other, f_other) = (_nested(lanes, inner) for inner in range(axes))

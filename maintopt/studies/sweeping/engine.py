@@ -23,7 +23,7 @@ from maintopt.studies.sweeping.workers import Pool
 
 AUDITED_ROWS = 16
 # A chunk is about a second's work or less, which is all that an interruption can cost.
-_MOST_ROWS, _ARRAY_WORK, _SINGLE_SOLVES = 65_536, 40_000_000, 200
+_MOST_ROWS, _ARRAY_WORK, _SINGLE_SOLVES = 65_536, 80_000_000, 200
 
 
 @dataclass
