@@ -203,6 +203,8 @@ def _dips(curve: Floats) -> Flags:
     falling = curve[1:] < curve[:-1]
     marked = falling[:-1] & ~falling[1:]
     cells, width = np.flatnonzero(marked), curve.shape[1]
+    if not len(cells):
+        return marked
     left, middle, right = curve.take(cells + width * np.arange(3)[:, None])
     with np.errstate(invalid="ignore"):
         deep = np.maximum(left, right) - middle > _NOISE * np.abs(middle)
