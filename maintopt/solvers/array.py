@@ -17,6 +17,7 @@ from maintopt.solvers.search.scanning import Found, found_at, scan
 _CLOSER = 5
 # Instances whose answers are weighed and evaluated at a time.
 _JUDGED = 8192
+_KEPT_BYTES = 31 * 2**20
 
 
 def fits(problem: Problem) -> bool:
@@ -25,6 +26,9 @@ def fits(problem: Problem) -> bool:
 
 def solve_all(problem: Problem, parameters: Floats) -> tuple[Outcome, Flags]:
     """Every instance's outcome, and which of them are unsettled and need another solver."""
+    # Once it has freed a block this large, glibc keeps smaller ones for reuse (mallopt(3),
+    # M_MMAP_THRESHOLD). Otherwise each batch's arrays are paged in afresh.
+    np.empty(_KEPT_BYTES, dtype=np.uint8)
     count = parameters.shape[1]
     outcome, unsettled = Outcome.blank(problem, count), np.zeros(count, dtype=bool)
     finite = _search(problem, parameters)

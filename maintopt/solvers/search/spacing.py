@@ -36,8 +36,12 @@ def spread(lanes: Lanes, axis: int, shares: Floats) -> Floats:
     coordinates: Floats = start + even
     for sign, gap, tail in ((-1, below, before), (1, above, after)):
         if (gap > tail).any():
-            beyond = np.maximum(-even if sign < 0 else even - width, 0)
-            coordinates += beyond * beyond * (sign * (gap - tail) / np.maximum(tail * tail, 1e-200))
+            # Of a grid, only the rows near an end can lie in its tail.
+            near = (shares if sign < 0 else 1 - shares) < _TAIL
+            rows = near.any(axis=1) if shares.ndim > 1 else slice(None)
+            beyond = np.maximum(-even[rows] if sign < 0 else even[rows] - width, 0)
+            growth = sign * (gap - tail) / np.maximum(tail * tail, 1e-200)
+            coordinates[rows] += beyond * beyond * growth
     return coordinates
 
 
