@@ -1,7 +1,8 @@
 """Numbers as people write them: decimal commas, thousands separators, currency and percent."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from enum import Enum, auto
 
 import polars as pl
 
@@ -26,6 +27,21 @@ class NumberFormat:
     mark: str | None = None
     # Whether the other mark can be trusted to separate thousands, as in `1,234`.
     certain: bool = False
+    # Whether the signs conflict so far that no cell which reads both ways is read.
+    disputed: bool = field(default=False, repr=False)
+    # How such a cell is read, where the user should be told.
+    remark: str = field(default="", repr=False)
+
+
+class Convention(Enum):
+    """What a kind of file suggests about its decimal mark, before any cell is seen."""
+
+    # Commas separate the cells.
+    POINT = auto()
+    # Mostly written by programs, which use points.
+    LIKELY_POINT = auto()
+    # Typed or saved in any locale.
+    LOCAL = auto()
 
 
 def given_format(decimal: str) -> NumberFormat:
@@ -36,9 +52,17 @@ def given_format(decimal: str) -> NumberFormat:
     raise InputError(f"--decimal takes 'point' or 'comma', not {quote(decimal)}")
 
 
-def infer_format(blocks: Iterable[pl.Series], semicolons: bool) -> NumberFormat:
-    """The format shown by the first block of cells that shows one."""
-    plain = open_commas = 0
+def describe_format(form: NumberFormat, name: str) -> list[str]:
+    """A note on an inferred format, unless it is a decimal point that is not in doubt."""
+    if form.mark != "," and not form.remark:
+        return []
+    return [f"{name} is read with a decimal {_MARK_NAMES[form.mark or '.']}. {form.remark}".strip()]
+
+
+def infer_format(blocks: Iterable[pl.Series], convention: Convention) -> NumberFormat:
+    """The format shown by the first block that has cells which read only one way."""
+    open_points = open_commas = 0
+    sample = ""
     for cells in blocks:
         marked = cells.filter(cells.str.contains("[.,．，]"))
         if marked.is_empty():
@@ -46,16 +70,28 @@ def infer_format(blocks: Iterable[pl.Series], semicolons: bool) -> NumberFormat:
         bare = _bare(marked)
         point, comma = (bare.str.contains(_pattern(mark)) for mark in ".,")
         points, commas = int((point & ~comma).sum()), int((comma & ~point).sum())
-        plain += int((point & comma & marked.str.contains(r"^\s*[+-]?\d+\.\d+\s*$")).sum())
-        open_commas += int((point & comma & bare.str.contains(",")).sum())
-        # One stray `2,5` must not turn a column of values like 2.125 into thousands.
-        if not semicolons and plain > commas > 0:
-            points += plain
-        if points or commas:
-            by_comma = (commas, semicolons) > (points, False)
-            return NumberFormat("," if by_comma else ".", certain=not (points and commas))
-    # Without a semicolon or a comma to raise the doubt, 1.234 is what every program writes.
-    return NumberFormat("." if plain and not semicolons and not open_commas else None)
+        dotted = bare.filter(point & comma & bare.str.contains(".", literal=True))
+        open_points += len(dotted)
+        open_commas += int((point & comma).sum()) - len(dotted)
+        sample = sample or (dotted[0] if len(dotted) else "")
+        if points > commas:
+            return NumberFormat(".", certain=not commas)
+        if points == commas > 0:
+            return NumberFormat("," if convention is Convention.LOCAL else ".", disputed=True)
+        if commas:
+            # Between commas, one stray `2,5` must not turn values like 2.125 into thousands.
+            if points or (convention is Convention.POINT and open_points > commas):
+                return NumberFormat(",", disputed=not points)
+            shown = f"{quote(bare.filter(comma & ~point)[0])} shows it, so {_as(sample, ',')}."
+            return NumberFormat(",", certain=True, remark=shown if sample else "")
+    if not open_points or open_commas or convention is Convention.LOCAL:
+        return NumberFormat()
+    assumed = f"No cell shows it. If {_as(sample, ',')}, give --decimal comma."
+    return NumberFormat(".", remark="" if convention is Convention.POINT else assumed)
+
+
+def _as(cell: str, mark: str) -> str:
+    return f"{quote(cell)} is {_read(pl.Series([cell]), mark)[0] or 0:.15g}"
 
 
 def parse_numbers(cells: pl.Series, form: NumberFormat) -> pl.Series:
@@ -67,7 +103,12 @@ def parse_numbers(cells: pl.Series, form: NumberFormat) -> pl.Series:
         text = cells.str.replace(",", ".", literal=True) if form.mark else cells
         values = text.cast(pl.Float64, strict=False).set(pointed.fill_null(False), None)
     rest = (~values.is_finite().fill_null(False)).arg_true()
-    return values.scatter(rest, _parse_dressed(cells.gather(rest), form)) if len(rest) else values
+    if len(rest):
+        values = values.scatter(rest, _parse_dressed(cells.gather(rest), form))
+    if form.disputed:
+        point, comma = (_read(_bare(cells), mark) for mark in ".,")
+        values = values.set((point != comma).fill_null(False), None)
+    return values
 
 
 def refusals(cells: pl.Series, form: NumberFormat) -> list[str]:

@@ -10,6 +10,7 @@ import polars as pl
 
 from maintopt.data.chunks import Chunk
 from maintopt.data.columns import match_columns
+from maintopt.data.numbers import Convention
 from maintopt.data.tables import Table, table_from_frame
 from maintopt.errors import InputError, quote
 
@@ -112,5 +113,6 @@ def crossed(table: Table | None, ranges: Mapping[str, pl.Series]) -> Table:
         _pieces=pieces,
         _content=content,
         _wanted=base._wanted if table else frozenset(ranges),
+        _convention=base._convention if table else Convention.POINT,
         _formats={},
     )

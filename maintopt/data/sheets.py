@@ -44,6 +44,15 @@ def read_sheet(
     return chunk, notes
 
 
+def is_own_workbook(stream: BinaryIO) -> bool:
+    """Whether maintopt wrote this workbook, and no spreadsheet has saved it since."""
+    try:
+        with zipfile.ZipFile(stream) as archive, archive.open("docProps/core.xml") as properties:
+            return b">2000-01-01T00:00:00Z</dcterms:modified>" in properties.read(4096)
+    except (KeyError, zipfile.BadZipFile, zlib.error, RuntimeError):
+        return False
+
+
 class _Page:
     """One sheet, with its header found."""
 

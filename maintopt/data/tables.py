@@ -18,7 +18,15 @@ from maintopt.data.chunks import Chunk, flag_total, regroup
 from maintopt.data.columns import match_columns
 from maintopt.data.delimited import DelimitedFile
 from maintopt.data.header import check_width
-from maintopt.data.numbers import NumberFormat, given_format, infer_format, parse_numbers, refusals
+from maintopt.data.numbers import (
+    Convention,
+    NumberFormat,
+    describe_format,
+    given_format,
+    infer_format,
+    parse_numbers,
+    refusals,
+)
 from maintopt.data.parquet import ParquetFile
 from maintopt.data.text import BLOCK, open_binary
 from maintopt.data.values import as_text
@@ -29,6 +37,7 @@ __all__ = ["Chunk", "Table", "open_table", "table_from_frame"]
 # Number formats are judged on this many rows at a time, whatever the caller's chunks are.
 _FORMAT_ROWS = 10_000
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_CONVENTIONS = {",": Convention.POINT, ";": Convention.LOCAL}
 
 
 @dataclass(eq=False)
@@ -44,7 +53,7 @@ class Table:
     # What a message calls the numbers in `Chunk.lines`.
     unit: str = "line"
     _empty: str = "the cell is empty"
-    _semicolons: bool = False
+    _convention: Convention = Convention.LIKELY_POINT
     _wanted: frozenset[str] = frozenset()
     _given: NumberFormat | None = None
     _formats: dict[frozenset[str], NumberFormat] = field(default_factory=dict)
@@ -52,9 +61,8 @@ class Table:
     @property
     def notes(self) -> list[str]:
         """What was inferred and is worth telling the user."""
-        if self._given is None and self._format(self._wanted).mark == ",":
-            return [*self._notes, f"{self.name} is read with a decimal comma."]
-        return list(self._notes)
+        inferred = [] if self._given else describe_format(self._format(self._wanted), self.name)
+        return [*self._notes, *inferred]
 
     def digest(self) -> str:
         """A hash of the content and of the options that it is read with."""
@@ -102,7 +110,7 @@ class Table:
 
     def _format(self, columns: frozenset[str]) -> NumberFormat:
         if columns not in self._formats:
-            self._formats[columns] = infer_format(self._text_cells(columns), self._semicolons)
+            self._formats[columns] = infer_format(self._text_cells(columns), self._convention)
         return self._formats[columns]
 
     def _text_cells(self, columns: frozenset[str]) -> Iterator[pl.Series]:
@@ -197,7 +205,7 @@ def _read(
 
     magic = stream.read(4)
     if magic in _WORKBOOKS:
-        from maintopt.data.sheets import read_sheet
+        from maintopt.data.sheets import is_own_workbook, read_sheet
 
         whole, notes = read_sheet(stream, name, expected, sheet)
         return Table(
@@ -209,6 +217,8 @@ def _read(
             notes,
             # The reader gives #DIV/0! and its kin as empty cells.
             _empty="the cell is empty or shows an error",
+            # Our own workbooks hold a CSV's cells as the text that they came as.
+            _convention=Convention.LIKELY_POINT if is_own_workbook(stream) else Convention.LOCAL,
         )
     if sheet is not None:
         raise InputError(f"{name} is not a workbook, so --sheet does not apply to it")
@@ -224,7 +234,7 @@ def _read(
         lambda: flag_total(text.pieces()),
         lambda: content(text.encoding),
         text.notes,
-        _semicolons=text.separator == ";",
+        _convention=_CONVENTIONS.get(text.separator, Convention.LIKELY_POINT),
     )
 
 

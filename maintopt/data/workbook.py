@@ -31,7 +31,7 @@ def write_workbook(frames: Iterable[pl.DataFrame], path: Path, name: object) -> 
     with tempfile.TemporaryDirectory(prefix=path.name, dir=path.parent) as folder:
         options = {"constant_memory": True, "tmpdir": folder, "use_zip64": True}
         book = xlsxwriter.Workbook(path, options)
-        # A fixed date, so that the same rows give the same bytes.
+        # A fixed date, so that the same rows give the same bytes. The reader knows it too.
         book.set_properties({"created": datetime(2000, 1, 1)})
         sheet = _Sheet(book, name)
         try:

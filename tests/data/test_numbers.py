@@ -2,10 +2,12 @@ import math
 
 import polars as pl
 import pytest
+import xlsxwriter
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from maintopt.data.tables import open_table, table_from_frame
+from maintopt.data.workbook import write_workbook
 from maintopt.errors import InputError
 
 
@@ -83,11 +85,66 @@ def test_ambiguity_is_settled_by_other_cells_or_the_option():
         read(["1"], decimal="x")
 
 
+def read_saved(folder, kind, cells):
+    """Cells as a column of text in a file of this kind: their values, messages and notes."""
+    path, frame = folder / "t", pl.DataFrame({"x": cells, "tag": "a"})
+    if kind == "xlsx":
+        with xlsxwriter.Workbook(path) as book:
+            book.add_worksheet().write_column(0, 0, ["x", 7, *cells])
+    elif kind == "own xlsx":
+        write_workbook([frame], path, "t")
+    elif kind == "parquet":
+        frame.write_parquet(path)
+    else:
+        frame.write_csv(path, separator=kind)
+    with open_table(path, expected=["x"]) as table:
+        values, messages = table.numbers(next(table.chunks(99)), "x")
+        return values.tolist()[-len(cells) :], list(messages.values()), table.notes
+
+
+@pytest.mark.parametrize("kind", [";", "\t", "|", "xlsx", "own xlsx", "parquet"])
+def test_only_unambiguous_cells_decide(tmp_path, kind):
+    cells = ["14.250", "3.000", "9.500", "1,8"]
+    values, messages, (note,) = read_saved(tmp_path, kind, cells)
+    assert values == read(cells)[0] == [14250, 3000, 9500, 1.8]
+    assert not messages
+    assert note.endswith("decimal comma. '1,8' shows it, so '14.250' is 14250.")
+    cells = ["14,250", "3,000", "9,500", "1.8"]
+    assert read_saved(tmp_path, kind, cells) == ([14250, 3000, 9500, 1.8], [], [])
+
+
+def test_between_commas_a_stray_comma_makes_no_thousands(tmp_path):
+    values, messages, _ = read_saved(tmp_path, ",", ["2.125", "1.375", "1,234", "2,5"])
+    assert values[3] == 2.5
+    assert ["is ambiguous" in message for message in messages] == [True] * 3
+    assert read_saved(tmp_path, ",", ["2.125", "1.375"]) == ([2.125, 1.375], [], [])
+
+
+@pytest.mark.parametrize("kind", [",", ";", "\t", "xlsx"])
+def test_a_tie_decides_no_ambiguous_cell(tmp_path, kind):
+    values, _, _ = read_saved(tmp_path, kind, ["14.250", "14,250", "1.8", "1,8", "5"])
+    assert [math.isnan(value) for value in values[:2]] == [True, True]
+    assert values[4] == 5
+
+
+@pytest.mark.parametrize("kind", [";", "xlsx"])
+def test_where_people_type_an_undecided_point_is_refused(tmp_path, kind):
+    (message,) = read_saved(tmp_path, kind, ["14.250", "3"])[1]
+    assert "14.25 with --decimal point and 14250 with --decimal comma" in message
+
+
+@pytest.mark.parametrize("kind", ["\t", "parquet", "own xlsx"])
+def test_where_programs_write_an_undecided_point_is_noted(tmp_path, kind):
+    values, _, (note,) = read_saved(tmp_path, kind, ["14.250", "3"])
+    assert values == [14.25, 3]
+    assert note.endswith("If '14.250' is 14250, give --decimal comma.")
+
+
 def test_a_stray_mark_spoils_only_the_cells_in_doubt():
-    values, messages = read(["2.125", "1.375", "2,5", "1,234"])
-    assert values[:2] == [2.125, 1.375]
-    assert "read with a decimal point" in messages[2]
-    assert "ambiguous" in messages[3]
+    values, messages = read(["2.125", "0.5", "1.5", "2,5", "1,234"])
+    assert values[:3] == [2.125, 0.5, 1.5]
+    assert "read with a decimal point" in messages[3]
+    assert "ambiguous" in messages[4]
 
 
 def test_semicolons_put_a_point_in_doubt(tmp_path):
