@@ -60,7 +60,8 @@ def with_records(
     except InputError as error:
         if " --" not in str(error):
             raise
-        hint = "With --records, give such an option as in --records-with time=Hours."
+        sample = "encoding=gbk" if " --encoding" in str(error) else "time=Hours"
+        hint = f"With --records, give such an option as in --records-with {sample}."
         raise InputError(f"{error}\n{hint}") from None
     terminal = Terminal(stderr=True)
     show_source(terminal, fit)

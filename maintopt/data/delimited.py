@@ -13,13 +13,17 @@ import polars as pl
 from maintopt.data.chunks import Chunk
 from maintopt.data.header import find_header, is_blank, name_columns
 from maintopt.data.records import MAX_ROW, RowTooLong, split_rows, whole_lines
-from maintopt.data.text import decoded, detect_encoding
+from maintopt.data.text import EncodingError, decoded, detect_encoding
 from maintopt.errors import InputError, quote
 
 # On a tie the earlier wins: a comma is the likeliest to stand inside a cell.
 _SEPARATORS = "\t;|,"
 _BLOCK = 2 * MAX_ROW
 _SAMPLE_ROWS = 500
+_ENCODING_ADVICE = (
+    "Name the file's encoding with --encoding, such as cp1252, gbk, big5 or shift_jis, "
+    "or correct the file and save it as UTF-8."
+)
 
 
 class _Record(NamedTuple):
@@ -36,7 +40,10 @@ class DelimitedFile:
         self, stream: BinaryIO, name: str, expected: Sequence[str], encoding: str | None
     ) -> None:
         self._stream, self._name = stream, name
-        self.encoding, guessed = detect_encoding(stream, name, encoding)
+        try:
+            self.encoding, guessed = detect_encoding(stream, name, encoding)
+        except EncodingError as error:
+            raise InputError(f"{error}. {_ENCODING_ADVICE}") from None
         # Reading one block further reports a row that is too long to be in the first.
         head = [*islice(self._blocks(), 2), ""][0]
         # Excel's own way to declare the separator.
@@ -99,6 +106,8 @@ class DelimitedFile:
             for block in read():
                 yield block
                 done += 1
+        except EncodingError as error:
+            raise InputError(f"{error}. {_ENCODING_ADVICE}") from None
         except RowTooLong:
             # Counted only now, so that good files do not pay for it.
             line = 1 + sum(block.count("\n") for block in islice(read(), done))

@@ -21,7 +21,19 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16-be"),
 )
 _LATIN_PAGES = ["cp1252", "cp1250", "cp1254", "cp1257"]
-_OTHER_PAGES = ["cp1251", "cp1253", "cp1255", "cp1256", "cp874", "cp932", "gbk", "cp949", "cp950"]
+_OTHER_PAGES = ["cp1251", "cp1253", "cp1255", "cp1256", "cp874"]
+# The codes of each standard's everyday characters: kana, Hangul and first-level ideographs.
+_EVERYDAY = {
+    "cp932": rb"[\x81-\x83\x88-\x97].",
+    "cp949": rb"[\xa1\xa3\xb0-\xc8][\xa1-\xfe]",
+    "gbk": rb"[\xa1\xa3\xb0-\xd7][\xa1-\xfe]",
+    "cp950": rb"[\xa1\xa4-\xc5].",
+    "euc_jp": rb"[\xa1\xa3-\xa5\xb0-\xcf].",
+}
+
+
+class EncodingError(InputError):
+    """A file's bytes are not text in the encoding that was given or guessed."""
 
 
 def open_binary(path: Path) -> BinaryIO:
@@ -74,10 +86,7 @@ def decoded(stream: BinaryIO, name: str, encoding: str) -> Iterator[str]:
             if isinstance(error, UnicodeDecodeError):
                 offset += len(block) - len(error.object) + error.start
             line = _line_at(stream, offset, encoding)
-            raise InputError(
-                f"{name}, line {line}: the text is not valid {encoding}. "
-                "Correct it, or save the file again as UTF-8."
-            ) from None
+            raise EncodingError(f"{name}, line {line}: the text is not valid {encoding}") from None
         yield text if offset else text.lstrip("\ufeff")
         if not block:
             return
@@ -87,7 +96,10 @@ def decoded(stream: BinaryIO, name: str, encoding: str) -> Iterator[str]:
 def decode(data: bytes, name: str, encoding: str | None = None) -> str:
     """The text of a small file's bytes."""
     stream = io.BytesIO(data)
-    return "".join(decoded(stream, name, detect_encoding(stream, name, encoding)[0]))
+    try:
+        return "".join(decoded(stream, name, detect_encoding(stream, name, encoding)[0]))
+    except EncodingError as error:
+        raise InputError(f"{error}. Correct the file, or save it again as UTF-8.") from None
 
 
 def _line_at(stream: BinaryIO, offset: int, encoding: str) -> int:
@@ -135,16 +147,32 @@ def _code_page(stream: BinaryIO, name: str) -> str:
     # Latin scripts have an accent here and there; the others fill whole words.
     in_runs = sum(map(len, re.findall(rb"[\x80-\xff]{3,}", sample)))
     latin = in_runs < 0.4 * len(re.findall(rb"[\x80-\xff]", sample))
-    pages = _LATIN_PAGES if latin else _LATIN_PAGES + _OTHER_PAGES
+    pages = _LATIN_PAGES if latin else [*_LATIN_PAGES, *_OTHER_PAGES, *_EVERYDAY]
     matches = from_bytes(sample, cp_isolation=pages, threshold=1.0, preemptive_behaviour=False)
     best = matches.best()
+    if not latin:
+        # Most bytes are valid in several of these, and a few words say little of their language.
+        shares = {page: _everyday_share(sample, page) for page in _EVERYDAY}
+        page = max(shares, key=shares.__getitem__)
+        two_byte = best is None or best.encoding in _EVERYDAY
+        # A short word in a one-byte alphabet can pass for everyday characters by chance.
+        if (two_byte and shares[page] > 0.5) or (shares[page] == 1 and len(sample) > 20):
+            return page
     if best is None:
         # A lone currency sign looks like noise in every page.
         if latin and "\ufffd" not in sample.decode("cp1252", "replace"):
             return "cp1252"
-        raise InputError(f"{name}: the encoding is not recognised. Save the file as UTF-8.")
+        raise EncodingError(f"{name}: the encoding is not recognised")
     # A few accents fit many pages equally well, and the Western one is by far the commonest.
     for match in matches:
         if latin and "cp1252" in match.could_be_from_charset and match.chaos <= best.chaos + 0.05:
             return "cp1252"
     return best.encoding
+
+
+def _everyday_share(sample: bytes, page: str) -> float:
+    try:
+        codes = [each.encode(page) for each in sample.decode(page) if not each.isascii()]
+    except UnicodeError:
+        return 0
+    return sum(bool(re.fullmatch(_EVERYDAY[page], code)) for code in codes) / len(codes)
