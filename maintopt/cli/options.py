@@ -59,6 +59,7 @@ def _read_problem(
     given = dict(map(_setting, settings or ()))
     reading = dict(_setting(text, "--records-with", "time=Hours") for text in records_with or ())
 
+    from maintopt.data.columns import respelled_keys
     from maintopt.data.parameters import read_parameters
     from maintopt.formulations.edits import Edits
     from maintopt.formulations.registry import find, lifetime_in_file
@@ -66,6 +67,8 @@ def _read_problem(
     edits = Edits(tuple(where or ()), minimize, maximize)
     with users_code(model):
         formulation = find(model)
+    names = list(formulation.model_fields)
+    given = respelled_keys(given, names, "--set")
     if "lifetime" in given:
         with users_code(given["lifetime"]):
             given["lifetime"] = lifetime_in_file(given["lifetime"])
@@ -75,7 +78,7 @@ def _read_problem(
         values = {name: field.examples[0] for name, field in fields if field.examples}
     stated: dict[str, object] = {}
     for path in params or ():
-        stated |= read_parameters(path)
+        stated |= respelled_keys(read_parameters(path), names, str(path))
     stated |= given
     if variant is not None:
         stated["variant"] = variant

@@ -11,6 +11,7 @@ import typer
 from maintopt.cli.options import takes_model
 from maintopt.cli.problem import Problem, users_code
 from maintopt.cli.records import Resamples, Seed, bootstrap_of, check_bootstrap
+from maintopt.data.columns import respelled
 
 Page = Annotated[Path, typer.Option("--output", "-o", metavar="FILE", help="The .html to write.")]
 Against = Annotated[
@@ -80,7 +81,10 @@ def _command(problem: Problem, given: Mapping[str, Any]) -> str:
     """The command for the same report. It spells out a parameter file, which may change."""
     words = [["maintopt", "report", problem.model, *["--example"] * given["example"]]]
     if given["records"] is None:
-        typed = {text.partition("=")[0].strip() for text in given["settings"] or ()}
+        names = problem.formulation.model_fields
+        typed = {
+            respelled(text.partition("=")[0].strip(), names) for text in given["settings"] or ()
+        }
         typed |= set() if given["variant"] is None else {"variant"}
         filed = [name for name in problem.values if name in problem.explicit - typed]
         words += [["--set", f"{name}={_as_text(problem.values[name])}"] for name in filed]

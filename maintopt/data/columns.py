@@ -1,11 +1,13 @@
-"""Matching a table's headers to the names a command knows."""
+"""Matching a table's headers, and other names that users type, to the names a command knows."""
 
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
+from typing import TypeVar
 
 from maintopt.errors import InputError, quote
 
+_Value = TypeVar("_Value")
 # A unit or a copy's number after the name: "pm_cost (€)", "scale [h]", "cost, USD", "shape.1".
 _SUFFIX = re.compile(r"[(\[{/%,].*|\.\d+$|\sin\s.*|[\s_](usd|eur|gbp|pct|h|hrs|hours|days|years)$")
 # Everyday headers that happen to lie one slip away from a parameter's name.
@@ -43,6 +45,23 @@ def match_columns(columns: Iterable[str], names: Iterable[str]) -> dict[str, str
             )
         matched[name] = column
     return matched
+
+
+def respelled(given: str, names: Iterable[str]) -> str:
+    """The one of `names` that `given` is, as headers are matched, or else `given` itself."""
+    fitting = {name for name in names if column_key(name) == column_key(given)}
+    return fitting.pop() if len(fitting) == 1 else given
+
+
+def respelled_keys(
+    values: Mapping[str, _Value], names: Sequence[str], place: str
+) -> dict[str, _Value]:
+    """`values` under the `names` that their keys stand for. Two keys for one name are an error."""
+    keys: dict[str, str] = {}
+    for key in values:
+        if (first := keys.setdefault(name := respelled(key, names), key)) != key:
+            raise InputError(f"{place}: {quote(first)} and {quote(key)} both give {name}")
+    return {name: values[key] for name, key in keys.items()}
 
 
 def near_misses(columns: Iterable[str], names: Iterable[str]) -> dict[str, str]:

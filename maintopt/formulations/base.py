@@ -10,6 +10,7 @@ from pydantic import BaseModel, ConfigDict, ValidationError, ValidationInfo, fie
 from pydantic_core import ErrorDetails
 
 from maintopt.annotations import Annotations, Model, annotations_of
+from maintopt.data.columns import respelled
 from maintopt.errors import InputError, quote, unknown
 from maintopt.formulations.parameters import Declaration, ParameterInfo, parameter
 
@@ -107,9 +108,10 @@ class Formulation(BaseModel):
     @classmethod
     def _validate(cls, given: Any, check: Callable[[Any], Any], info: ValidationInfo) -> Any:
         if info.field_name == "variant":
-            if not isinstance(given, str) or given not in cls.variants:
+            variant = respelled(given, cls.variants) if isinstance(given, str) else None
+            if variant not in cls.variants:
                 raise unknown("variant", str(given), cls.variants)
-            return given
+            return variant
         declared = cls._declared[str(info.field_name)]
         try:
             value = check(declared.read(given))

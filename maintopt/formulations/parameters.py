@@ -4,12 +4,14 @@ import operator
 from collections.abc import Iterator
 from dataclasses import dataclass
 from types import NoneType, UnionType
-from typing import Annotated, Any, Union, get_args, get_origin
+from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
 import numpy as np
 from pydantic import Field
 from pydantic.fields import FieldInfo
 from pydantic_core import PydanticUndefined
+
+from maintopt.data.columns import respelled
 
 _RELATIONS = {
     "gt": (operator.gt, "above"),
@@ -65,6 +67,7 @@ class Declaration:
         if isinstance(field.json_schema_extra, dict):
             extra = field.json_schema_extra
         self.kinds = set(_kinds(field.annotation))
+        self.words = list(_words(field.annotation))
         self.numeric = bool(self.kinds & {int, float})
         self.whole = int in self.kinds and float not in self.kinds
         self.listable = bool(self.kinds & {list, tuple})
@@ -87,6 +90,8 @@ class Declaration:
                 given = given.strip()
             if NoneType in self.kinds and given.lower() in ("none", "null"):
                 return None
+            if (word := respelled(given, self.words)) in self.words:
+                return word
             if self.listable and ("," in given or given.startswith("[") or not self.numeric):
                 given = given.removeprefix("[").removesuffix("]").removesuffix(",").split(",")
             elif self.numeric and str not in self.kinds:
@@ -113,6 +118,16 @@ class Declaration:
         if self.listable:
             text += ", or a list of such numbers"
         return text + (", or none" if NoneType in self.kinds else "")
+
+
+def _words(annotation: Any) -> Iterator[str]:
+    """The choices of a `Literal` that are text."""
+    origin, members = get_origin(annotation), get_args(annotation)
+    if origin is Literal:
+        yield from (member for member in members if isinstance(member, str))
+    elif origin in (Annotated, Union, UnionType):
+        for member in members:
+            yield from _words(member)
 
 
 def _kinds(annotation: Any) -> Iterator[Any]:

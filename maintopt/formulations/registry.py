@@ -11,6 +11,7 @@ from types import ModuleType
 from typing import Any
 
 from maintopt import formulations
+from maintopt.data.columns import respelled
 from maintopt.errors import InputError, quote, unknown
 from maintopt.formulations.base import Formulation
 from maintopt.formulations.lifetimes.choice import named_lifetime
@@ -31,7 +32,7 @@ def find(name: str) -> type[Formulation]:
         theirs: type[Formulation] = _from_file(Path(file).expanduser(), class_name, Formulation)
         return theirs
     models = built_in()
-    if name not in models:
+    if (name := respelled(name, models)) not in models:
         raise unknown("model", name, models)
     return models[name]
 

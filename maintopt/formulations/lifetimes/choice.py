@@ -8,6 +8,7 @@ import pyomo.environ as pyo
 from pydantic import PlainSerializer, PlainValidator, model_validator
 
 from maintopt.annotations import Annotations, Model, annotations_of
+from maintopt.data.columns import respelled
 from maintopt.errors import InputError, quote, unknown
 from maintopt.formulations.algebra import Share, sharer
 from maintopt.formulations.base import Formulation, check_requirements, parameter
@@ -36,6 +37,7 @@ def find_lifetime(given: object) -> type[Distribution]:
     if isinstance(given, NamedLifetime):
         return given.law
     if isinstance(given, str):
+        given = respelled(given, [*LIFETIMES, *DEFINED])
         if given not in LIFETIMES and given not in DEFINED:
             raise unknown("lifetime", given, LIFETIMES)
         return LIFETIMES.get(given) or DEFINED[given]

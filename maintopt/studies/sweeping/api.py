@@ -7,6 +7,7 @@ from typing import Any
 
 import polars as pl
 
+from maintopt.data.columns import respelled
 from maintopt.data.product import as_series, crossed
 from maintopt.errors import InputError, unknown
 from maintopt.solvers.batch import AGREEMENT, Settings
@@ -86,8 +87,9 @@ DISAGREEMENT = (
 
 
 def check_varied(subject: Subject, names: Iterable[str]) -> None:
+    known = [*subject.names, *subject.fixed_at_build]
     for name in names:
-        if name not in subject.names and name not in subject.fixed_at_build:
+        if respelled(name, known) not in known:
             raise unknown("parameter to vary", name, subject.names)
 
 
