@@ -1,4 +1,4 @@
-"""The one error that bad input raises."""
+"""The errors that end in a message, and not in a traceback."""
 
 from collections.abc import Iterable
 from difflib import get_close_matches
@@ -6,6 +6,13 @@ from difflib import get_close_matches
 
 class InputError(ValueError):
     """Something the user gave cannot be used. The message names the cause and the place."""
+
+
+class ResourceError(InputError):
+    """The disk, the memory or a cluster failed, through no fault of the input.
+
+    It is an `InputError` because programs catch it as one.
+    """
 
 
 def unknown(kind: str, name: str, known: Iterable[str]) -> InputError:

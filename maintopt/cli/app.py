@@ -3,8 +3,9 @@
 import io
 import os
 import sys
-from collections.abc import Sequence
-from typing import Annotated
+from collections.abc import Callable, Sequence
+from functools import wraps
+from typing import Annotated, Any
 
 import typer
 
@@ -23,8 +24,9 @@ from maintopt.cli import (
     solvers,
     sweep,
 )
-from maintopt.errors import InputError
+from maintopt.errors import InputError, ResourceError
 
+FAILED = 1
 BAD_INPUT = 2
 INTERRUPTED = 130
 
@@ -36,19 +38,36 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-app.command()(models.models)
-app.command()(solve.solve)
-app.command()(reproduce.reproduce)
-app.command()(sweep.sweep)
-app.command()(solvers.solvers)
-app.command()(compare.compare)
-app.command()(export.export)
-app.command()(sensitivity.sensitivity)
-app.command()(frontier.frontier)
-app.command()(report.report)
-app.command()(fit.fit)
-app.command()(fleet.fleet)
-app.command()(simulate.simulate)
+
+
+def _add(command: Callable[..., None]) -> None:
+    """Add a command, which has the file of its `-o` to itself for as long as it runs."""
+
+    @wraps(command)
+    def run(**options: Any) -> None:
+        if options.get("output") is None:
+            return command(**options)
+        from maintopt.data.output import locked
+
+        with locked(options["output"]):
+            return command(**options)
+
+    app.command()(run)
+
+
+_add(models.models)
+_add(solve.solve)
+_add(reproduce.reproduce)
+_add(sweep.sweep)
+_add(solvers.solvers)
+_add(compare.compare)
+_add(export.export)
+_add(sensitivity.sensitivity)
+_add(frontier.frontier)
+_add(report.report)
+_add(fit.fit)
+_add(fleet.fleet)
+_add(simulate.simulate)
 
 
 def _print_version(wanted: bool) -> None:
@@ -81,14 +100,17 @@ def main(arguments: Sequence[str] | None = None) -> int:
         sys.stdout.flush()
     except InputError as error:
         print(f"Error: {error}", file=sys.stderr)
-        return BAD_INPUT
+        return FAILED if isinstance(error, ResourceError) else BAD_INPUT
+    except MemoryError:
+        print("Error: the memory is used up", file=sys.stderr)
+        return FAILED
     except KeyboardInterrupt:
         return INTERRUPTED
     except OSError as error:
         if not isinstance(error, BrokenPipeError):
             print(f"Error: {error}", file=sys.stderr)
         _drop_unwritable_output()
-        return 1
+        return FAILED
     return status
 
 

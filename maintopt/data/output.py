@@ -7,12 +7,13 @@ import os
 import secrets
 import shutil
 import sys
+import zlib
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from maintopt.errors import InputError, quote
+from maintopt.errors import InputError, ResourceError, quote
 
 if TYPE_CHECKING:
     import polars as pl
@@ -24,6 +25,8 @@ _NO_ROOM = {
     errno.EDQUOT: "the disk quota is used up",
     errno.EFBIG: "the file is larger than this system allows",
 }
+# Some network drives have no locks, and must still take a result.
+_NO_LOCKS = (errno.ENOLCK, errno.EOPNOTSUPP)
 _SLICE = 100_000
 
 
@@ -50,7 +53,7 @@ def check_output(
         # Only trying tells whether a folder takes new files.
         _create_beside(target).unlink()
     except OSError as error:
-        raise _unwritable(path, error) from None
+        raise unwritable(path, error) from None
     if path.suffix.lower() == ".xlsx":
         from maintopt.data.workbook import check_rows
 
@@ -64,28 +67,54 @@ def atomic(path: str | Path) -> Iterator[Path]:
         target = _target(Path(path))
         temporary = _create_beside(target, Path(path).suffix)
     except OSError as error:
-        raise _unwritable(path, error) from None
+        raise unwritable(path, error) from None
     try:
         try:
             yield temporary
         except Exception as error:
             if (cause := _no_room(error)) is None:
                 raise
-            raise InputError(f"{path} cannot be written: {cause}") from None
+            raise ResourceError(f"{path} cannot be written: {cause}") from None
         try:
             with temporary.open("r+b") as stream:
                 os.fsync(stream.fileno())
             os.replace(temporary, target)
         except OSError as error:
-            raise _unwritable(path, error) from None
+            raise unwritable(path, error, running=True) from None
     finally:
         temporary.unlink(missing_ok=True)
+
+
+@contextmanager
+def locked(path: str | Path) -> Iterator[None]:
+    """Refuse any other run that wants to write `path`, until the block or this process ends."""
+    from filelock import FileLock, Timeout
+
+    try:
+        target = _target(Path(path))
+        file = target.with_name(f".{_short_stem(target)}{target.suffix}.lock")
+        lock = FileLock(file)
+        lock.acquire(blocking=False)
+    except Timeout:
+        raise InputError(
+            f"another run is writing {path}. Wait for it to end, or choose another name."
+        ) from None
+    except OSError as error:
+        if error.errno not in _NO_LOCKS:
+            raise unwritable(path, error) from None
+    try:
+        yield
+    finally:
+        # While it is still held, since afterwards it may be another run's.
+        with suppress(OSError):
+            file.unlink()
+        lock.release()
 
 
 def remove_partials(path: Path) -> None:
     """Delete what `atomic` left beside `path` when its process was killed."""
     target = _target(path)
-    start = glob.escape(f".{target.stem[:40]}-")
+    start = glob.escape(f".{_short_stem(target)}-")
     for leftover in target.parent.glob(f"{start}{'[0-9a-f]' * 8}.partial{path.suffix}"):
         leftover.unlink(missing_ok=True)
 
@@ -140,7 +169,7 @@ def _print(blocks: Iterable[bytes]) -> None:
         except OSError as error:
             if _no_room(error) is None:
                 raise
-            raise _unwritable("standard output", error) from None
+            raise unwritable("standard output", error) from None
 
 
 def _target(path: Path) -> Path:
@@ -158,12 +187,18 @@ def _target(path: Path) -> Path:
 
 
 def _create_beside(target: Path, suffix: str = "") -> Path:
-    temporary = target.with_name(f".{target.stem[:40]}-{secrets.token_hex(4)}.partial{suffix}")
+    temporary = target.with_name(f".{_short_stem(target)}-{secrets.token_hex(4)}.partial{suffix}")
     temporary.touch(exist_ok=False)
     # A private file stays private. There may be none yet, or a disk that keeps no modes.
     with suppress(OSError):
         shutil.copymode(target, temporary)
     return temporary
+
+
+def _short_stem(target: Path) -> str:
+    """Leaves room for more in a file's name, and still tells one long name from another."""
+    stem = target.stem
+    return stem if len(stem) <= 40 else f"{stem[:40]}{zlib.crc32(os.fsencode(stem)):08x}"
 
 
 def _same_file(target: Path, source: str | Path) -> bool:
@@ -182,5 +217,7 @@ def _no_room(error: Exception) -> str | None:
     return None
 
 
-def _unwritable(path: object, error: OSError) -> InputError:
-    return InputError(f"{path} cannot be written: {_no_room(error) or error.strerror}")
+def unwritable(path: object, error: OSError, *, running: bool = False) -> InputError:
+    """A path that fails from the start is bad input, unless there is no room for it."""
+    kind = ResourceError if running or _no_room(error) else InputError
+    return kind(f"{path} cannot be written: {_no_room(error) or error.strerror}")

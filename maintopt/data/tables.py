@@ -65,8 +65,12 @@ class Table:
         return [*self._notes, *inferred]
 
     def digest(self) -> str:
-        """A hash of the content and of the options that it is read with."""
-        digest = hashlib.sha256(repr((self.columns, self._given)).encode())
+        """A hash of the content and of the options that it is read with.
+
+        Checkpoints store it, so the text that is hashed must stay the same in every release.
+        """
+        given = self._given and f"NumberFormat(mark='{self._given.mark}', certain=True)"
+        digest = hashlib.sha256(f"({self.columns}, {given})".encode())
         for block in self._content():
             digest.update(block)
         return digest.hexdigest()
@@ -178,7 +182,7 @@ def table_from_frame(
 
     def content() -> Iterator[bytes]:
         # As text, since the bytes in memory depend on how the frame was put together.
-        yield repr(frame.schema).encode()
+        yield f"Schema({list(frame.schema.items())})".encode()
         for part in frame.iter_slices(_FORMAT_ROWS):
             yield pl.DataFrame([as_text(cells) for cells in part]).write_csv().encode()
 

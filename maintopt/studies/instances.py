@@ -8,12 +8,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from maintopt.annotations import annotations_of
 from maintopt.data.chunks import Chunk
 from maintopt.data.columns import match_columns, near_misses
 from maintopt.data.tables import Table
 from maintopt.errors import InputError, quote
 from maintopt.solvers.algebra.evaluation import faults
+from maintopt.solvers.algebra.fingerprint import digest, fingerprint
 from maintopt.solvers.algebra.operations import Floats, Ints
 from maintopt.solvers.algebra.problem import Problem
 from maintopt.studies.structures import Structure
@@ -47,12 +47,20 @@ class Instances:
         self._structures: OrderedDict[object, Structure] = OrderedDict()
         self.prototype = self._prototype()
 
-    def digest(self) -> str:
-        """Changes with the model's equations, its constraints and its parameters' values."""
-        problem, values = self.prototype.problem, self.prototype.values
-        parts = (self.prototype.algebra, values.tolist(), problem.relations, self._subject.edits)
-        given = annotations_of(self.prototype.model).parameters
-        return hashlib.sha256(repr((parts, given)).encode()).hexdigest()
+    def fingerprint(self, groups: list[Group], invalid: dict[int, str]) -> dict[str, str]:
+        """By part, a hash of all that the model gives the solver for the rows of one chunk.
+
+        Rows may have models of their own, so the prototype cannot speak for them.
+        """
+        problems = [fingerprint(self.prototype.problem), *(fingerprint(g.problem) for g in groups)]
+        values = hashlib.sha256(digest(sorted(invalid.items())).encode())
+        for group in groups:
+            values.update(group.positions.astype("<i8").tobytes())
+            for name, row in sorted(zip(group.problem.parameters, group.parameters, strict=True)):
+                values.update(name.encode())
+                values.update((row[:1] if (row == row[0]).all() else row).tobytes())
+        parts = {part: digest([each[part] for each in problems]) for part in problems[0]}
+        return parts | {"parameter values": digest(values.hexdigest())}
 
     def _check_columns(self) -> list[str]:
         subject, table, notes = self._subject, self._table, []

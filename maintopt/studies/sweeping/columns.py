@@ -60,6 +60,19 @@ def result_frame(
     return pl.DataFrame([*columns, said.gather(messages)])
 
 
+def numbers_in(results: pl.DataFrame) -> dict[str, Floats]:
+    """The values that `result_frame` was given: by quantity, a row for each member."""
+    values = {}
+    for cells in results.drop("status", "message"):
+        members = [cells]
+        if cells.dtype == pl.String:
+            lists = cells.str.split(", ")
+            length = int(lists.list.len().fill_null(1).to_numpy().max(initial=1))
+            members = [lists.list.get(at, null_on_oob=True) for at in range(length)]
+        values[cells.name] = np.stack([member.cast(pl.Float64).to_numpy() for member in members])
+    return values
+
+
 def _series(quantity: Quantity, values: Floats) -> pl.Series:
     members = [pl.Series(str(at), row, nan_to_null=True) for at, row in enumerate(values)]
     if quantity.whole:

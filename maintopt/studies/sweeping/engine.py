@@ -1,23 +1,25 @@
 """Runs a sweep chunk by chunk, so that its memory does not grow with the table."""
 
-from collections import Counter, deque
-from collections.abc import Callable, Iterator
+import math
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
 import numpy as np
 import polars as pl
 
+from maintopt.annotations import annotations_of
 from maintopt.data.chunks import Chunk
 from maintopt.data.tables import Table
 from maintopt.solvers import array
-from maintopt.solvers.batch import Audit, Batch, Settings
+from maintopt.solvers.batch import Answers, Audit, Batch, Settings
 from maintopt.solvers.registry import find_solver
 from maintopt.solvers.running import check_options
 from maintopt.solvers.search.cases import TooManyCasesError, integer_cases
-from maintopt.studies.instances import Instances
+from maintopt.studies.instances import Group, Instances
 from maintopt.studies.subject import Subject
-from maintopt.studies.sweeping.checkpoint import Checkpoint
+from maintopt.studies.sweeping.checkpoint import Checkpoint, SolvedChunk
 from maintopt.studies.sweeping.columns import kept_apart, result_frame, result_names
 from maintopt.studies.sweeping.workers import Pool
 
@@ -50,7 +52,7 @@ class Sweep:
         check_options(find_solver(settings.solver), settings.options)
         self.table, self.settings, self.tally = table, settings, Tally()
         self.watchers: list[Callable[[pl.DataFrame], None]] = []
-        self.instances = Instances(subject, table)
+        self.instances, self._edits = Instances(subject, table), subject.edits
         problem = self.instances.prototype.problem
         self._quantities = problem.quantities
         self.renamed = kept_apart(table.columns, result_names(self._quantities))
@@ -68,25 +70,32 @@ class Sweep:
         count = min(audited if fast else 0, table.row_estimate)
         self._audited = np.random.default_rng(0).choice(table.row_estimate, count, replace=False)
 
-    def identity(self) -> dict[str, str]:
+    def fingerprint(self) -> dict[str, Any]:
+        """What the user asked for, as JSON. Checkpoints store it, so its form must not change."""
+        settings, edits = self.settings, self._edits
+        about = annotations_of(self.instances.prototype.model)
+        values = {**about.parameters, "variant": about.variant}
         return {
-            "the input": self.table.digest(),
-            "the model, its parameters or its constraints": self.instances.digest(),
-            "the solver's settings": repr(self.settings),
+            "input": self.table.digest(),
+            "settings": {
+                "solver": settings.solver,
+                "time_limit": settings.time_limit if settings.time_limit < math.inf else None,
+                "options": {name: str(value) for name, value in settings.options.items()},
+            },
+            "edits": {
+                "where": list(edits.where),
+                "minimize": edits.minimize,
+                "maximize": edits.maximize,
+            },
+            "parameters": {n: v for n, v in values.items() if n not in self.instances.columns},
         }
 
     def results(
         self, pool: Pool, checkpoint: Checkpoint | None = None
     ) -> Iterator[tuple[Chunk, pl.DataFrame]]:
         """Each chunk of the table, in order, with its results."""
-        waiting: deque[tuple[Chunk, Callable[[], pl.DataFrame]]] = deque()
-        for index, chunk in enumerate(self.table.chunks(self.chunk_rows)):
-            waiting.append((chunk, self._start(index, chunk, pool, checkpoint)))
-            while len(waiting) > pool.ahead():
-                chunk, finish = waiting.popleft()
-                yield chunk, finish()
-        for chunk, finish in waiting:
-            yield chunk, finish()
+        chunks = enumerate(self.table.chunks(self.chunk_rows))
+        return pool.in_order(self._start(index, chunk, pool, checkpoint) for index, chunk in chunks)
 
     def frames(self, pool: Pool, checkpoint: Checkpoint | None = None) -> Iterator[pl.DataFrame]:
         """The input's columns with the results beside them."""
@@ -96,16 +105,18 @@ class Sweep:
                 watcher(frame)
             yield frame
 
-    def _start(
-        self, index: int, chunk: Chunk, pool: Pool, checkpoint: Checkpoint | None
-    ) -> Callable[[], pl.DataFrame]:
-        if checkpoint and (stored := checkpoint.load(index, len(chunk))):
-            self.tally.add(stored[1])
-            self.tally.resumed += len(chunk)
-            return lambda: stored[0]
-        groups, invalid = self.instances.read(chunk)
+    def submit(
+        self,
+        index: int,
+        rows: int,
+        groups: list[Group],
+        invalid: dict[int, str],
+        pool: Pool,
+        known: Sequence[tuple[Group, Answers]] = (),
+    ) -> Callable[[], tuple[pl.DataFrame, dict[str, Any]]]:
+        """Start to solve a chunk's groups. Gives a function that waits for results and counts."""
         sample = self._audited - index * self.chunk_rows
-        sample = sample[(sample >= 0) & (sample < len(chunk))]
+        sample = sample[(sample >= 0) & (sample < rows)]
         batches = []
         for group in groups:
             audited = np.flatnonzero(np.isin(group.positions, sample)) if len(sample) else sample
@@ -114,18 +125,34 @@ class Sweep:
             )
         pending = pool.submit(batches)
 
-        def finish() -> pl.DataFrame:
+        def finish() -> tuple[pl.DataFrame, dict[str, Any]]:
             answers = pending()
-            answered = list(zip(groups, answers, strict=True))
-            results = result_frame(self._quantities, len(chunk), answered, invalid)
-            record = {
+            answered = [*zip(groups, answers, strict=True), *known]
+            results = result_frame(self._quantities, rows, answered, invalid)
+            return results, {
                 "statuses": dict(results["status"].value_counts().iter_rows()),
                 "audit": asdict(sum((each.audit for each in answers), Audit())),
                 "passed_on": sum(each.passed_on for each in answers),
             }
+
+        return finish
+
+    def _start(
+        self, index: int, chunk: Chunk, pool: Pool, checkpoint: Checkpoint | None
+    ) -> Callable[[], tuple[Chunk, pl.DataFrame]]:
+        if checkpoint and (stored := checkpoint.load(index, len(chunk))):
+            self.tally.add(stored.tally)
+            self.tally.resumed += len(chunk)
+            return lambda: (chunk, stored.results)
+        groups, invalid = self.instances.read(chunk)
+        pending = self.submit(index, len(chunk), groups, invalid, pool)
+
+        def finish() -> tuple[Chunk, pl.DataFrame]:
+            results, record = pending()
             if checkpoint:
-                checkpoint.save(index, results, record)
+                model = self.instances.fingerprint(groups, invalid)
+                checkpoint.save(index, SolvedChunk(results, record, model))
             self.tally.add(record)
-            return results
+            return chunk, results
 
         return finish

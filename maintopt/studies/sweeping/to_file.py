@@ -8,6 +8,7 @@ import polars as pl
 from maintopt.data.output import remove_partials, write_table
 from maintopt.studies.sweeping.checkpoint import Checkpoint
 from maintopt.studies.sweeping.engine import Sweep
+from maintopt.studies.sweeping.resuming import open_checkpoint
 from maintopt.studies.sweeping.workers import Pool
 
 
@@ -20,7 +21,10 @@ def sweep_to_file(
     tell: Callable[[str], None],
     advance: Callable[[int], None],
 ) -> None:
-    """`tell` gets what the user should know, and `advance` the rows of each finished chunk."""
+    """`tell` gets what the user should know, and `advance` the rows of each finished chunk.
+
+    The caller holds the lock on `output`, which also guards its checkpoint.
+    """
 
     def frames(checkpoint: Checkpoint | None) -> Iterator[pl.DataFrame]:
         for frame in sweep.frames(pool, checkpoint):
@@ -30,15 +34,12 @@ def sweep_to_file(
     if output is None:
         write_table(frames(None), None)
         return
-    checkpoint = Checkpoint(output, sweep.identity())
-    sweep.chunk_rows, notes = checkpoint.open(resume, sweep.chunk_rows)
-    for note in notes:
-        tell(note)
     remove_partials(output)
+    checkpoint = open_checkpoint(sweep, pool, output, resume, tell)
     try:
         write_table(frames(checkpoint), output)
     except (Exception, KeyboardInterrupt):
-        if checkpoint.holds_work:
+        if checkpoint.indices():
             tell(f"The finished rows are kept in {checkpoint.folder}. Go on with --resume.")
         else:
             checkpoint.remove()

@@ -4,11 +4,12 @@ import os
 import signal
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from importlib.metadata import version
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeVar
 
 from maintopt.errors import InputError, quote
 from maintopt.solvers.batch import Answers, Batch, answer_all
@@ -20,6 +21,7 @@ _IDLE_SECONDS = 30
 
 # Waits for a chunk's answers.
 Pending: TypeAlias = Callable[[], list[Answers]]
+Finished = TypeVar("Finished")
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,16 @@ class Pool:
 
     submit: Callable[[list[Batch]], Pending]
     ahead: Callable[[], int]
+
+    def in_order(self, started: Iterable[Callable[[], Finished]]) -> Iterator[Finished]:
+        """Wait for each piece of work in turn, with enough more started to keep workers busy."""
+        waiting: deque[Callable[[], Finished]] = deque()
+        for finish in started:
+            waiting.append(finish)
+            while len(waiting) > self.ahead():
+                yield waiting.popleft()()
+        for finish in waiting:
+            yield finish()
 
 
 @contextmanager

@@ -85,7 +85,7 @@ def test_no_room_then_a_changed_run_is_refused(tmp_path, unbroken, capsys):
         output, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (most, most))
     )
     said = process.communicate()[1]
-    assert (process.returncode, output.exists()) == (2, False)
+    assert (process.returncode, output.exists()) == (1, False)
     assert "cannot be written" in said
     resume = ["-o", str(output), "--resume"]
     for changed, blamed in [
@@ -98,7 +98,7 @@ def test_no_room_then_a_changed_run_is_refused(tmp_path, unbroken, capsys):
         assert blamed in " ".join(capsys.readouterr().err.split())
     manifest = tmp_path / "out.csv.checkpoint" / "manifest.json"
     original = manifest.read_text()
-    manifest.write_text(original.replace('"format": 1', '"format": 99'))
+    manifest.write_text(original.replace('"format": 2', '"format": 99'))
     assert main([*SWEEP, *RANGES, *resume]) == 2
     assert "newer maintopt" in capsys.readouterr().err
     manifest.write_text(original)

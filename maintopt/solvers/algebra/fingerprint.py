@@ -1,0 +1,73 @@
+"""Hashes of what a problem means, which do not depend on how its graph was put together."""
+
+import hashlib
+import json
+from collections.abc import Mapping
+
+from maintopt.solvers.algebra.graph import Node
+from maintopt.solvers.algebra.problem import Problem, Variable, once
+
+# Operations that only guide the numerics: each is hashed as the plain one, or as its argument.
+_PLAIN = {"gate": "mul"}
+_TRANSPARENT = frozenset({"tends"})
+_COMMUTATIVE = frozenset({"add", "mul", "min", "max", "eq"})
+
+
+def digest(document: object) -> str:
+    """The hash of anything that JSON can hold."""
+    return hashlib.sha256(json.dumps(document, sort_keys=True).encode()).hexdigest()[:32]
+
+
+@once
+def fingerprint(problem: Problem) -> dict[str, str]:
+    """A hash of each part of the problem that decides its results, under a name for messages.
+
+    Parameters enter by name, without their values. Search ranges and starting points are hints,
+    and are left out. Whatever else is added to `Problem` needs an entry here.
+    """
+    of = _node_hashes(problem)
+    parts: dict[str, object] = {
+        "objective": [problem.objective_name, problem.sense, of[problem.objective]],
+        "decisions": {variable.name: _domain(variable, of) for variable in problem.variables},
+        "constraints": sorted(
+            [problem.relations[side.relation].name, side.sign, of[side.body], of[side.bound]]
+            for side in problem.sides
+        ),
+        "reported quantities": [
+            [q.name, q.whole, q.members, [of[node] for node in q.nodes], q.length and of[q.length]]
+            for q in problem.quantities
+        ],
+        "notes": sorted([text, of[when]] for text, when in problem.notes),
+        "requirements": sorted([text, of[rule]] for text, rule in problem.requirements),
+        "run-to-failure limit": problem.limit
+        and [problem.limit_competes, fingerprint(problem.limit)],
+    }
+    return {name: digest(part) for name, part in parts.items()}
+
+
+def _domain(variable: Variable, of: Mapping[Node, str]) -> object:
+    span = variable.span
+    # A cap is no hint: it says where the formula stops holding.
+    cap = of[span.high] if span and span.capped else None
+    high = None if span and variable.high == span.high else of[variable.high]
+    return [variable.integer, span is not None, of[variable.low], high, cap]
+
+
+def _node_hashes(problem: Problem) -> dict[Node, str]:
+    graph = problem.graph
+    names = {node: name for name, node in problem.parameters.items()}
+    names |= {variable.node: variable.name for variable in problem.variables}
+    hashes: dict[Node, str] = {}
+    for node, (op, args) in enumerate(zip(graph.ops, graph.args, strict=True)):
+        op, operands = _PLAIN.get(op, op), [hashes[argument] for argument in args]
+        if op in _TRANSPARENT:
+            hashes[node] = operands[0]
+            continue
+        if node in names:
+            words = ["input", names[node]]
+        elif node in graph.constants:
+            words = ["number", graph.constants[node].hex()]
+        else:
+            words = [op, *(sorted(operands) if op in _COMMUTATIVE else operands)]
+        hashes[node] = hashlib.sha256(" ".join(words).encode()).hexdigest()
+    return hashes
