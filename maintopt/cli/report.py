@@ -42,7 +42,7 @@ def report(
     from maintopt.data.output import atomic, check_output
     from maintopt.reporting.console import Terminal, print_json
     from maintopt.reporting.report.page import Inputs, render
-    from maintopt.reporting.report.recommendation import recommendation, warnings
+    from maintopt.reporting.report.recommendation import recommendation, uncertainty, warnings
     from maintopt.solvers.solving import solve
     from maintopt.studies.evidence import gather
     from maintopt.studies.frontier import study_frontier
@@ -65,13 +65,18 @@ def report(
     page = render(evidence, Inputs(*given, problem.fit, doubt))
     with atomic(output) as temporary:
         temporary.write_text(page, encoding="utf-8", errors="replace")
-    advice, cautions = recommendation(result), warnings(evidence)
+    advice, cautions = recommendation(result, problem.fit), warnings(evidence, problem.fit, doubt)
     if problem.json:
         said = {"report": str(output), "recommendation": advice, "warnings": cautions}
         print_json(result.to_dict() | said | {"command": command})
     else:
         terminal = Terminal()
-        for text in (advice, *cautions, f"The report is in {output}."):
+        for text in (
+            advice,
+            *uncertainty(result, problem.fit, doubt),
+            *cautions,
+            f"The report is in {output}.",
+        ):
             terminal.paragraph(text)
     if not result.values:
         raise typer.Exit(1)

@@ -34,6 +34,12 @@ def _findings(bootstrap: Bootstrap, result: Result) -> list[str]:
             f"Expected {loss} {result.objective.name} from not knowing the lifetime: "
             f"{number(bootstrap.extra_cost)} ({percent(bootstrap.extra_cost_share, decimals=2)})."
         )
+    return findings + risks(bootstrap)
+
+
+def risks(bootstrap: Bootstrap) -> list[str]:
+    """How often the resamples speak against the policy."""
+    findings = []
     if bootstrap.run_to_failure:
         share = percent(bootstrap.run_to_failure)
         findings.append(f"Running to failure is best in {share} of the resamples.")

@@ -142,6 +142,21 @@ def test_records_bring_their_fit(run):
     assert len(page.images) == 3
 
 
+def test_the_unit_the_range_and_the_warnings_stand_beside_the_recommendation(run):
+    ends = ["2021-03-01", "2021-09-15", "2022-01-20", "2022-06-30", "2022-08-01"]
+    Path("d.csv").write_text("installed,removed\n" + "".join(f"2020-01-01,{e}\n" for e in ends))
+    given = "age-replacement --example --records d.csv --records-with unit=weeks --resamples 40"
+    given += " --set lifetime=weibull"
+    said = run(f"report {given} -o r.html --json").json
+    low, high = run(f"solve {given} --json").json["bootstrap"]["ranges"]["interval"]
+    top = Page().text.partition("The policy")[0]
+    assert f"to {said['values']['interval']:.5g} weeks, for" in said["recommendation"]
+    assert f"95 % range is {low:.5g} weeks to {high:.5g} weeks for the best interval" in top
+    assert "rates are per week" in top
+    assert "fewer than 10 failures" in said["warnings"][0]
+    assert all(text in top for text in (said["recommendation"], *said["warnings"]))
+
+
 @pytest.mark.parametrize("options", ["-o r.pdf", "-o no/r.html", "--seed -1", "--against what"])
 def test_bad_input_keeps_an_earlier_report(run, options):
     Path("r.html").write_text("earlier")

@@ -19,7 +19,13 @@ from maintopt.reporting.frontier import show_front
 from maintopt.reporting.markup import Page
 from maintopt.reporting.plots.api import plot
 from maintopt.reporting.plots.policy import draw_landscape
-from maintopt.reporting.report.recommendation import reasons, recommendation, warnings
+from maintopt.reporting.report.recommendation import (
+    reasons,
+    recommendation,
+    uncertainty,
+    units,
+    warnings,
+)
 from maintopt.reporting.sensitivity import show_bands, show_effects
 from maintopt.reporting.simulation import show_simulation
 from maintopt.solvers.registry import NAMES, find_solver
@@ -75,9 +81,11 @@ def render(evidence: Evidence, inputs: Inputs) -> str:
         result=result,
         headline=answer.headline(result),
         formulation=formulation,
-        recommendation=recommendation(result),
-        reasons=reasons(evidence),
-        warnings=warnings(evidence),
+        recommendation=recommendation(result, inputs.fit),
+        uncertainty=uncertainty(result, inputs.fit, inputs.bootstrap),
+        units=units(inputs.fit),
+        reasons=reasons(evidence, inputs.fit),
+        warnings=warnings(evidence, inputs.fit, inputs.bootstrap),
         plots=_policy_plots(evidence),
         no_plot=evidence.landscape if isinstance(evidence.landscape, str) else "",
         bands=_html(show_bands, study),

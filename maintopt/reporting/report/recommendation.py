@@ -1,6 +1,7 @@
 """What to do, in plain sentences."""
 
 import math
+from typing import TYPE_CHECKING
 
 from maintopt.reporting.numbers import number, percent
 from maintopt.solvers.origin import origin_of
@@ -8,8 +9,15 @@ from maintopt.solvers.result import Result
 from maintopt.studies.evidence import Evidence
 from maintopt.studies.latitude import Band
 
+if TYPE_CHECKING:
+    from maintopt.studies.fitting.bootstrap import Bootstrap
+    from maintopt.studies.fitting.result import Fit
 
-def recommendation(result: Result) -> str:
+# The decisions that are known to be times.
+_TIMES = ("interval", "intervals")
+
+
+def recommendation(result: Result, fit: "Fit | None" = None) -> str:
     objective = result.objective
     if objective.value is None:
         if result.status == "infeasible":
@@ -19,14 +27,44 @@ def recommendation(result: Result) -> str:
     outcome = f"{_meaning(result, objective.name)}, {number(objective.value)}"
     if result.status == "run_to_failure":
         return f"Do no preventive work: running to failure gives the {aim} {outcome}."
-    settings = [_setting(result, name) for name in result.decisions]
+    settings = [_setting(result, name, fit) for name in result.decisions]
     policy = f"Set {_listed(settings)}" if settings else "There is nothing to decide"
     if result.status == "optimal":
         return f"{policy}, for the {aim} {outcome}."
     return f"{policy}, for the {aim} {outcome}, that was found. It is not shown to be optimal."
 
 
-def reasons(evidence: Evidence) -> list[str]:
+def units(fit: "Fit | None") -> str:
+    if fit is None:
+        return "Times and costs are in the units of the inputs."
+    if fit.time_unit is None:
+        return "Times are in the unit of the records' ages, and costs in that of the inputs."
+    return (
+        f"Times are in {fit.time_unit} and rates are per {fit.time_unit.removesuffix('s')}, from "
+        "the records' dates. Any time among the inputs is read in that unit too."
+    )
+
+
+def uncertainty(result: Result, fit: "Fit | None", bootstrap: "Bootstrap | None") -> list[str]:
+    """How far the records leave the answer open."""
+    if fit is None or not result.values:
+        return []
+    # This brings in the table readers, which other reports need not wait for.
+    from maintopt.reporting.bootstrap import risks
+
+    if bootstrap is None or not bootstrap.ranges:
+        return ["The lifetime is fitted to records, and no 95 % range was computed."]
+    spans = [
+        f"{_amount(low, name, fit)} to {_amount(high, name, fit)} for the best {name}"
+        if low != high
+        else f"only {_amount(low, name, fit)} for the best {name}"
+        for name, (low, high) in bootstrap.ranges.items()
+    ]
+    said = [f"Given the records, the 95 % range is {_listed(spans)}."]
+    return said + risks(bootstrap)
+
+
+def reasons(evidence: Evidence, fit: "Fit | None" = None) -> list[str]:
     """What a planner asks next."""
     result, said = evidence.result, []
     if result.status != "run_to_failure" and (saving := _saving(result)) > 0:
@@ -34,10 +72,12 @@ def reasons(evidence: Evidence) -> list[str]:
     binding = [name for name, standing in result.constraints.items() if standing.binding]
     if binding:
         said.append(f"The policy is at the limit set by {_listed(binding)}.")
-    return said + [_latitude(result, band) for band in evidence.sensitivity.near_optimal[:1]]
+    return said + [_latitude(result, band, fit) for band in evidence.sensitivity.near_optimal[:1]]
 
 
-def warnings(evidence: Evidence) -> list[str]:
+def warnings(
+    evidence: Evidence, fit: "Fit | None" = None, bootstrap: "Bootstrap | None" = None
+) -> list[str]:
     """What speaks against the recommendation, which must not wait for the end of the page."""
     said, simulation = [], evidence.simulation
     if (saving := _saving(evidence.result)) < -1e-9:
@@ -46,7 +86,9 @@ def warnings(evidence: Evidence) -> list[str]:
         said += evidence.result.notes[:1]
     if not isinstance(simulation, str) and simulation.verdict == "differs":
         said.append(f"The simulation differs from the model. {simulation.message}")
-    return said
+    # The counts of resamples that were left out stay with the bootstrap's table.
+    notes = [n for n in bootstrap.notes if not n.startswith("Resamples")] if bootstrap else []
+    return said + (fit.warnings if fit else []) + notes
 
 
 def _saving(result: Result) -> float:
@@ -54,21 +96,28 @@ def _saving(result: Result) -> float:
     return saving if isinstance(saving, float) else 0.0
 
 
-def _latitude(result: Result, band: Band) -> str:
+def _latitude(result: Result, band: Band, fit: "Fit | None") -> str:
     share = percent(band.within, decimals=0)
-    span = f"from {number(band.low)} to {number(band.high)}"
+    span = f"from {number(band.low)} to {_amount(band.high, band.decision, fit)}"
     if math.isinf(band.high):
-        span = f"of {number(band.low)} or more"
+        span = f"of {_amount(band.low, band.decision, fit)} or more"
     others = ", with the other decisions unchanged" if len(result.decisions) > 1 else ""
     return f"Any {band.decision} {span} stays within {share} of the best{others}."
 
 
-def _setting(result: Result, name: str) -> str:
+def _setting(result: Result, name: str, fit: "Fit | None") -> str:
     value = result[name]
     if isinstance(value, list) and len(value) > 4:
-        first, last = number(value[0]), number(value[-1])
+        first, last = number(value[0]), _amount(value[-1], name, fit)
         return f"the {_meaning(result, name)} as listed below, from {first} to {last}"
-    return f"the {_meaning(result, name)} to {'never' if value == math.inf else number(value)}"
+    return f"the {_meaning(result, name)} to {_amount(value, name, fit)}"
+
+
+def _amount(value: object, name: str, fit: "Fit | None") -> str:
+    if value == math.inf:
+        return "never"
+    unit = fit.time_unit if fit and name in _TIMES else None
+    return f"{number(value)} {unit}" if unit else number(value)
 
 
 def _meaning(result: Result, name: str) -> str:
