@@ -122,7 +122,7 @@ class Table:
             sound = np.ones(len(chunk), dtype=bool)
             sound[list(chunk.faults)] = False
             texts = []
-            for column in columns:
+            for column in sorted(columns):
                 if not (cells := chunk.frame[column]).dtype.is_numeric():
                     typed = chunk.stored.get_column(column, default=None)
                     keep = sound if typed is None else sound & typed.is_null().to_numpy()
