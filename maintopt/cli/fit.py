@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from maintopt.cli.options import Json
+from maintopt.cli.plots import draw
 from maintopt.cli.problem import users_code
 from maintopt.cli.tables import TABLE_HELP, DecimalMark, Encoding, Output, Sheet
 from maintopt.errors import InputError
@@ -83,16 +84,13 @@ def _fit_all(
     from maintopt.data.output import write_table
     from maintopt.reporting.console import Terminal, print_json
     from maintopt.reporting.fit import show_fit, show_warnings
-    from maintopt.reporting.plots.probability import draw_fit
-    from maintopt.reporting.plots.style import save
     from maintopt.studies.fitting.api import fit_reading
     from maintopt.studies.fitting.classes import ClassFit, as_frame
 
     found = fit_reading(reading, lifetime)
     if output is not None:
         write_table([as_frame([ClassFit(None, found.units, found.failures, found)])], output)
-    if plot is not None:
-        save(draw_fit(found), plot)
+    draw(found, plot)
     if json:
         print_json(found.to_dict())
     else:

@@ -1,6 +1,7 @@
 """The option of every command that draws a plot."""
 
 import sys
+import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -10,6 +11,7 @@ from maintopt.errors import InputError
 
 if TYPE_CHECKING:
     import polars as pl
+    from matplotlib.figure import Figure
 
     from maintopt.studies.sweeping.engine import Sweep
 
@@ -23,7 +25,6 @@ def draw(thing: object, path: Path | None, *, answered: bool = True, **options: 
     if path is None:
         return
     from maintopt.reporting.plots.api import plot
-    from maintopt.reporting.plots.style import save
 
     try:
         figure = plot(thing, None, **options)
@@ -32,7 +33,19 @@ def draw(thing: object, path: Path | None, *, answered: bool = True, **options: 
             raise InputError(f"--plot {path}: {error}") from None
         print(f"{path} is not written: {error}", file=sys.stderr)
         return
-    save(figure, path)
+    _write(figure, path)
+
+
+def _write(figure: "Figure", path: Path) -> None:
+    """Save a figure. What Python would show as a warning, such as a missing font, is a note."""
+    from maintopt.reporting.plots.figure import MissingFontWarning
+    from maintopt.reporting.plots.style import save
+
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", MissingFontWarning)
+        save(figure, path)
+    for note in dict.fromkeys(str(warning.message) for warning in caught):
+        print(f"Note: {note}", file=sys.stderr)
 
 
 class SweepPlot:

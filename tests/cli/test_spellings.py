@@ -74,3 +74,11 @@ def test_choices_that_differ_only_in_case_must_be_exact():
     assert [Own(duty=word).duty for word in ("LIGHT", "HEAVY", "None")] == ["light", "HEAVY", None]
     with pytest.raises(mo.InputError, match="duty cannot be 'heavy'"):
         Own(duty="heavy")
+
+
+def test_a_name_that_no_font_has_gives_one_plain_note(run, monkeypatch):
+    monkeypatch.setattr("matplotlib.font_manager.findSystemFonts", list)
+    Path("t.csv").write_text("tag,shape\n阀门,2\n阀,3\n", encoding="utf-8")
+    status, _, err = run("fleet age-replacement t.csv --example --plot t.png")
+    assert (status, err.count("Note: No installed font has '门阀'")) == (0, 1)
+    assert "Warning" not in err

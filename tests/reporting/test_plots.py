@@ -1,10 +1,13 @@
+import io
 import pickle
 import xml.etree.ElementTree as ET
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
 import pytest
+from matplotlib import font_manager, get_data_path
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 
@@ -12,6 +15,7 @@ import maintopt as mo
 from maintopt.data.papers import published
 from maintopt.formulations.edits import Edits
 from maintopt.formulations.registry import built_in
+from maintopt.reporting.plots import fonts
 from maintopt.studies.paper_figures import FIGURES
 from tests.simple_models import Filter, crews, field
 
@@ -140,6 +144,60 @@ def test_a_large_sweep_is_drawn_as_a_heat_map():
 def test_rows_without_an_answer_are_marked():
     frame = mo.sweep(Filter.example(), vary={"pm_cost": [-1, 200, 800]}, where="cost_rate <= 15")
     assert list(drawn(mo.plot(frame).axes[0], "invalid or infeasible").get_xdata()) == [-1, 800]
+
+
+def test_a_cross_for_no_policy_is_outside_the_frame():
+    table = mo.sweep(Filter.example(), vary={"pm_cost": [200, 300, 800]}, where="cost_rate <= 15")
+    for thing, label in (
+        (table, "infeasible"),
+        (mo.solve(Edits(("n <= 3",)).apply(crews(15))), "no policy"),
+    ):
+        figure = mo.plot(thing)
+        figure.draw_without_rendering()
+        axes = figure.axes[0]
+        crosses = drawn(axes, label).get_window_extent()
+        ticks = max(tick.get_window_extent().y1 for tick in axes.get_xticklabels())
+        assert ticks < crosses.y0 < crosses.y1 < axes.bbox.y0
+        assert axes.bbox.x0 < crosses.x0 < crosses.x1 < axes.bbox.x1
+
+
+@pytest.fixture
+def install_fonts(monkeypatch):
+    """Says which of Matplotlib's own font files the system has."""
+
+    def install(*names):
+        paths = [str(Path(get_data_path(), "fonts", "ttf", name)) for name in names]
+        monkeypatch.setattr(font_manager, "findSystemFonts", lambda: paths)
+
+    yield install
+    fonts._covering.cache_clear()
+
+
+def titled(title):
+    figure = mo.plot(mo.solve(crews()))
+    figure.suptitle(title)
+    return figure
+
+
+@pytest.mark.filterwarnings("error")
+def test_an_installed_font_draws_what_the_usual_one_lacks(install_fonts):
+    install_fonts("STIXGeneralBol.ttf", "absent.ttf", "cmr10.ttf", "STIXGeneral.ttf")
+    figure = titled("pump \N{CIRCLED LATIN CAPITAL LETTER A}")
+    assert fonts.lacking(figure)
+    figure.savefig(io.BytesIO(), format="png")
+    # Drawn outside savefig, Matplotlib would warn of a glyph that is still missing.
+    figure.draw_without_rendering()
+
+
+@pytest.mark.filterwarnings("error")
+def test_without_a_font_there_is_one_warning_and_an_svg_keeps_the_text(install_fonts, tmp_path):
+    install_fonts()
+    figure = titled("给水泵")
+    with pytest.warns(UserWarning, match="No installed font has '水泵给'") as caught:
+        figure.savefig(tmp_path / "plot.png")
+    assert len(caught) == 1
+    figure.savefig(tmp_path / "plot.svg")
+    assert "给水泵" in "".join(ET.parse(tmp_path / "plot.svg").getroot().itertext())
 
 
 def test_a_users_text_stays_text(tmp_path):

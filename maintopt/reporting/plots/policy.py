@@ -15,6 +15,7 @@ from maintopt.reporting.plots.style import (
     labelled_axes,
     legend,
     line_style,
+    mark_unanswered,
     new_figure,
     readable_ticks,
     shorten,
@@ -31,6 +32,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _BLUE, _RED, _GREEN = PALETTE[:3]
+_SHADE = "#F4F4F4"
 _HATCHES = ("//", "\\\\", "..", "xx")
 
 
@@ -152,7 +154,7 @@ def _shade(axes: "Axes", curve: Curve, labelled: bool) -> None:
             1,
             where=where.tolist(),
             transform=axes.get_xaxis_transform(),
-            facecolor="#F4F4F4",
+            facecolor=_SHADE,
             edgecolor="#CCCCCC",
             zorder=0,
             linewidth=0,
@@ -179,8 +181,11 @@ def _choices(
             axes.plot(choices.values[chosen], solved.objective[chosen], marker, **look)
     if not solved.answered.all():
         none = choices.values[~solved.answered]
+        mark_unanswered(axes, none, "no policy")
+        edges, shaded = (choices.values[:, None] + [-0.5, 0.5]).ravel(), ~solved.answered.repeat(2)
+        band: dict[str, Any] = {"color": _SHADE, "linewidth": 0, "zorder": 0}
         foot = axes.get_xaxis_transform()
-        axes.plot(none, 0 * none + 0.03, "x", color=MUTED, transform=foot, label="no policy")
+        axes.fill_between(edges, 0, 1, where=shaded.tolist(), transform=foot, **band)
     legend(axes)
     if around.curve and both:
         line, limits = around.curve.line, axes.get_xlim()

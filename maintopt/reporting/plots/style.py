@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 from maintopt.data.output import atomic, check_output
 
@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.axis import Axis
     from matplotlib.figure import Figure
+    from numpy.typing import ArrayLike
 
 # The rows, the columns, and the position from 1, or the first and last of several.
 Place = tuple[int, int, int | tuple[int, int]]
@@ -60,6 +61,20 @@ def legend(axes: "Axes", **placement: Any) -> None:
         look = {"fontsize": "small", "framealpha": 0.9, "edgecolor": "none", **placement}
         for text in axes.legend(handles=named, **look).get_texts():
             text.set_parse_math(False)
+
+
+def mark_unanswered(axes: "Axes", places: "ArrayLike", label: str) -> None:
+    """Crosses between the x axis and its labels: inside the frame they would read as values."""
+    import numpy as np
+    from matplotlib.transforms import offset_copy
+
+    figure = cast("Figure", axes.figure)
+    under = offset_copy(axes.get_xaxis_transform(), figure, y=-8.5, units="points")
+    x = np.asarray(places)
+    look: dict[str, Any] = {"color": MUTED, "markersize": 5, "clip_on": False, "in_layout": False}
+    axes.plot(x, 0 * x, "x", transform=under, label=label, scalex=False, scaley=False, **look)
+    axes.tick_params(axis="x", which="major", pad=11)
+    axes.tick_params(axis="x", which="minor", pad=12.5)
 
 
 def readable_ticks(*scales: "Axis") -> None:

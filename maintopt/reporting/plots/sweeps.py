@@ -13,6 +13,7 @@ from maintopt.reporting.plots.style import (
     labelled_axes,
     legend,
     line_style,
+    mark_unanswered,
     new_figure,
     readable_ticks,
     shorten,
@@ -158,9 +159,7 @@ def _curves(axes: "Axes", frame: pl.DataFrame, along: str, others: list[str], na
             label = kind.replace("_", " ")
             axes.plot(places[rows], values[rows], marker, ms=4, mfc="w", color=MUTED, label=label)
     if len(rows := np.flatnonzero(np.isin(status, ("infeasible", "invalid", "failed")))):
-        at, foot = np.unique(places[rows]), axes.get_xaxis_transform()
-        label = " or ".join(dict.fromkeys(status[rows]))
-        axes.plot(at, 0 * at + 0.03, "x", color=MUTED, transform=foot, label=label)
+        mark_unanswered(axes, np.unique(places[rows]), " or ".join(dict.fromkeys(status[rows])))
     # Every panel spans the whole sweep, whichever rows have a value in it.
     axes.update_datalim([(places.min(), 0), (places.max(), 0)], updatey=False)
     if steps:
