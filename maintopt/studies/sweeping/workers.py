@@ -8,14 +8,14 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from importlib.metadata import version
+from functools import partial
 from typing import Any, TypeAlias, TypeVar
 
-from maintopt.errors import InputError, quote
+from maintopt.errors import InputError, ResourceError, quote
 from maintopt.solvers.batch import Answers, Batch, answer_all
+from maintopt.studies.sweeping.cluster import connected, submit_to, worker_count
 
 MAX_WORKERS = 1024
-_CONNECT_SECONDS, _WAIT_FOR_A_WORKER_SECONDS = 10, 60
 # Local workers outlive a sweep by this long, so that the next one need not wait for them to start.
 _IDLE_SECONDS = 30
 
@@ -50,8 +50,8 @@ def open_pool(workers: int = 1, cluster: Any = None) -> Iterator[Pool]:
     if cluster is not None and workers > 1:
         raise InputError("give a number of local workers or a cluster, not both")
     if cluster is not None:
-        with _dask_pool(cluster) as pool:
-            yield pool
+        with connected(cluster) as client:
+            yield Pool(partial(submit_to, client), lambda: 2 * worker_count(client))
     elif workers > 1:
         with _local_pool(workers) as pool:
             yield pool
@@ -82,7 +82,7 @@ def _local_pool(workers: int) -> Iterator[Pool]:
     except BaseException as error:
         executor.shutdown(kill_workers=True)
         if isinstance(error, BrokenProcessPool):
-            raise InputError("a worker process died, perhaps for lack of memory") from None
+            raise ResourceError("a worker process died, perhaps for lack of memory") from None
         raise
 
 
@@ -97,61 +97,3 @@ def _follow(parent: int) -> None:
 
     if os.name == "posix":
         threading.Thread(target=watch, daemon=True).start()
-
-
-@contextmanager
-def _dask_pool(cluster: Any) -> Iterator[Pool]:
-    try:
-        from distributed import Client, KilledWorker
-    except ImportError:
-        raise InputError("a cluster needs Dask: pip install 'maintopt[cluster]'") from None
-    if not isinstance(cluster, str | Client):
-        raise InputError(f"expected a Dask client or a scheduler's address, not {quote(cluster)}")
-    try:
-        own = isinstance(cluster, str)
-        client: Any = cluster
-        if own:
-            client = Client(cluster, timeout=_CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError(f"no Dask scheduler answers at {quote(cluster)}: {error}") from None
-
-    def submit(batches: list[Batch]) -> Pending:
-        pending: Pending = client.submit(answer_all, _Sealed(batches), pure=False).result
-        return pending
-
-    try:
-        _check_workers(client)
-        yield Pool(submit, lambda: 2 * max(1, len(client.nthreads())))
-    except KilledWorker:
-        raise InputError(
-            "one chunk has killed several workers, perhaps for lack of memory"
-        ) from None
-    except Exception as error:
-        if client.status == "running" and not type(error).__module__.startswith("distributed"):
-            raise
-        raise InputError(f"the Dask cluster was lost: {error}") from None
-    finally:
-        if own:
-            client.close()
-
-
-class _Sealed:
-    """Batches that Dask does not look into. It would take a dataclass apart field by field."""
-
-    def __init__(self, batches: list[Batch]) -> None:
-        self._batches = batches
-
-    def __iter__(self) -> Iterator[Batch]:
-        return iter(self._batches)
-
-
-def _check_workers(client: Any) -> None:
-    try:
-        client.wait_for_workers(1, timeout=_WAIT_FOR_A_WORKER_SECONDS)
-    except TimeoutError:
-        raise InputError("the Dask scheduler has no workers") from None
-    ours = version("maintopt")
-    for worker, theirs in client.run(version, "maintopt", on_error="return").items():
-        if theirs != ours:
-            has = f"maintopt {theirs}" if isinstance(theirs, str) else "no maintopt"
-            raise InputError(f"the worker at {worker} has {has}, and needs maintopt {ours}")

@@ -1,7 +1,10 @@
 """Against a real Dask scheduler and workers, started here on the loopback interface."""
 
+import json
 import socket
+import warnings
 
+import dask
 import numpy as np
 import psutil
 import pyomo.environ as pyo
@@ -11,17 +14,23 @@ from polars.testing import assert_frame_equal
 
 import maintopt as mo
 from maintopt.cli import main
-from maintopt.studies.sweeping import engine
+from maintopt.studies.sweeping import cluster, engine
+from maintopt.studies.sweeping.checkpoint import Checkpoint
 
 TABLE = {"repair_cost": np.linspace(1000, 9000, 600), "most": np.linspace(20, 200, 600)}
+LOOPBACK = {
+    "host": "127.0.0.1",
+    "dashboard_address": "127.0.0.1:0",
+    "scheduler_kwargs": {"dashboard": False},
+    "silence_logs": 50,
+}
 
 
 @pytest.fixture(scope="module")
 def client():
-    options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
     with (
-        LocalCluster(n_workers=2, threads_per_worker=2, **options) as cluster,
-        Client(cluster) as c,
+        LocalCluster(n_workers=2, threads_per_worker=2, **LOOPBACK) as local,
+        Client(local) as c,
     ):
         yield c
 
@@ -66,8 +75,64 @@ def test_the_command_line_takes_an_address(client, capsys):
     assert "infeasible" in alone
 
 
+def test_rows_do_not_travel_in_the_task_graph(model, client, monkeypatch):
+    monkeypatch.setattr(engine, "_MOST_ROWS", 600)
+    with (
+        dask.config.set({"distributed.admin.large-graph-warning-threshold": "10kB"}),
+        warnings.catch_warnings(action="error", category=UserWarning),
+    ):
+        assert len(mo.sweep(model, TABLE, client=client)) == 600
+
+
+SWEEP = ["sweep", "block-replacement", "--example", "--vary", "pm_cost=0.01:0.6:0.001"]
+
+
+def after_two_chunks(monkeypatch, act):
+    save = Checkpoint.save
+
+    def save_and_act(self, index, chunk):
+        save(self, index, chunk)
+        if index == 1:
+            act()
+
+    monkeypatch.setattr(engine, "_MOST_ROWS", 40)
+    monkeypatch.setattr(Checkpoint, "save", save_and_act)
+
+
+def assert_fails_and_resumes(address, cause, tmp_path, monkeypatch, capfd):
+    command = [*SWEEP, "-o", str(tmp_path / "out.csv")]
+    assert main([*command, "--scheduler", address]) == 1
+    said = " ".join(capfd.readouterr().err.split())
+    assert cause in said
+    assert "Go on with --resume" in said
+    monkeypatch.undo()
+    assert main([*command, "--resume", "--json"]) == 0
+    assert 80 <= json.loads(capfd.readouterr().out)["summary"]["resumed"] < 591
+
+
+@pytest.fixture
+def lone():
+    # Closing a cluster waits this long for a scheduler that is already gone.
+    with (
+        dask.config.set({"distributed.comm.timeouts.connect": "2s"}),
+        LocalCluster(n_workers=1, processes=False, protocol="tcp", **LOOPBACK) as local,
+    ):
+        yield local
+
+
+def test_the_last_worker_is_lost(lone, tmp_path, monkeypatch, capfd):
+    monkeypatch.setattr(cluster, "_WAIT_FOR_A_WORKER_SECONDS", 0.5)
+    after_two_chunks(monkeypatch, lambda: lone.sync(lone.workers[0].close))
+    assert_fails_and_resumes(lone.scheduler_address, "has no workers", tmp_path, monkeypatch, capfd)
+
+
+def test_the_scheduler_is_lost(lone, tmp_path, monkeypatch, capfd):
+    after_two_chunks(monkeypatch, lambda: lone.sync(lone.scheduler.close))
+    assert_fails_and_resumes(lone.scheduler_address, "was lost", tmp_path, monkeypatch, capfd)
+
+
 def test_no_scheduler_at_the_address(monkeypatch):
-    monkeypatch.setattr("maintopt.studies.sweeping.workers._CONNECT_SECONDS", 0.3)
+    monkeypatch.setattr("maintopt.studies.sweeping.cluster._CONNECT_SECONDS", 0.3)
     with socket.socket() as held:
         held.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{held.getsockname()[1]}"
