@@ -103,6 +103,7 @@ def locked(path: str | Path) -> Iterator[None]:
         if error.errno not in _NO_LOCKS:
             raise unwritable(path, error) from None
     try:
+        _remove_partials(target)
         yield
     finally:
         # While it is still held, since afterwards it may be another run's.
@@ -111,12 +112,14 @@ def locked(path: str | Path) -> Iterator[None]:
         lock.release()
 
 
-def remove_partials(path: Path) -> None:
-    """Delete what `atomic` left beside `path` when its process was killed."""
-    target = _target(path)
-    start = glob.escape(f".{_short_stem(target)}-")
-    for leftover in target.parent.glob(f"{start}{'[0-9a-f]' * 8}.partial{path.suffix}"):
-        leftover.unlink(missing_ok=True)
+def _remove_partials(target: Path) -> None:
+    """Delete a killed run's temporary file, and any scratch folder that is named after it."""
+    start, suffix = glob.escape(f".{_short_stem(target)}-"), glob.escape(target.suffix)
+    for leftover in list(target.parent.glob(f"{start}{'[0-9a-f]' * 8}.partial{suffix}")):
+        for folder in list(target.parent.glob(f"{glob.escape(leftover.name)}?*")):
+            shutil.rmtree(folder, ignore_errors=True)
+        with suppress(OSError):
+            leftover.unlink()
 
 
 def write_table(frames: Iterable["pl.DataFrame"], path: str | Path | None) -> None:

@@ -30,7 +30,7 @@ from maintopt.data.numbers import (
 from maintopt.data.parquet import ParquetFile
 from maintopt.data.text import BLOCK, open_binary
 from maintopt.data.values import as_text
-from maintopt.errors import InputError, quote
+from maintopt.errors import InputError, ResourceError, quote
 
 __all__ = ["Chunk", "Table", "open_table", "table_from_frame"]
 
@@ -160,7 +160,7 @@ def open_table(
                 shutil.copyfileobj(stream, copy, BLOCK)
                 copy.seek(0)
             except OSError as error:
-                raise InputError(
+                raise ResourceError(
                     f"{name} cannot be copied to {tempfile.gettempdir()}: {error.strerror}"
                 ) from None
             stream = copy

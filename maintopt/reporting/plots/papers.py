@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from maintopt.data.output import unwritable
 from maintopt.errors import InputError, quote, unknown
 from maintopt.reporting.plots.style import (
     MUTED,
@@ -53,7 +54,7 @@ def planned_files(folder: Path, kind: str, model: str | None) -> Iterator[tuple[
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
-        raise InputError(f"the folder {folder} cannot be made: {error.strerror}") from None
+        raise unwritable(f"the folder {folder}", error) from None
     for name, figure in FIGURES.items():
         if model in (None, figure.model):
             check_plot(path := folder / f"{name}{suffix}")

@@ -79,7 +79,11 @@ class Checkpoint:
             self.folder.mkdir(exist_ok=True)
         except OSError as error:
             raise unwritable(self.folder, error) from None
-        self._write_manifest()
+        try:
+            self._write_manifest()
+        except InputError:
+            self.remove()
+            raise
 
     @contextmanager
     def replacing(self) -> Iterator[None]:

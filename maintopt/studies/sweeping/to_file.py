@@ -5,7 +5,7 @@ from pathlib import Path
 
 import polars as pl
 
-from maintopt.data.output import remove_partials, write_table
+from maintopt.data.output import write_table
 from maintopt.studies.sweeping.checkpoint import Checkpoint
 from maintopt.studies.sweeping.engine import Sweep
 from maintopt.studies.sweeping.resuming import open_checkpoint
@@ -34,7 +34,6 @@ def sweep_to_file(
     if output is None:
         write_table(frames(None), None)
         return
-    remove_partials(output)
     checkpoint = open_checkpoint(sweep, pool, output, resume, tell)
     try:
         write_table(frames(checkpoint), output)

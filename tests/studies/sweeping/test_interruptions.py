@@ -77,6 +77,22 @@ def test_kill_leaves_no_worker_and_a_torn_chunk_is_solved_again(tmp_path, unbrok
     assert_resumes(output, unbroken, capsys)
 
 
+def test_a_second_run_is_refused_and_the_first_finishes(tmp_path, unbroken, capsys):
+    output = tmp_path / "out.csv"
+    first = start(output)
+    wait_until(output.with_name("out.csv.checkpoint").joinpath("0.json").exists)
+    first.send_signal(signal.SIGSTOP)
+    try:
+        status = main([*SWEEP, *RANGES, "--set", "failure_cost=2", "-o", str(output)])
+    finally:
+        first.send_signal(signal.SIGCONT)
+        first.communicate()
+    assert (status, first.returncode) == (2, 0)
+    assert "another run is writing" in capsys.readouterr().err
+    assert output.read_bytes() == unbroken
+    assert list(tmp_path.iterdir()) == [output]
+
+
 def test_no_room_then_a_changed_run_is_refused(tmp_path, unbroken, capsys):
     import resource
 
