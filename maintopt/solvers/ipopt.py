@@ -1,6 +1,9 @@
 """IPOPT, through cyipopt, on each integer case."""
 
-from dataclasses import replace
+import time
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from enum import IntEnum
 from functools import cache
 from types import ModuleType, SimpleNamespace
 from typing import Any
@@ -42,14 +45,38 @@ _NEAR = {
     **dict.fromkeys(("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac"), 1e-10),
 }
 _LOG = {"print_level": 5}
-_CLAIMS: dict[int, Claim] = {0: "optimal", 1: "optimal", 2: "infeasible", 3: "optimal"}
-_CASADI_CODES = {
-    "Solve_Succeeded": 0,
-    "Solved_To_Acceptable_Level": 1,
-    "Infeasible_Problem_Detected": 2,
-    "Search_Direction_Becomes_Too_Small": 3,
-}
 _WITHOUT_CYIPOPT = "cyipopt does not import here, so the IPOPT inside CasADi was used."
+
+
+class ReturnStatus(IntEnum):
+    """The members of IPOPT's `ApplicationReturnStatus` that we tell apart.
+
+    cyipopt gives the number, and CasADi the name.
+    """
+
+    SOLVE_SUCCEEDED = 0
+    SOLVED_TO_ACCEPTABLE_LEVEL = 1
+    INFEASIBLE_PROBLEM_DETECTED = 2
+    SEARCH_DIRECTION_BECOMES_TOO_SMALL = 3
+
+
+# A step that has become too small shows a stall, which may be far from a stationary point.
+_CLAIMS: dict[int | None, Claim] = {
+    ReturnStatus.SOLVE_SUCCEEDED: "optimal",
+    ReturnStatus.SOLVED_TO_ACCEPTABLE_LEVEL: "optimal",
+    ReturnStatus.INFEASIBLE_PROBLEM_DETECTED: "infeasible",
+    ReturnStatus.SEARCH_DIRECTION_BECOMES_TOO_SMALL: "feasible",
+}
+
+
+@dataclass(frozen=True)
+class NlpSolution:
+    """IPOPT's last iterate, the constraints' multipliers there, and how it terminated."""
+
+    point: Floats
+    multipliers: Floats
+    claim: Claim
+    message: str
 
 
 @cache
@@ -63,51 +90,64 @@ def cyipopt_module() -> ModuleType | None:
 
 
 class _Callbacks:
-    def __init__(self, descent: Descent) -> None:
-        self._descent = descent
+    """Keeps the deadline in a callback, since Ipopt before 3.14 has no `max_wall_time`."""
+
+    def __init__(self, nlp: Any, deadline: float) -> None:
+        self._nlp, self._deadline = nlp, deadline
 
     def __getattr__(self, name: str) -> Any:
-        return getattr(self._descent.problem, name)
+        return getattr(self._nlp, name)
 
     def intermediate(self, *_: object) -> bool:
-        return not self._descent.job.overdue
+        return time.monotonic() <= self._deadline
 
 
-def minimise(descent: Descent) -> tuple[Floats, Claim, str]:
-    job = descent.job
-    options = {**OPTIONS, **(_NEAR if descent.near else {}), **(_LOG if job.log else {})}
-    options.update(job.options)
-    floors = np.where(descent.problem.equalities, 0.0, -np.inf)
-    run = _through_cyipopt if cyipopt_module() else _through_casadi
-    end, code, message = run(descent, floors, options)
-    return end, _CLAIMS.get(code, "failed"), message
+def solve_nlp(
+    nlp: Any,
+    start: Floats,
+    bounds: Sequence[Floats],
+    options: Mapping[str, object],
+    deadline: float,
+) -> NlpSolution:
+    """One run of IPOPT. `bounds` are the variables' lower and upper ones, then the constraints'.
 
-
-def _through_cyipopt(
-    descent: Descent, floors: Floats, options: dict[str, object]
-) -> tuple[Floats, int, str]:
+    `nlp` has the methods that cyipopt calls, and `symbols()` for CasADi.
+    """
     cyipopt: Any = cyipopt_module()
-    counts = len(descent.start), len(floors)
-    bounds = descent.low, descent.high, floors, np.zeros(len(floors))
-    nlp = cyipopt.Problem(*counts, _Callbacks(descent), *bounds)
+    if cyipopt is None:
+        seconds = min(max(deadline - time.monotonic(), 1e-3), 1e8)
+        return _through_casadi(nlp, start, bounds, {"max_wall_time": seconds, **options})
+    problem = cyipopt.Problem(len(start), len(bounds[-1]), _Callbacks(nlp, deadline), *bounds)
     try:
         for name, value in options.items():
-            nlp.add_option(name, value)
-        end, report = nlp.solve(descent.start)
+            problem.add_option(name, value)
+        end, report = problem.solve(start)
     finally:
-        nlp.close()
-    return end, report["status"], report["status_msg"].decode()
+        problem.close()
+    claim = _CLAIMS.get(report["status"], "failed")
+    return NlpSolution(end, report["mult_g"], claim, report["status_msg"].decode())
 
 
 def _through_casadi(
-    descent: Descent, floors: Floats, options: dict[str, object]
-) -> tuple[Floats, int, str]:
+    nlp: Any, start: Floats, bounds: Sequence[Floats], options: Mapping[str, object]
+) -> NlpSolution:
     quiet = {"print_time": False, "show_eval_warnings": False, "calc_lam_p": False}
-    nlp = casadi.nlpsol("lane", "ipopt", descent.problem.symbols, {"ipopt": options, **quiet})
-    bounds = {"lbx": descent.low, "ubx": descent.high, "lbg": floors, "ubg": 0}
-    end = nlp(x0=descent.start, p=descent.problem.data, **bounds)["x"].full().ravel()
-    message = nlp.stats()["return_status"]
-    return end, _CASADI_CODES.get(message, -1), message.replace("_", " ")
+    solver = casadi.nlpsol("nlp", "ipopt", nlp.symbols(), {"ipopt": options, **quiet})
+    found = solver(x0=start, **dict(zip(("lbx", "ubx", "lbg", "ubg"), bounds, strict=True)))
+    end, multipliers = (found[name].full().ravel() for name in ("x", "lam_g"))
+    name = solver.stats()["return_status"]
+    claim = _CLAIMS.get(ReturnStatus.__members__.get(name.upper()), "failed")
+    return NlpSolution(end, multipliers, claim, name.replace("_", " "))
+
+
+def minimise(descent: Descent) -> tuple[Floats, Claim, str]:
+    job, problem = descent.job, descent.problem
+    options = {**OPTIONS, **(_NEAR if descent.near else {}), **(_LOG if job.log else {})}
+    options.update(job.options)
+    floors = np.where(problem.equalities, 0.0, -np.inf)
+    bounds = descent.low, descent.high, floors, np.zeros(len(floors))
+    found = solve_nlp(problem, descent.start, bounds, options, job.deadline)
+    return found.point, found.claim, found.message
 
 
 def _typed(name: str, value: object) -> object:
@@ -140,7 +180,7 @@ def _version() -> str:
 def _run(job: Job) -> Attempt:
     if job.options:
         job = replace(job, options={name: _typed(name, v) for name, v in job.options.items()})
-    attempt = enumerate_cases(minimise, job, stacks=bool(cyipopt_module()))
+    attempt = enumerate_cases(minimise, job, stacks=True)
     return attempt if cyipopt_module() else replace(attempt, notes=(_WITHOUT_CYIPOPT,))
 
 

@@ -49,7 +49,7 @@ class Derivatives:
         dense = [casadi.densify(e) for e in (objective, g, casadi.gradient(objective, y))]
         self.first = casadi.Function("first", [y, given], [*dense, jacobian])
         self.second = casadi.Function("second", [y, given, multipliers, weight], [hessian])
-        self.symbols: dict[str, Any] = {"x": y, "p": given, "f": objective, "g": g}
+        self.values = casadi.Function("values", [y, given], [objective, g])
         self.stacks: dict[int, ScaledProblem] = {}
 
 
@@ -61,7 +61,8 @@ class ScaledProblem:
     """
 
     def __init__(self, lane: Derivatives, count: int) -> None:
-        self.symbols, self.equalities = lane.symbols, np.tile(lane.equalities, count)
+        self._values, self._count = lane.values, count
+        self.equalities = np.tile(lane.equalities, count)
         self._first, self._second = (
             Buffered(function.map(count) if count > 1 else function)
             for function in (lane.first, lane.second)
@@ -109,6 +110,13 @@ class ScaledProblem:
 
     def hessianstructure(self) -> tuple[Ints, Ints]:
         return self._hessian_at
+
+    def symbols(self) -> dict[str, Any]:
+        """The same problem for CasADi's own IPOPT."""
+        y = casadi.MX.sym("y", self._values.size1_in(0) * self._count)
+        given = self.data.reshape(self._count, -1).T
+        objectives, g = self._values.map(self._count)(y.reshape((-1, self._count)), given)
+        return {"x": y, "f": casadi.sum2(objectives), "g": casadi.vec(g)}
 
 
 def _along_the_diagonal(block: Any, count: int) -> tuple[Ints, Ints]:

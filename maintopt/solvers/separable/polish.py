@@ -2,7 +2,6 @@
 
 import time
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -27,6 +26,7 @@ _OPTIONS = {
 # How far an interval may move, in its logarithm. A flat tail has no slope to lead back.
 _REACH = 5.0
 _AT_AN_END = 1e-6
+_LEAST_SECONDS = 0.1
 
 
 def polished(plant: Plant, guess: Plan, deadline: float) -> tuple[Plan, Floats] | None:
@@ -56,11 +56,12 @@ def polished(plant: Plant, guess: Plan, deadline: float) -> tuple[Plan, Floats] 
     start, low, high = np.hstack([box.transpose(0, 2, 1).reshape(3, -1) for box in boxes])
     nlp = Stacked(stacks, sum(map(len, floors)), start)
     sides = [np.concatenate(bounds)[nlp.moving] for bounds in (floors, ceilings)]
-    end, multipliers = _minimise(nlp, start, [low, high, *sides], deadline)
-    if multipliers is not None:
+    deadline = max(deadline, time.monotonic() + _LEAST_SECONDS)
+    found = ipopt.solve_nlp(nlp, start, [low, high, *sides], _OPTIONS, deadline)
+    if found.claim == "optimal":
         moving = nlp.moving[:count]
-        prices[moving] = multipliers[: moving.sum()] * scale[moving] / scale[0]
-    ends = np.split(end, np.cumsum([stack.stretch.size for stack in stacks[:-1]]))
+        prices[moving] = found.multipliers[: moving.sum()] * scale[moving] / scale[0]
+    ends = np.split(found.point, np.cumsum([stack.stretch.size for stack in stacks[:-1]]))
     for snap in (True, False):
         plan, sound = guess.copy(), True
         for (part, lanes), stack, y in zip(movers, stacks, ends, strict=True):
@@ -98,30 +99,6 @@ def _stack(
 def _box(lanes: Lanes, at: Floats) -> Floats:
     reach = np.where(lanes.spanned, _REACH, np.inf)
     return np.array([at, np.maximum(lanes.low, at - reach), np.minimum(lanes.high, at + reach)])
-
-
-def _minimise(
-    nlp: Stacked, start: Floats, bounds: list[Floats], deadline: float
-) -> tuple[Floats, Floats | None]:
-    """Where IPOPT stops, and the multipliers if it has converged."""
-    options = {**_OPTIONS, "max_wall_time": min(max(deadline - time.monotonic(), 0.1), 1e9)}
-    cyipopt: Any = ipopt.cyipopt_module()
-    if cyipopt is None:
-        import casadi
-
-        quiet = {"print_time": False, "show_eval_warnings": False}
-        solver = casadi.nlpsol("plant", "ipopt", nlp.symbols(), {"ipopt": options, **quiet})
-        found = solver(x0=start, **dict(zip(("lbx", "ubx", "lbg", "ubg"), bounds, strict=True)))
-        end, multipliers = (found[name].full().ravel() for name in ("x", "lam_g"))
-        return end, multipliers if solver.stats()["success"] else None
-    problem = cyipopt.Problem(len(start), len(bounds[-1]), nlp, *bounds)
-    try:
-        for name, value in options.items():
-            problem.add_option(name, value)
-        end, report = problem.solve(start)
-    finally:
-        problem.close()
-    return end, report["mult_g"] if report["status"] in (0, 1, 3) else None
 
 
 def _move(plan: Plan, part: Part, lanes: Lanes, at: Floats, snap: bool) -> bool:
