@@ -110,7 +110,7 @@ MODELS = {
     "minimal-repair": (mo.MinimalRepair, {}, _minimal),
     "renewal": (mo.BlockReplacement, {"variant": "renewal"}, _block),
 }
-# The grid only samples these, so they are kept from the tests that hold a solver to it.
+# No grid covers these, so they are kept from the tests that hold a solver to it.
 SAMPLED = {"sequential-pm": (mo.SequentialPM, {"max_periods": 8}, _sequential)}
 
 

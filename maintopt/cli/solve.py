@@ -21,7 +21,7 @@ def solve(
     option: SolverOptions = None,
     solver_log: SolverLog = False,
 ) -> None:
-    """Find the best policy, and check it by grid search.
+    """Find the best policy, and check it by a second search.
 
     For example: maintopt solve imperfect-pm --example --where 'periods <= 5'
     """

@@ -138,11 +138,12 @@ def show_conflicts(terminal: Terminal, result: Result, model: Model | None) -> N
 
 def show_check(terminal: Terminal, result: Result) -> None:
     check = result.check
-    verdict = {
-        "agrees": "The grid check agrees",
-        "improved": "The grid check improved on the first answer",
-        "skipped": "The grid check was skipped",
+    found = {
+        "agrees": "agrees",
+        "improved": "improved on the first answer",
+        "skipped": "could not confirm the answer" if check.method else "was skipped",
     }[check.verdict]
+    verdict = f"The {check.method} check {found}" if check.method else f"The check {found}"
     if check.grid_objective is not None:
         verdict += f" (its best is {number(check.grid_objective)})"
     if check.detail:

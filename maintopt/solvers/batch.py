@@ -33,6 +33,7 @@ from maintopt.solvers.registry import find_solver
 _ONE_AT_A_TIME = threading.Lock()
 # The array solver and IPOPT must agree on the objective to this share.
 AGREEMENT = 1e-7
+_UNPROVED = "Multistart found no feasible point either, which is no proof."
 
 
 @dataclass(frozen=True)
@@ -143,7 +144,8 @@ def describe(
     infeasible = np.flatnonzero(outcome.status == INFEASIBLE)
     if len(infeasible):
         reasons = explain(find_solver("ipopt"), problem, parameters[:, infeasible])
-        said.update((i, text) for i, (_, text) in zip(infeasible.tolist(), reasons, strict=True))
+        for index, (_, text) in zip(infeasible.tolist(), reasons, strict=True):
+            said[index] = f"{text} {said.get(index, '')}".rstrip()
     table = evaluate_outcome(problem, _reported, parameters, outcome)
     values, used = _values(problem, table)
     messages, texts = _messages(problem, table[used:], outcome, said)
@@ -162,6 +164,8 @@ def _solve_one(
     except Exception as error:  # One instance's crash must not cost the others their answers.
         return Outcome.blank(problem, 1), f"{solver} stopped with {type(error).__name__}: {error}"
     outcome = checked.outcome
+    if outcome.status[0] == INFEASIBLE and checked.check.method != "grid":
+        return outcome, _UNPROVED if checked.check.verdict == "agrees" else ""
     unexplained = outcome.status[0] in (FAILED, FEASIBLE) and not outcome.edge[0]
     return outcome, checked.attempt.message if unexplained else ""
 

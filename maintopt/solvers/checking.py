@@ -1,6 +1,7 @@
-"""Runs a solver, checks its answer outside it, and then holds it against the grid."""
+"""Runs a solver, checks its answer outside it, and then holds it against a second search."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -18,9 +19,13 @@ from maintopt.solvers.search.cases import TooManyCasesError
 from maintopt.solvers.search.lanes import all_lanes, batches, lanes_at
 from maintopt.solvers.search.scanning import Found, found_at
 
-# The grid has found something better if it is lower by more than this share.
+# The check has found something better if it is lower by more than this share.
 AGREEMENT = 1e-8
+# It has reached the solver's objective if it is higher by no more than this share.
+_SAME_OBJECTIVE = 1e-6
 _NO_TIME = "the time limit was reached"
+_NOT_REPEATED = "Multistart found it, and no second search has confirmed it."
+_NO_PROOF, _EVIDENCE = "that is no proof", "that is evidence of a global optimum and no proof"
 
 
 @dataclass(frozen=True)
@@ -31,6 +36,18 @@ class Checked:
     attempt: Attempt
     check: Check
     solver: str
+
+
+@dataclass(frozen=True)
+class _Opinion:
+    """The check's best point. `uncovered` says why it is multistart's, and not a grid's.
+
+    It is `repeated` if two multistarts with different seeds have reached it.
+    """
+
+    found: Found
+    uncovered: str
+    repeated: bool = False
 
 
 def verified(job: Job, attempt: Attempt, tolerance: float = 10 * FEASIBILITY) -> Found:
@@ -77,49 +94,85 @@ def checked_run(solver: Solver, job: Job) -> Checked:
 def checked(solver: Solver, job: Job, attempt: Attempt) -> Checked:
     problem, parameters = job.problem, job.parameters
     found, limit = verified(job, attempt), best_at_limit(solver, job)
-    outcome, source = conclude(problem, parameters, found, limit), solver.name
-    if not (reason := _reason_to_skip(solver, job)):
-        on_grid, complete = grid.in_time(job, lambda lanes: grid.search(lanes, parameters))
-        reason = "" if complete else _NO_TIME
-    if reason:
+
+    def weigh(finite: Found) -> Outcome:
+        return conclude(problem, parameters, finite, limit)
+
+    outcome, reason = weigh(found), _reason_to_skip(solver, job)
+    if reason or not (opinion := _second_opinion(job, found, weigh)):
         if solver is not grid.SOLVER:
             attempt = _unchecked(solver, job, attempt)
-        check = Check("skipped", None, reason)
-        return Checked(_as_claimed(outcome, attempt, confirmed=False), attempt, check, source)
+        check = Check("skipped", None, reason or _NO_TIME)
+        return Checked(_as_claimed(outcome, attempt, confirmed=False), attempt, check, solver.name)
 
-    rival = conclude(problem, parameters, on_grid, limit)
-    sampling = grid.describe_sampling(job.lanes)
-    if sampling and not solver.restart and (len(job.lanes) > 1 or attempt.bound is not None):
+    rival, source, covers = weigh(opinion.found), solver.name, not opinion.uncovered
+    improved = _improves(job, opinion, found, rival, outcome)
+    reached = improved or _same(job, rival, outcome)
+    unconverged = attempt.claim != "optimal" and not _lower(found, opinion.found, AGREEMENT)
+    if not reached:
         attempt = _unchecked(solver, job, attempt)
-    value = problem.sense * float(rival.objective[0])
-    check = Check("agrees", value if math.isfinite(value) else None, sampling)
-    improved = _beats(on_grid, found, rival.status[0] != outcome.status[0]) and not (
-        rival.at_limit[0] and outcome.at_limit[0]
-    )
-    unconverged = attempt.claim != "optimal" and not _lower(found, on_grid, AGREEMENT)
-    if improved or (unconverged and on_grid.objective[0] < math.inf and not outcome.at_limit[0]):
-        if improved:
-            detail = f"the grid found a better point, and {solver.name} was restarted there"
-            check = replace(check, verdict="improved", detail=detail)
-        notes, again = attempt.notes, Attempt("failed")
-        if attempt.claim != "optimal" and job.options:
-            notes += (f"With the options given, {solver.name} stopped short: {attempt.message}",)
-        elif attempt.stop == "crashed" or (attempt.claim == "failed" and not solver.restart):
-            notes += (attempt.message,) if attempt.message else ()
-        if solver.restart and solver.trusted and on_grid.edge[0] == 0:
-            again = solver.restart(replace(job, options={}, log=False), on_grid.points)
-            again = again if solver.exact else refined(job, again)
-        found = verified(job, again)
-        outcome = conclude(problem, parameters, found, limit)
-        differs = rival.status[0] != outcome.status[0]
-        attempt = replace(again, notes=notes, bound=attempt.bound, ranges=attempt.ranges)
-        if _beats(on_grid, found, differs) or not (sampling or again.claim == "optimal"):
-            claim: Claim = "feasible" if sampling else "optimal"
-            attempt = replace(attempt, claim=claim, point=on_grid.points, message=sampling)
+    elif improved or (
+        unconverged and opinion.found.objective[0] < math.inf and not outcome.at_limit[0]
+    ):
+        attempt = _restarted(solver, job, attempt, opinion.found)
+        found = verified(job, attempt)
+        outcome, converged = weigh(found), attempt.claim == "optimal"
+        if _improves(job, opinion, found, rival, outcome) or (covers and not converged):
+            attempt = replace(attempt, claim="optimal", point=opinion.found.points, message="")
             outcome, source = rival, grid.SOLVER.name
-            if improved:
-                check = replace(check, detail=f"the grid found a better point than {solver.name}")
-    return Checked(_as_claimed(outcome, attempt, confirmed=not sampling), attempt, check, source)
+        if not covers and (source != solver.name or (improved and not opinion.repeated)):
+            attempt = replace(attempt, claim="feasible", message=_NOT_REPEATED)
+    outcome = _as_claimed(outcome, attempt, confirmed=covers and reached)
+    check = _verdict(job, opinion, rival, outcome)
+    if improved:
+        then = f", and {source} was restarted there" if source == solver.name else ""
+        detail = "it found a better point" + (then or f" than {solver.name}")
+        check = replace(check, verdict="improved", detail=detail)
+    return Checked(outcome, attempt, check, source)
+
+
+def _verdict(job: Job, opinion: _Opinion, rival: Outcome, outcome: Outcome) -> Check:
+    """Whether the check, whose own answer is `rival`, has reached the final one."""
+    signed, reason = job.problem.sense * float(rival.objective[0]), opinion.uncovered
+    value = signed if math.isfinite(signed) else None
+    check = Check("agrees", value, "", "multistart" if reason else "grid")
+    if outcome.status[0] == FAILED or not _same(job, rival, outcome):
+        what = "no feasible point" if value is None else "no point as good"
+        return replace(check, verdict="skipped", detail=f"it found {what}")
+    if not reason:
+        return check
+    if value is None:
+        return replace(check, detail=f"it found no feasible point either, but {reason} {_NO_PROOF}")
+    return replace(check, detail=f"{reason}, {_EVIDENCE}")
+
+
+def _second_opinion(job: Job, found: Found, weigh: Callable[[Found], Outcome]) -> _Opinion | None:
+    """None if time ran out. The solver's point decides only whether to search for longer."""
+    searched = grid.in_time(job, lambda lanes: grid.search(lanes, job.parameters))
+    if not searched.complete:
+        return None
+    first, reason, rival = searched.found, searched.uncovered, weigh(searched.found)
+    if _same(job, rival, weigh(found)) or not (reason or _lower(found, first, 0)):
+        return _Opinion(first, reason)
+    second = grid.multistart(job, effort=2)
+    best = min(first, second, key=lambda found: found.objective[0])
+    if job.overdue:
+        return None
+    reason = reason or "for a minimum too narrow for the grid"
+    return _Opinion(best, reason, repeated=_same(job, rival, weigh(second)))
+
+
+def _restarted(solver: Solver, job: Job, attempt: Attempt, start: Found) -> Attempt:
+    """The solver's attempt from the check's point, with notes on why its first fell short."""
+    notes, again = attempt.notes, Attempt("failed")
+    if attempt.claim != "optimal" and job.options:
+        notes += (f"With the options given, {solver.name} stopped short: {attempt.message}",)
+    elif attempt.stop == "crashed" or (attempt.claim == "failed" and not solver.restart):
+        notes += (attempt.message,) if attempt.message else ()
+    if solver.restart and solver.trusted and start.edge[0] == 0:
+        again = solver.restart(replace(job, options={}, log=False), start.points)
+        again = again if solver.exact else refined(job, again)
+    return replace(again, notes=notes, bound=attempt.bound, ranges=attempt.ranges)
 
 
 def _reason_to_skip(solver: Solver, job: Job) -> str:
@@ -131,7 +184,7 @@ def _reason_to_skip(solver: Solver, job: Job) -> str:
 
 
 def _unchecked(solver: Solver, job: Job, attempt: Attempt) -> Attempt:
-    """Where the grid cannot vouch for a claim, only a proof does."""
+    """Where the check cannot vouch for a claim, only a proof does."""
     if attempt.claim not in ("optimal", "infeasible"):
         return attempt
     if solver.abilities.search == "proof" and attempt.bound is not None:
@@ -149,9 +202,22 @@ def _lower(one: Found, other: Found, share: float) -> bool:
     return first < math.inf and second - first > share * abs(first)
 
 
-def _beats(on_grid: Found, found: Found, changes_status: bool) -> bool:
-    """Any gain counts where it decides whether there is an optimum at all."""
-    return _lower(on_grid, found, 0 if changes_status else AGREEMENT)
+def _improves(job: Job, opinion: _Opinion, found: Found, rival: Outcome, outcome: Outcome) -> bool:
+    if rival.at_limit[0] and outcome.at_limit[0]:
+        return False
+    if rival.status[0] != outcome.status[0]:
+        # Any gain counts where it decides whether there is an optimum at all.
+        return _lower(opinion.found, found, 0)
+    lower = _lower(opinion.found, found, AGREEMENT)
+    return lower and not (opinion.uncovered and _same(job, rival, outcome, AGREEMENT))
+
+
+def _same(job: Job, one: Outcome, other: Outcome, share: float = _SAME_OBJECTIVE) -> bool:
+    """Whether the objectives are equal, to a share of their usual size where they are near 0."""
+    first, second = float(one.objective[0]), float(other.objective[0])
+    if math.isclose(first, second, rel_tol=share):
+        return True
+    return math.isfinite(first + second) and abs(first - second) <= share * gap_unit(job, second)
 
 
 def _as_claimed(outcome: Outcome, attempt: Attempt, confirmed: bool) -> Outcome:

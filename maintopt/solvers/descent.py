@@ -12,6 +12,7 @@ from maintopt.solvers.interface import Claim, Job
 from maintopt.solvers.nlp import PENALTY, ScaledProblem, scaled_problem
 from maintopt.solvers.search.lanes import Lanes
 
+MOST_STACKED_VARIABLES = 600
 _MAX_PASSES = 6
 # Weights on where a descent stopped, a lane's low end, the ends of its core, and its high end.
 _PLACES = np.concatenate([[0, 1, 1.4, 1.7, 1.9], np.linspace(2, 3, 17), [3.1, 3.3, 3.6, 4]])
@@ -129,9 +130,48 @@ def screen(method: Method, job: Job, lanes: Lanes, at: Floats) -> tuple[Floats, 
     The constraints are elastic, so that an infeasible lane does not stop the others. That makes
     each lane's result a floor under its own local optimum. Gives the points and the floors.
     """
-    problem = scaled_problem(lanes.kernel, len(lanes), elastic=True)
     low, high = _first_box(lanes)
-    stretch, sizes = _stretch(lanes, at, near=False), _sizes(lanes, at, otherwise=1.0)
+    sizes = _sizes(lanes, at, otherwise=1.0)
+    end = _stacked(method, job, lanes, at, (low, high), sizes)
+    if not end.converged:
+        return at, np.full(len(lanes), -np.inf)
+    floors = sizes[0] * np.sinh(np.minimum(end.objectives, 40) - 1e-7)
+    unsure = _hemmed_in(lanes, end.points, low, high)
+    if len(at) > 1:
+        # With several axes, a lane can come to rest outside a feasible set that it could reach.
+        unsure |= end.slacks.max(axis=0, initial=0) > 1e-6
+    return end.points, np.where(unsure, -np.inf, floors)
+
+
+def descend_together(
+    method: Method, job: Job, lanes: Lanes, at: Floats, sizes: Floats
+) -> tuple[Floats, bool]:
+    """Where one elastic descent in all lanes stops, and whether it has converged.
+
+    A coordinate may leave the core only on a side where it starts at or beyond the core's end.
+    """
+    low, high = _first_box(lanes)
+    close = 1e-3 * (high - low)
+    box = np.where(at - low < close, lanes.low, low), np.where(high - at < close, lanes.high, high)
+    end = _stacked(method, job, lanes, at, box, sizes)
+    return end.points, end.converged
+
+
+@dataclass(frozen=True)
+class _StackedSolution:
+    """The last iterate of an elastic problem. `objectives` are scaled, and include the penalty."""
+
+    points: Floats
+    slacks: Floats
+    objectives: Floats
+    converged: bool
+
+
+def _stacked(
+    method: Method, job: Job, lanes: Lanes, at: Floats, box: tuple[Floats, Floats], sizes: Floats
+) -> _StackedSolution:
+    problem = scaled_problem(lanes.kernel, len(lanes), elastic=True)
+    (low, high), stretch = box, _stretch(lanes, at, near=False)
     problem.load(lanes.statics, stretch, sizes)
     excess = lanes.kernel.program(*lanes.kernel.excesses).table([*lanes.statics, *at], at.shape[1:])
     slack = PENALTY * np.abs(np.arcsinh(np.maximum(excess, 0) / sizes[1:]))
@@ -139,19 +179,24 @@ def screen(method: Method, job: Job, lanes: Lanes, at: Floats) -> tuple[Floats, 
         np.vstack([_scaled(axes, stretch), np.broadcast_to(slacks, slack.shape)]).T.ravel()
         for axes, slacks in ((at, slack), (low, 0.0), (high, np.inf))
     )
-    unknown = np.full(len(lanes), -np.inf)
     if not np.isfinite(start).all():
-        return at, unknown
+        return _StackedSolution(at, slack, np.full(len(lanes), np.inf), converged=False)
     end, claim, _ = method(Descent(problem, start, least, most, False, job))
-    if claim != "optimal":
-        return at, unknown
-    points = np.clip(end.reshape(len(lanes), -1).T[: len(at)] * stretch, low, high)
-    floors = sizes[0] * np.sinh(np.minimum(problem.objectives(end), 40) - 1e-7)
-    unsure = _hemmed_in(lanes, points, low, high)
-    if len(points) > 1:
-        # With several axes, a lane can come to rest outside a feasible set that it could reach.
-        unsure |= end.reshape(len(lanes), -1)[:, len(points) :].max(axis=1, initial=0) > 1e-6
-    return points, np.where(unsure, -np.inf, floors)
+    scaled, slack = np.split(end.reshape(len(lanes), -1).T, [len(at)])
+    points = np.clip(scaled * stretch, low, high)
+    return _StackedSolution(points, slack, problem.objectives(end), claim == "optimal")
+
+
+def snapped(lanes: Lanes, at: Floats) -> tuple[Floats, Floats]:
+    """An interior method stops just short of a bound. Go the rest of the way, if it is no worse."""
+    value = lanes.merit(at)
+    reach = 1e-5 * (lanes.core_high - lanes.core_low)
+    moved = np.where(at - lanes.low < reach, lanes.low, at)
+    moved = np.where(lanes.high - at < reach, lanes.high, moved)
+    if (moved == at).all():
+        return at, value
+    there = lanes.merit(moved)
+    return np.where(there <= value, moved, at), np.minimum(there, value)
 
 
 def _first_box(lanes: Lanes) -> tuple[Floats, Floats]:

@@ -6,7 +6,16 @@ from dataclasses import replace
 import numpy as np
 
 from maintopt.solvers.algebra.operations import Floats
-from maintopt.solvers.descent import Method, descend, fenced, screen, second_starts, starts
+from maintopt.solvers.descent import (
+    MOST_STACKED_VARIABLES,
+    Method,
+    descend,
+    fenced,
+    screen,
+    second_starts,
+    snapped,
+    starts,
+)
 from maintopt.solvers.interface import OUT_OF_TIME, Attempt, Claim, Job
 from maintopt.solvers.nlp import scaled_problem
 from maintopt.solvers.search.lanes import Lanes, lanes_at
@@ -14,7 +23,6 @@ from maintopt.solvers.search.scanning import best_lanes
 
 # A formulation that asks for more grid points than this has several basins, so several starts.
 _POINTS_OF_ONE_BASIN, _POINTS_TO_A_START, _MOST_STARTS = 32, 4, 48
-_MOST_STACKED_VARIABLES = 600
 
 
 def enumerate_cases(method: Method, job: Job, *, stacks: bool = False) -> Attempt:
@@ -33,7 +41,7 @@ def _each_lane(method: Method, job: Job, stacks: bool) -> Attempt:
         return attempt
     first_points, floors = at.copy(), np.full(len(lanes), -np.inf)
     if stacks and len(lanes) > 2:
-        size = max(1, _MOST_STACKED_VARIABLES // len(at))
+        size = max(1, MOST_STACKED_VARIABLES // len(at))
         for part in (slice(first, first + size) for first in range(0, len(lanes), size)):
             if not job.overdue:
                 at[:, part], floors[part] = screen(method, job, lanes.take(part), at[:, part])
@@ -111,7 +119,7 @@ def _with_starts(lanes: Lanes) -> tuple[Lanes, Floats]:
 
 
 def _best(job: Job, lanes: Lanes, at: Floats, claims: list[tuple[Claim, str]]) -> Attempt:
-    at, value = _snapped(lanes, at)
+    at, value = snapped(lanes, at)
     if not (value < np.inf).any():
         failures = [message for claim, message in claims if claim in ("failed", "feasible")]
         return Attempt("failed", None, failures[0]) if failures else Attempt("infeasible")
@@ -119,15 +127,3 @@ def _best(job: Job, lanes: Lanes, at: Floats, claims: list[tuple[Claim, str]]) -
     claim, message = claims[chosen[0]]
     point = lanes.take(chosen).points(at[:, chosen], job.parameters)
     return Attempt("optimal" if claim == "optimal" else "feasible", point, message)
-
-
-def _snapped(lanes: Lanes, at: Floats) -> tuple[Floats, Floats]:
-    """An interior method stops just short of a bound. Go the rest of the way, if it is no worse."""
-    value = lanes.merit(at)
-    reach = 1e-5 * (lanes.core_high - lanes.core_low)
-    moved = np.where(at - lanes.low < reach, lanes.low, at)
-    moved = np.where(lanes.high - at < reach, lanes.high, moved)
-    if (moved == at).all():
-        return at, value
-    there = lanes.merit(moved)
-    return np.where(there <= value, moved, at), np.minimum(there, value)

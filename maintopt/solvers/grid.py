@@ -1,9 +1,12 @@
-"""A dense grid over each integer case, refined around its best cells."""
+"""A dense grid over each integer case, refined around its best cells.
+
+A problem that a grid cannot cover goes to multistart.
+"""
 
 import math
 import time
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -18,6 +21,15 @@ DENSITY = 16
 _USUAL_POINTS, _MOST_DENSITY = 32, 1000
 
 
+@dataclass(frozen=True)
+class Searched:
+    """A search's best point. Where that is multistart's, `uncovered` says why no grid would do."""
+
+    found: Found
+    complete: bool
+    uncovered: str = ""
+
+
 def search(lanes: Lanes, parameters: Floats, density: int = DENSITY) -> Found:
     # A formulation that asks for many points has already paid for a close look.
     most = lanes.advised_points.max(initial=1)
@@ -26,16 +38,38 @@ def search(lanes: Lanes, parameters: Floats, density: int = DENSITY) -> Found:
     return found_at(lanes, coordinates, value, parameters)
 
 
-def describe_sampling(lanes: Lanes) -> str:
+def why_not_covered(lanes: Lanes) -> str:
     """Empty where the grid covers the whole range."""
     axes = len(lanes.kernel.axes)
-    if axes <= MOST_AXES_COVERED:
+    if (lanes.low == lanes.high).all():
         return ""
-    return f"with {axes} continuous decisions, the grid search only samples"
+    if axes > MOST_AXES_COVERED:
+        return f"with {axes} continuous decisions"
+    # A line meets one equality at its roots, and a second only by chance.
+    return "with several equality constraints" if axes > 1 and sum(lanes.kernel.curved) > 1 else ""
 
 
-def in_time(job: Job, look: Callable[[Lanes], Found]) -> tuple[Found, bool]:
-    """The best that `look` finds before the deadline, and whether it saw every lane."""
+def multistart(job: Job, effort: int = 1) -> Found:
+    # Imported late: a sweep that needs no IPOPT is spared loading it.
+    from maintopt.solvers import multistart
+
+    return multistart.search(job, effort)
+
+
+def in_time(job: Job, look: Callable[[Lanes], Found]) -> Searched:
+    """The best that `look` or multistart finds before the deadline."""
+    if reason := why_not_covered(job.lanes):
+        return Searched(multistart(job), not job.overdue, reason)
+    found, complete = _lanes_in_time(job, look)
+    if not complete or found.objective[0] < math.inf or len(job.lanes.kernel.axes) < 2:
+        return Searched(found, complete)
+    # In a plane, a small feasible set can lie between the grid's lines.
+    found = multistart(job)
+    reason = "for a feasible set too small for the grid" if found.objective[0] < math.inf else ""
+    return Searched(found, not job.overdue, reason)
+
+
+def _lanes_in_time(job: Job, look: Callable[[Lanes], Found]) -> tuple[Found, bool]:
     lanes = job.lanes
     if job.deadline == math.inf:
         return look(lanes), True
@@ -55,15 +89,17 @@ def in_time(job: Job, look: Callable[[Lanes], Found]) -> tuple[Found, bool]:
 
 def attempt_with(job: Job, look: Callable[[Lanes], Found]) -> Attempt:
     started = time.perf_counter()
-    sampling, built = describe_sampling(job.lanes), time.perf_counter() - started
-    found, complete = in_time(job, look)
+    _, built = job.lanes, time.perf_counter() - started
+    searched = in_time(job, look)
+    found, reason = searched.found, searched.uncovered
+    message = reason and f"{reason.capitalize()}, multistart was used."
     point = found.points if found.objective[0] < math.inf else None
-    if not complete:
+    if not searched.complete:
         attempt = Attempt("failed" if point is None else "feasible", point, OUT_OF_TIME)
         return replace(attempt, stop="timeout", build_seconds=built)
     if point is None:
-        return Attempt("failed" if sampling else "infeasible", None, sampling, build_seconds=built)
-    return Attempt("feasible" if sampling else "optimal", point, sampling, build_seconds=built)
+        return Attempt("failed" if reason else "infeasible", None, message, build_seconds=built)
+    return Attempt("feasible" if reason else "optimal", point, message, build_seconds=built)
 
 
 def _run(job: Job) -> Attempt:

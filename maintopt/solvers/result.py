@@ -26,11 +26,16 @@ class ConstraintResult:
 
 @dataclass(frozen=True)
 class Check:
-    """What the grid search found after the solver had finished."""
+    """The verdict of a second search, which does not see the solver's answer.
+
+    It `agrees` only if it reached the same objective, or also found no feasible point.
+    `grid_objective` is its best value, whatever its `method`, which is None if it did not run.
+    """
 
     verdict: Literal["agrees", "improved", "skipped"]
     grid_objective: float | None = None
     detail: str = ""
+    method: Literal["grid", "multistart"] | None = None
 
 
 @dataclass(frozen=True)

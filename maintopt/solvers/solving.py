@@ -37,7 +37,7 @@ def solve(
     certify: bool = False,
     log: bool = False,
 ) -> Result:
-    """Find a model's optimum, check it against a grid search, and leave it in the model.
+    """Find a model's optimum, check it by a second search, and leave it in the model.
 
     Args:
         model: A Pyomo model, or a formulation to build one from.

@@ -22,7 +22,7 @@ RESULT = Result(
         "floor": ConstraintResult(0.0, True, 471750.0),
         "cap": ConstraintResult(3.5, False, 0.0),
     },
-    check=Check("agrees", 8.0001),
+    check=Check("agrees", 8.0001, method="grid"),
     notes=["Mind [bold]β[/] ≥ 1 :smile: in Kuruüzüm \x1b[2J"],
 )
 

@@ -49,7 +49,7 @@ def test_a_maximum_is_bounded_from_above():
 
 
 def test_a_better_point_that_the_prover_finds_becomes_the_answer():
-    """A well that is too narrow for a descent or for samples in three dimensions."""
+    """A well that is too narrow for a descent or for multistart in three dimensions."""
     m = pyo.ConcreteModel()
     m.x = pyo.Var(range(3), bounds=(0, 10), initialize=5)
     distance = sum((m.x[i] - at) ** 2 for i, at in enumerate((1, 8, 3)))

@@ -115,8 +115,7 @@ def test_solve_keeps_the_point_of_a_solver_that_hangs():
     assert "did not stop" in result.notes[0]
 
 
-def test_a_point_that_is_no_minimum_is_not_optimal_where_the_grid_only_samples():
-    """The valley runs across the axes, so the grid's lines along them get nowhere."""
+def test_a_point_that_is_no_minimum_is_not_optimal_where_no_grid_covers_the_range():
     m = pyo.ConcreteModel()
     m.x = pyo.Var(range(4), bounds=(0, 10), initialize=2)
     across = sum((m.x[i] - m.x[0] - i) ** 2 for i in range(1, 4))

@@ -96,7 +96,7 @@ def test_two_variables_on_a_circle(solver):
     assert result.constraints["circle"].shadow_price == pytest.approx(5 / 4, rel=1e-4)
 
 
-def test_hock_schittkowski_71_with_a_sampled_check():
+def test_hock_schittkowski_71_with_a_multistart_check():
     m = pyo.ConcreteModel()
     m.x = x = pyo.Var(range(4), bounds=(1, 5))
     m.objective = pyo.Objective(expr=x[0] * x[3] * (x[0] + x[1] + x[2]) + x[2])
@@ -106,8 +106,9 @@ def test_hock_schittkowski_71_with_a_sampled_check():
     assert result.status == "optimal"
     assert result.objective.value == pytest.approx(17.0140173)
     assert result["x"] == pytest.approx([1, 4.7429994, 3.8211503, 1.3794082], rel=1e-6)
-    assert "samples" in result.check.detail
-    assert mo.solve(m, "grid").status in ("feasible", "failed")
+    assert (result.check.verdict, result.check.method) == ("agrees", "multistart")
+    assert result.check.grid_objective == pytest.approx(17.0140173)
+    assert mo.solve(m, "grid").status == "feasible"
 
 
 @both_solvers

@@ -10,13 +10,12 @@ from maintopt.solvers.search.lanes import Lanes
 from maintopt.solvers.search.line import Line
 from maintopt.solvers.search.spacing import spread
 
-# Up to this many continuous decisions the search covers a whole grid. Above, it samples.
+# A grid covers up to this many continuous decisions. More are left to multistart.
 MOST_AXES_COVERED = 2
 # No finite interval counts as better than an unreachable one unless it saves more than this.
 NEGLIGIBLE = 1e-9
 
 _OUTER_POINTS, _ZOOM_POINTS, _ZOOMS = 129, 17, 9
-_SAMPLES, _LINES_THROUGH_THE_BEST = 32, 40
 
 
 @dataclass
@@ -57,10 +56,9 @@ def scan(lanes: Lanes, density: int, *, winners: bool = False) -> tuple[Floats, 
     if axes == 1:
         best, value, basins = Line(lanes, 0, centre).search(density, winners=winners)
         return best[None], value, basins
-    if axes == MOST_AXES_COVERED:
-        (one, f_one), (other, f_other) = (_nested(lanes, inner) for inner in range(axes))
-        return np.where(f_other < f_one, other, one), np.minimum(f_one, f_other), basins
-    return *_sampled(lanes), basins
+    assert axes == MOST_AXES_COVERED
+    (one, f_one), (other, f_other) = (_nested(lanes, inner) for inner in range(axes))
+    return np.where(f_other < f_one, other, one), np.minimum(f_one, f_other), basins
 
 
 def _best_of_lines(lanes: Lanes, axis: int, starts: Floats) -> tuple[Floats, Floats, Ints]:
@@ -87,22 +85,6 @@ def _nested(lanes: Lanes, inner: int) -> tuple[Floats, Floats]:
         left = grid[np.maximum(winner - 1, 0), columns]
         right = grid[np.minimum(winner + 1, len(grid) - 1), columns]
         grid = np.linspace(left, right, _ZOOM_POINTS)
-    return best, f_best
-
-
-def _sampled(lanes: Lanes) -> tuple[Floats, Floats]:
-    """Lines from seeded random points, then lines through the best so far, one axis at a time."""
-    axes, random = len(lanes.kernel.axes), np.random.default_rng(0)
-    shares = random.random((axes, _SAMPLES, 1))
-    # Half of the points lie on the diagonal, where like variables take like values.
-    shares[:, ::2] = shares[0, ::2]
-    starts = np.stack([spread(lanes, axis, shares[axis]) for axis in range(axes)])
-    best, f_best = starts[:, 0], np.full(len(lanes), np.inf)
-    from_samples = [(axis, starts) for axis in dict.fromkeys([0, 1, axes - 1])]
-    from_best = [(turn % axes, None) for turn in range(max(_LINES_THROUGH_THE_BEST, axes))]
-    for axis, origin in [*from_samples, *from_best]:
-        point, value, _ = _best_of_lines(lanes, axis, best[:, None] if origin is None else origin)
-        best, f_best = np.where(value < f_best, point, best), np.minimum(value, f_best)
     return best, f_best
 
 

@@ -60,7 +60,7 @@ class Judge:
             for attempt, found in zip(attempts, strict, strict=True)
             if found.objective[0] == math.inf
         ]
-        searched_in_full = can_enumerate(job) and not grid.describe_sampling(job.lanes)
+        searched_in_full = can_enumerate(job) and not grid.why_not_covered(job.lanes)
         if not searched_in_full and all(found.objective[0] == math.inf for found in strict):
             strict += [verified(job, attempt, LOOSELY) for attempt in attempts]
         nothing = Found.nothing(job.problem, 1)

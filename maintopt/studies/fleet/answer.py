@@ -9,15 +9,20 @@ import numpy as np
 import polars as pl
 
 from maintopt.solvers.algebra.operations import Floats
+from maintopt.solvers.algebra.problem import variables_in_use
 from maintopt.solvers.conflicts import phrase, sentence
 from maintopt.solvers.interface import OUT_OF_TIME
 from maintopt.solvers.outcome import FEASIBLE
 from maintopt.solvers.prices import BINDING
 from maintopt.solvers.result import Check, Conflict, ConstraintResult, Result
+from maintopt.solvers.search.scanning import MOST_AXES_COVERED
 from maintopt.solvers.separable.branching import CLOSED
 from maintopt.solvers.separable.plant import Plan
 from maintopt.studies.fleet.coupling import Linked, Row
 from maintopt.studies.fleet.tangents import Solved
+
+_BY_THE_BOUND = "a grid cannot search a fleet, so the bound is the check"
+_BY_MULTISTART = ". It rests on multistart for assets with many decisions, and so is no proof"
 
 
 @dataclass(frozen=True)
@@ -69,7 +74,8 @@ def judged(
         else:
             standing[coupling.name] = ConstraintResult(slack, False, 0.0)
     closed, unsettled = gap is not None and gap <= CLOSED, int((plan.status == FEASIBLE).sum())
-    notes = []
+    decisions = (len(variables_in_use(part.problem)[1]) for part in linked.parts)
+    notes, uncovered = [], max(decisions, default=0) > MOST_AXES_COVERED
     if not closed:
         notes.append(_open_gap(gap, all(linked.exact_rows()), late))
     if unsettled:
@@ -82,7 +88,7 @@ def judged(
         gap=gap,
         constraints=standing,
         used=used,
-        check=Check("skipped", None, "a grid cannot search a fleet, so the bound is the check"),
+        check=Check("skipped", None, _BY_THE_BOUND + (_BY_MULTISTART if uncovered else "")),
         notes=notes + result.notes,
     )
 
