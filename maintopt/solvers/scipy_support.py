@@ -29,11 +29,6 @@ def hessian(descent: Descent, y: Floats, multipliers: Floats, objective_weight: 
     return matrix
 
 
-def stop_when_overdue(job: Job) -> None:
-    if job.overdue:
-        raise StopIteration
-
-
 @contextmanager
 def scipy_call(solver: str, job: Job) -> Iterator[None]:
     """SciPy warns of what the check finds anyway, and raises where an option's value is wrong."""

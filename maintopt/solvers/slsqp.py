@@ -8,11 +8,15 @@ from scipy.optimize import Bounds, minimize
 from maintopt.solvers.algebra.operations import Flags, Floats
 from maintopt.solvers.descent import Descent
 from maintopt.solvers.enumeration import enumerate_cases, restart_at
-from maintopt.solvers.interface import Claim, Solver
-from maintopt.solvers.scipy_support import jacobian, scipy_call, scipy_version, stop_when_overdue
+from maintopt.solvers.interface import OUT_OF_TIME, Claim, Solver
+from maintopt.solvers.scipy_support import jacobian, scipy_call, scipy_version
 
 OPTIONS: dict[str, object] = {"ftol": 1e-13, "maxiter": 300}
 _INCOMPATIBLE = 4
+
+
+class _OverdueError(Exception):
+    """Carries the last iterate out of SLSQP, which heeds `StopIteration` only from SciPy 1.17."""
 
 
 def _minimise(descent: Descent) -> tuple[Floats, Claim, str]:
@@ -25,18 +29,25 @@ def _minimise(descent: Descent) -> tuple[Floats, Claim, str]:
             "jac": lambda y: -jacobian(descent, y)[rows],
         }
 
+    def stop_when_overdue(y: Floats) -> None:
+        if job.overdue:
+            raise _OverdueError(y)
+
     kinds = {"eq": problem.equalities, "ineq": ~problem.equalities}
     with scipy_call("slsqp", job):
-        result = minimize(
-            problem.objective,
-            np.clip(descent.start, descent.low, descent.high),
-            method="SLSQP",
-            jac=problem.gradient,
-            bounds=Bounds(descent.low, descent.high),
-            constraints=[constraint(kind, rows) for kind, rows in kinds.items() if rows.any()],
-            callback=lambda _: stop_when_overdue(job),
-            options={**OPTIONS, "disp": job.log, **job.options},
-        )
+        try:
+            result = minimize(
+                problem.objective,
+                np.clip(descent.start, descent.low, descent.high),
+                method="SLSQP",
+                jac=problem.gradient,
+                bounds=Bounds(descent.low, descent.high),
+                constraints=[constraint(kind, rows) for kind, rows in kinds.items() if rows.any()],
+                callback=stop_when_overdue,
+                options={**OPTIONS, "disp": job.log, **job.options},
+            )
+        except _OverdueError as stop:
+            return stop.args[0], "failed", OUT_OF_TIME
     if result.success:
         return result.x, "optimal", result.message
     return (

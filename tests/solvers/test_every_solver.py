@@ -1,13 +1,17 @@
 """What holds for every solver, as far as its declared abilities go."""
 
 import math
+import time
 
 import numpy as np
 import pyomo.environ as pyo
 import pytest
 
 import maintopt as mo
-from maintopt.solvers.interface import MissingError
+from maintopt.solvers.algebra.reading import read
+from maintopt.solvers.interface import Attempt, Job, MissingError
+from maintopt.solvers.minlp import passes
+from maintopt.solvers.nlp import ScaledProblem
 from maintopt.solvers.registry import NAMES, find_solver
 
 EVERY = [*NAMES, "pyomo:pounce"]
@@ -147,6 +151,38 @@ def test_more_cases_than_can_be_listed_need_a_proof_to_be_optimal():
     assert proved["n"] == local["n"] == [0, 10, 21, 31]
     assert (proved.status, local.status) == ("optimal", "feasible")
     assert mo.compare(m, solvers=["ipopt"]).runs[0].status == "unsupported"
+
+
+@pytest.mark.parametrize("name", ["ipopt", "slsqp", "trust-constr"])
+def test_the_time_limit_stops_a_descent_and_keeps_its_last_point(name, monkeypatch):
+    """Time is up after a few gradients of Rosenbrock's function, which starts at 24.2."""
+    m = pyo.ConcreteModel()
+    m.x, m.y = pyo.Var(bounds=(-2, 2), initialize=-1.2), pyo.Var(bounds=(-2, 2), initialize=1)
+    m.cost = pyo.Objective(expr=100 * (m.y - m.x**2) ** 2 + (1 - m.x) ** 2)
+    calls, gradient = [], ScaledProblem.gradient
+    monkeypatch.setattr(ScaledProblem, "gradient", lambda *a: calls.append(1) or gradient(*a))
+    monkeypatch.setattr(time, "monotonic", lambda: 100.0 * (len(calls) > 5))
+    translation, parameters = read(m)
+    job = Job(translation.problem, parameters, deadline=60)
+    attempt = find_solver(name).run(job)
+    assert (attempt.claim, attempt.stop) == ("feasible", "timeout")
+    assert 0.1 < job.merit(attempt.point) < 24
+    assert len(calls) < 10
+
+
+def test_time_that_runs_out_in_the_last_integer_case_leaves_no_claim_of_optimality(monkeypatch):
+    translation, parameters = read(whole_number_model())
+    job, cases = Job(translation.problem, parameters, deadline=60), []
+    monkeypatch.setattr(time, "monotonic", lambda: 100.0 * (len(cases) == 6))
+
+    def one_case(*_):
+        cases.append(1)
+        point = np.ones((2, 1))
+        return Attempt("optimal", point) if len(cases) < 6 else Attempt("failed"), 0.0
+
+    monkeypatch.setattr(passes, "_passes", one_case)
+    attempt = passes.solve_each_case(None, job)
+    assert (attempt.claim, attempt.stop) == ("feasible", "timeout")
 
 
 def test_a_pyomo_solver_that_relaxes_integers_gets_each_case():

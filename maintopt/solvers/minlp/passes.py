@@ -50,7 +50,6 @@ def solve_each_case(method: Method, job: Job) -> Attempt:
     best, least = Attempt("infeasible"), math.inf
     for case in lanes.cases.take(lanes.case, axis=1).T.tolist():
         if job.overdue:
-            best = replace(best, claim="feasible" if least < math.inf else "failed")
             break
         chosen = iter(case)
         ranges = [each.held(next(chosen)) if each.integer else each for each in instance.ranges]
@@ -59,6 +58,8 @@ def solve_each_case(method: Method, job: Job) -> Attempt:
         value = job.merit(attempt.point)
         if value < least or (least == math.inf and attempt.claim != "infeasible"):
             best, least = replace(attempt, bound=None, ranges={}), value
+    if job.overdue:
+        best = replace(best, claim="feasible" if least < math.inf else "failed")
     return _timed(job, started, best, solving)
 
 
