@@ -1,13 +1,22 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint docs wheel bench lock
+.PHONY: demo test lowest lint docs wheel bench lock
 
 demo: .venv/runtime.installed
 	$(BIN)/maintopt solve imperfect-pm --example
 
 test: .venv/dev.installed
 	$(BIN)/pytest -q -n 2
+
+# Runs the tests, or those in TESTS, on the lowest version of each library that we allow.
+LOWEST ?= .venv/lowest
+lowest: .venv/dev.installed
+	$(BIN)/uv venv -q --clear --python $(PYTHON) $(LOWEST)
+	$(BIN)/uv pip compile -q --python $(LOWEST) --resolution lowest-direct --all-extras \
+		pyproject.toml > $(LOWEST)/versions.txt
+	$(BIN)/uv pip install -q --python $(LOWEST) -r $(LOWEST)/versions.txt --group test -e .
+	$(LOWEST)/bin/pytest -q -n 2 $(TESTS)
 
 lint: .venv/dev.installed
 	$(BIN)/ruff check .
@@ -34,6 +43,7 @@ wheel: .venv/dev.installed
 
 bench: .venv/dev.installed .venv/peers/installed
 	$(BIN)/python benchmarks/solve.py
+	$(BIN)/python benchmarks/multistart.py
 	$(BIN)/python benchmarks/report.py
 	$(BIN)/python benchmarks/sweep.py
 	$(BIN)/python benchmarks/age_replacement.py
