@@ -56,6 +56,12 @@ def test_a_sweep_gets_the_same_second_opinion():
     assert row["cost_rate"] < rugged_cost([1189] * 4 + [0.07, 499.12])
 
 
+def test_a_fleet_says_that_its_bound_rests_on_multistart():
+    model = mo.SequentialPM.example(max_periods=3)
+    result = mo.fleet(model, {"pm_cost": [1.0, 2.0]}, where="sum(periods) <= 6").solve()
+    assert any("multistart" in note for note in result.notes)
+
+
 def test_a_flowsheet_with_equalities_and_streams_that_are_shut():
     """Duran and Grossmann's eight processes, whose optimum SCIP proves."""
     result = mo.solve(EightProcessFlowsheet())

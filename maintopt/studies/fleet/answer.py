@@ -21,8 +21,10 @@ from maintopt.solvers.separable.plant import Plan
 from maintopt.studies.fleet.coupling import Linked, Row
 from maintopt.studies.fleet.tangents import Solved
 
-_BY_THE_BOUND = "a grid cannot search a fleet, so the bound is the check"
-_BY_MULTISTART = ". It rests on multistart for assets with many decisions, and so is no proof"
+_BY_MULTISTART = (
+    "Assets with more than two continuous decisions were searched by multistart, so the bound is "
+    "evidence and no proof."
+)
 
 
 @dataclass(frozen=True)
@@ -74,8 +76,9 @@ def judged(
         else:
             standing[coupling.name] = ConstraintResult(slack, False, 0.0)
     closed, unsettled = gap is not None and gap <= CLOSED, int((plan.status == FEASIBLE).sum())
-    decisions = (len(variables_in_use(part.problem)[1]) for part in linked.parts)
-    notes, uncovered = [], max(decisions, default=0) > MOST_AXES_COVERED
+    notes = []
+    if any(len(variables_in_use(part.problem)[1]) > MOST_AXES_COVERED for part in linked.parts):
+        notes.append(_BY_MULTISTART)
     if not closed:
         notes.append(_open_gap(gap, all(linked.exact_rows()), late))
     if unsettled:
@@ -88,7 +91,7 @@ def judged(
         gap=gap,
         constraints=standing,
         used=used,
-        check=Check("skipped", None, _BY_THE_BOUND + (_BY_MULTISTART if uncovered else "")),
+        check=Check("skipped", None, "a grid cannot search a fleet, so the bound is the check"),
         notes=notes + result.notes,
     )
 
