@@ -11,12 +11,18 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from maintopt import bound_warnings
+
 # Pyomo ships no types. These names say which kind of object is meant.
 Model: TypeAlias = Any
 Component: TypeAlias = Any
 Expr: TypeAlias = Any
+# Named expressions, each with what it held when the snapshot was taken.
+Snapshot: TypeAlias = list[tuple[Component, Expr]]
 
 _ATTRIBUTE = "_maintopt"
+
+bound_warnings.silence()
 
 
 @dataclass(eq=False)
@@ -27,6 +33,8 @@ class Search:
     points: Expr
     capped: bool
     corners: list[Expr]
+    accurate: bool = False
+    beyond: str = ""
 
 
 @dataclass(eq=False)
@@ -34,6 +42,30 @@ class Limit:
     variable: Component
     quantities: list[tuple[Component, Expr]]
     competes: bool
+    snapshot: Snapshot = field(default_factory=list)
+
+
+@dataclass(eq=False)
+class Asymptote:
+    """The ratio of `expression` to `equivalent` tends to 1 as `age` grows.
+
+    If it is `rough`, only their limits agree. It is `rewritable` if it belongs to a `Series`.
+    """
+
+    expression: Expr
+    age: Expr
+    equivalent: Expr
+    rough: bool = False
+    rewritable: bool = False
+
+
+@dataclass(eq=False)
+class Baseline:
+    """The named expression `limit` was written as the limit of `cost`, as it then was."""
+
+    limit: Component
+    cost: Expr
+    snapshot: Snapshot
 
 
 @dataclass(eq=False)
@@ -70,15 +102,21 @@ class Annotations:
     parameters: dict[str, object] = field(default_factory=dict)
     searches: list[Search] = field(default_factory=list)
     limit: Limit | None = None
+    asymptotes: list[Asymptote] = field(default_factory=list)
+    baseline: Baseline | None = None
     series: Series | None = None
     tables: list[Table] = field(default_factory=list)
     total: Component | None = None
     parts: list[Component] = field(default_factory=list)
     notes: list[tuple[str, Expr | None]] = field(default_factory=list)
     requirements: list[tuple[str, Expr]] = field(default_factory=list)
+    voids: list[tuple[str, Expr]] = field(default_factory=list)
     hidden: list[Component] = field(default_factory=list)
     lengths: list[tuple[Component, Expr]] = field(default_factory=list)
     play: Callable[[Mapping[str, Any], Any], None] | None = None
+    # Given the solved model and a function that solves another, notes on an answer that is no
+    # optimum.
+    advise: Callable[[Model, Callable[[Model], Any]], list[str]] | None = None
     # What a fleet adds up over its assets.
     tracked: list[Expr] = field(default_factory=list)
 
@@ -91,34 +129,41 @@ class Annotations:
         points: Expr = 20,
         capped: bool = False,
         corners: Iterable[Expr] = (),
+        accurate: bool = False,
+        beyond: str = "",
     ) -> None:
         """Bound a positive decision by the range in which its optimum is expected.
 
         The range is the product's own choice, so solvers also look far beyond it, unless it is
-        `capped` above because the formula means nothing there. `points`, evenly spaced in the
-        logarithm, must be enough to land in every basin of the range. Like the ends, it may
-        depend on parameters. So may the `corners`: values that every grid must include, because
-        the cost can turn there too sharply to be noticed from either side.
+        `capped` above because the formula means nothing there, for the reason given in `beyond`.
+        A point far outside it displaces an optimum within it only if the formulas are said to be
+        `accurate` everywhere. `points`, evenly spaced in the logarithm, must be enough to land in
+        every basin of the range. Like the ends, it may depend on parameters. So may the
+        `corners`: values that every grid must include, because the cost can turn there too
+        sharply to be noticed from either side.
         """
         variable.setlb(low)
         variable.setub(high)
         first = next(iter(variable.values())) if variable.is_indexed() else variable
-        ends = first.lower, first.upper
-        self.searches.append(Search(variable, *ends, points, capped, list(corners)))
+        low, high = stated_bounds(first)
+        search = Search(variable, low, high, points, capped, list(corners), accurate, beyond)
+        self.searches.append(search)
 
     def run_to_failure(
         self,
         variable: Component,
-        quantities: Iterable[tuple[Component, Expr]],
+        quantities: Iterable[tuple[Component, Expr]] = (),
         *,
         competes: bool = True,
     ) -> None:
-        """Give what named expressions tend to as `variable` grows without bound.
+        """Allow `variable` to be infinite. The solvers derive what each expression tends to.
 
-        Expressions that are not listed follow by substitution. A limit that does not `compete`
-        is the answer only where no optimum lies below a `capped` search range.
+        `quantities` gives the limits of named expressions for which they cannot, such as a
+        quadrature. A limit that does not `compete` is the answer only where no optimum lies below
+        a `capped` search range.
         """
-        self.limit = Limit(variable, list(quantities), competes)
+        listed = list(quantities)
+        self.limit = Limit(variable, listed, competes, snapshot(variable) if listed else [])
 
     def split(self, total: Component, parts: Iterable[Component]) -> None:
         """Say which named expressions add up to `total`."""
@@ -127,6 +172,10 @@ class Annotations:
     def note(self, text: str, when: Expr | None = None) -> None:
         """Add `text` to every result, or to those in which the relation `when` holds."""
         self.notes.append((text, when))
+
+    def void(self, when: Expr, text: str) -> None:
+        """Say where the formulas do not hold. An answer there is `feasible`, with `text`."""
+        self.voids.append((text, when))
 
     def require(self, relation: Expr, text: str) -> None:
         """Refuse parameter values that break `relation`, also ones set after `build()`."""
@@ -143,6 +192,21 @@ class Annotations:
     def shorten(self, indexed: Component, length: Expr) -> None:
         """Report only the first `length` members of an indexed component."""
         self.lengths.append((indexed, length))
+
+
+def stated_bounds(variable: Component) -> tuple[Expr | None, Expr | None]:
+    """A variable's bounds as they were set. `lower` and `upper` blend them with the domain's."""
+    pairs = zip((variable.lower, variable.upper), variable.domain.bounds(), strict=True)
+    low, high = (b if own is None else getattr(b, "args", [None])[0] for b, own in pairs)
+    return low, high
+
+
+def snapshot(component: Component) -> Snapshot:
+    """Of the named expressions beside `component`, but for those that a model adds as it goes."""
+    from pyomo.environ import Expression
+
+    named = component.parent_block().component_objects(Expression)
+    return [(m, m.expr) for each in named if each.index_set().isfinite() for m in each.values()]
 
 
 def annotations_of(model: Model) -> Annotations:

@@ -78,15 +78,13 @@ class AgeReplacement(lifetimes.LifetimeFormulation):
         m.objective = pyo.Objective(expr=m.cost_rate)
         about.split(m.cost_rate, [m.pm_part, m.failure_part])
 
-        report_saving(m, m.cost_rate, m.failure_cost * without_pm)
-        limits = [(m.reliability, 0), (m.fails, 1), (m.uptime, mean), (m.pm_part, 0)]
-        limits += [(m.availability, 1 / (1 + m.repair_time / mean))]
-        limits += [(m.failure_part, m.run_to_failure_cost), (m.cost_rate, m.run_to_failure_cost)]
-        about.run_to_failure(m.interval, limits)
+        report_saving(m, about, m.cost_rate, m.failure_cost * without_pm)
+        about.run_to_failure(m.interval)
+        life.note_infinite_mean(about, mean)
         _search(m, about, life)
 
 
-def _search(m: Model, about: Annotations, life: lifetimes.Distribution) -> None:
+def _search(m: Model, about: Annotations, life: lifetimes.WithAsymptotes) -> None:
     """The range spans the whole life. Close points around a guess then save steps of refinement."""
     slope = life.steepness()
     least_hazard = held_ratio(m.pm_cost, m.failure_cost, high=1) / (2 * slope)
@@ -103,7 +101,7 @@ def _search(m: Model, about: Annotations, life: lifetimes.Distribution) -> None:
 
 
 def _discounted(
-    m: Model, life: lifetimes.Distribution, age: Expr | None
+    m: Model, life: lifetimes.WithAsymptotes, age: Expr | None
 ) -> tuple[Expr, Expr, Expr]:
     """Present values, over one cycle, of 1 at a PM, of 1 at a failure, and of 1 per unit time.
 

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable
 import pyomo.environ as pyo
 from pyomo.core.expr import NPV_Expr_ifExpression, NPV_MaxExpression, NPV_MinExpression
 
-from maintopt.annotations import Annotations, Component, Expr, Model
+from maintopt.annotations import Annotations, Baseline, Component, Expr, Model, snapshot
 from maintopt.errors import InputError
 
 # Turns an expression into a hidden named one, which Pyomo's writers then write only once.
@@ -68,9 +68,19 @@ def search_interval(
     points: Expr = 20,
     capped: bool = False,
     corners: Iterable[Expr] = (),
+    beyond: str = "",
 ) -> None:
     """Give a decision, or each member of one, its search range, and a value in the middle of it."""
-    about.search(interval, low, high, points=points, capped=capped, corners=corners)
+    about.search(
+        interval,
+        low,
+        high,
+        points=points,
+        capped=capped,
+        corners=corners,
+        accurate=True,
+        beyond=beyond,
+    )
     try:
         first, last = pyo.value(low), pyo.value(high)
     except ArithmeticError:
@@ -81,7 +91,7 @@ def search_interval(
         member.set_value(math.sqrt(first) * math.sqrt(last))
 
 
-def report_saving(m: Model, cost: Expr, without_pm: Expr) -> None:
+def report_saving(m: Model, about: Annotations, cost: Expr, without_pm: Expr) -> None:
     """Add `run_to_failure_cost`, and the share of it that a policy of this `cost` saves."""
     m.run_to_failure_cost = pyo.Expression(expr=without_pm, doc="cost with no preventive work")
     # Not 1 - cost/limit, which would claim to save all of an infinite cost.
@@ -89,3 +99,4 @@ def report_saving(m: Model, cost: Expr, without_pm: Expr) -> None:
         expr=(m.run_to_failure_cost - cost) / m.run_to_failure_cost,
         doc="share of the run-to-failure cost that is saved",
     )
+    about.baseline = Baseline(m.run_to_failure_cost, cost, snapshot(m.saving))

@@ -1,20 +1,33 @@
 """Block replacement of a spare part, after Berrehal and Benissaad."""
 
-from typing import ClassVar
+import math
+from collections.abc import Callable
+from typing import Any, ClassVar
 
 import pyomo.environ as pyo
 
 from maintopt.annotations import Annotations, Expr, Model
+from maintopt.errors import InputError
 from maintopt.formulations import lifetimes
 from maintopt.formulations.algebra import (
     choose,
     held_ratio,
+    larger,
     report_saving,
     search_interval,
     smaller,
 )
 from maintopt.formulations.base import parameter
 from maintopt.formulations.lifetimes.renewal import renewal_function
+
+_ONE_FAILURE = (
+    "The paper's formula counts one failure in an interval at most, and so understates the cost "
+    "there. Variant renewal counts them all."
+)
+_NO_MINIMUM = (
+    "The paper's formula has no minimum here. Variant renewal, which counts every failure, may "
+    "still find an interval that saves."
+)
 
 
 class BlockReplacement(lifetimes.LifetimeFormulation):
@@ -48,12 +61,14 @@ class BlockReplacement(lifetimes.LifetimeFormulation):
         m.interval = pyo.Var(doc="time between preventive replacements")
         exact = self.variant == "renewal"
         if exact:
-            failures, high = renewal_function(m, about, life, m.interval)  # eq. 2
-            failures = life.share(failures)
+            renewal = renewal_function(m, about, life, m.interval)  # eq. 2
+            failures, high = renewal.failures, renewal.horizon
         else:
             # Eq. 6 falls to zero with the interval only because it misses repeated failures. Its
             # one true minimum lies below the peak of eq. 15, which is the peak of the density.
             failures, peak = life.failure_probability(m.interval), life.mode()
+            # By the elementary renewal theorem, which the formula stands in for.
+            failures = life.equivalent(failures, m.interval, lambda age: age / life.mean())
             high = choose(peak > 0, peak, life.landmark(1))
 
         @m.Expression(doc="cost per unit time")
@@ -70,21 +85,52 @@ class BlockReplacement(lifetimes.LifetimeFormulation):
 
         least_hazard = held_ratio(m.pm_cost, m.failure_cost) / (2 * life.steepness())
         low = smaller(life.landmark(least_hazard), 0.9 * high)
-        # M has a step for each life that fits into the interval, and the cost a basin for each.
-        points, corners = 32 if exact else 8, life.corners()
-        search_interval(m.interval, about, low, high, points=points, capped=True, corners=corners)
+        if exact:
+            # M has a step for each life that fits into the interval, and the cost a basin for each.
+            points = larger(32, 1.5 * renewal.lives * pyo.log(high / low))
+            corners = [*life.corners(), *(high * 1.07**step for step in range(1, 11))]
+            search_interval(m.interval, about, low, high, points=points, corners=corners)
+        else:
+            search_interval(
+                m.interval,
+                about,
+                low,
+                high,
+                points=8,
+                capped=True,
+                corners=life.corners(),
+                beyond=_ONE_FAILURE,
+            )
 
         mean = life.mean()
-        report_saving(m, m.cost_rate, m.failure_cost / mean)
-        limits = [(m.failure_rate, 1 / mean), (m.cost_rate, m.run_to_failure_cost)]
-        about.run_to_failure(m.interval, limits, competes=exact)
-        if exact:
-            about.require(
-                m.interval <= high, "interval is beyond the range of the renewal function"
-            )
-        else:
+        report_saving(m, about, m.cost_rate, m.failure_cost / mean)
+        about.run_to_failure(m.interval, competes=exact)
+        life.note_infinite_mean(about, mean)
+        if not exact:
             about.note(
                 "This policy costs more than running to failure, which the paper's model "
                 "overlooks.",
                 when=m.saving < 0,
             )
+            about.note(_NO_MINIMUM, when=m.interval >= 1e300)
+            about.advise = self._by_renewal_function
+
+    def _by_renewal_function(self, m: Model, solve: Callable[[Model], Any]) -> list[str]:
+        """What the stock model with every failure counted says of this interval, or of the best."""
+        params = {name: m.component(name) for name in BlockReplacement.model_fields}
+        given = {name: getattr(self, name) if p is None else p.value for name, p in params.items()}
+        given["variant"] = "renewal"
+        try:
+            exact = BlockReplacement(**given).build()
+        except InputError:
+            return []
+        if m.interval.value < math.inf:
+            exact.interval.fix(m.interval.value)
+        result = solve(exact)
+        if result.status != "optimal" or (saving := result.values.get("saving")) is None:
+            return []
+        verdict = f"saves {saving:.1%} on" if saving >= 0 else f"costs {-saving:.1%} more than"
+        return [
+            f"By the true renewal function, an interval of {result['interval']:.5g} "
+            f"{verdict.replace('%', ' %')} running to failure."
+        ]

@@ -58,9 +58,8 @@ class FalliblePM(lifetimes.LifetimeFormulation):
 
         # Four sums over the PMs of one cycle, from renewal to renewal: see `_write_sums`.
         m.term = pyo.Expression(pyo.Any)
-        m.cycle_length = pyo.Expression(doc="mean time between renewals")
-        m.failures, m.pms, m.renewing_pms = pyo.Expression(), pyo.Expression(), pyo.Expression()
-        about.hide(m.term, m.failures, m.pms, m.renewing_pms)
+        m.uptime, m.failures, m.pms, m.renewing_pms = (pyo.Expression() for _ in range(4))
+        about.hide(m.term, m.uptime, m.failures, m.pms, m.renewing_pms)
         too_long = f"imperfect_probability is too near 1: a renewal may take over {LENGTHS[-1]} PMs"
         about.require(fits := run.fits(p), too_long)
         if not pyo.value(fits):  # Now, rather than after the longest sums are written.
@@ -69,7 +68,7 @@ class FalliblePM(lifetimes.LifetimeFormulation):
         about.series = Series(length, run.terms_needed, self._write_sums)
         self._write_sums(m, length)
 
-        cycle = m.cycle_length
+        m.cycle_length = cycle = pyo.Expression(expr=m.uptime, doc="mean time between renewals")
         failed_pms = m.failed_pm_cost / (1 + m.perfect_to_failed_ratio) * m.renewing_pms
 
         @m.Expression(doc="cost per unit time")
@@ -88,9 +87,9 @@ class FalliblePM(lifetimes.LifetimeFormulation):
         about.split(m.cost_rate, [m.operating_part, m.failure_part, m.pm_part, m.failed_pm_part])
 
         mean = life.mean()
-        report_saving(m, m.cost_rate, m.operating_cost + m.failure_cost / mean)
-        limits = [(m.cycle_length, mean), (m.failures, 1), (m.pms, 0), (m.renewing_pms, 0)]
-        about.run_to_failure(m.interval, limits)
+        report_saving(m, about, m.cost_rate, m.operating_cost + m.failure_cost / mean)
+        about.run_to_failure(m.interval)
+        life.note_infinite_mean(about, mean)
         # A steep life has a basin for each number of PMs that fit into it, hence the points.
         slope = life.steepness()
         least_hazard = held_ratio(m.pm_cost, m.failure_cost, high=1) / (2 * slope)
@@ -116,7 +115,7 @@ class FalliblePM(lifetimes.LifetimeFormulation):
         renews.append(reached[-1])
         hazards = [life.cumulative_hazard(age) for age in ages]
         survives = [share(pyo.exp(-hazard)) for hazard in hazards]
-        m.cycle_length.set_value(_dot(renews, life.restricted_means(ages)))
+        m.uptime.set_value(_dot(renews, life.restricted_means(ages)))
         m.failures.set_value(_dot(renews, [1 - pyo.exp(-hazard) for hazard in hazards]))
         m.pms.set_value(_dot(reached, survives))
         m.renewing_pms.set_value(_dot(renews, survives))

@@ -1,6 +1,5 @@
 """Imperfect preventive maintenance under an availability floor, after Guo and others."""
 
-import math
 from typing import ClassVar
 
 import pyomo.environ as pyo
@@ -72,7 +71,7 @@ class ImperfectPM(lifetimes.LifetimeFormulation):
         @m.Expression(doc="failures in a cycle")
         def failures(m: Model) -> Expr:  # eqs. 9, 10
             counted = 2 if self.variant == "published" else 1
-            starts = {i: counted * m.age[i] for i in m.age}
+            starts = {i: counted * m.age[i] if i > 1 else 0 for i in m.age}
             return life.hazard_over(h, [(m.runs[i], s, s + 1) for i, s in starts.items()])
 
         pm_outlay = (n - 1) * m.pm_fixed_cost + n * (n - 1) * m.pm_cost_step / 2  # eq. 13
@@ -103,9 +102,8 @@ class ImperfectPM(lifetimes.LifetimeFormulation):
         about.hide(m.age)
         about.split(m.cost_rate, parts)
         per_failure = m.repair_cost + m.downtime_cost * m.repair_time
-        report_saving(m, m.cost_rate, per_failure * life.final_hazard_rate())
-        limits = [(m.failure_rate, life.final_hazard_rate()), (m.failures, math.inf)]
-        about.run_to_failure(h, limits)
+        report_saving(m, about, m.cost_rate, per_failure * life.final_hazard_rate())
+        about.run_to_failure(h)
         life.note_fading_hazard(about)
         self._search(m, about, life, per_failure)
         if self.variant == "published":
@@ -128,7 +126,7 @@ class ImperfectPM(lifetimes.LifetimeFormulation):
             )
 
     def _search(
-        self, m: Model, about: Annotations, life: lifetimes.Distribution, per_failure: Expr
+        self, m: Model, about: Annotations, life: lifetimes.WithAsymptotes, per_failure: Expr
     ) -> None:
         """At an optimum, failures cost about the planned outlay over (shape - 1)."""
         most, slope = self.max_periods, life.steepness()

@@ -1,6 +1,5 @@
 """Periodic replacement with minimal repair at failure, after Barlow and Hunter."""
 
-import math
 from typing import ClassVar
 
 import pyomo.environ as pyo
@@ -65,10 +64,9 @@ class MinimalRepair(lifetimes.LifetimeFormulation):
         )
         about.split(m.cost_rate, [m.pm_part, m.repair_part])
 
-        rate, up = _never_replaced(life.final_hazard_rate(), m.repair_time)
-        report_saving(m, m.cost_rate, m.repair_cost * rate)
-        limits = [(m.cycle_length, math.inf), (m.failure_rate, rate), (m.availability, up)]
-        about.run_to_failure(m.interval, [*limits, (m.failures, math.inf), (m.reliability, 0)])
+        final_rate = _never_replaced(life.final_hazard_rate(), m.repair_time)
+        report_saving(m, about, m.cost_rate, m.repair_cost * final_rate)
+        about.run_to_failure(m.interval)
         life.note_fading_hazard(about)
         # At an optimum, repairs cost about a replacement over (shape - 1).
         slope, ratio = life.steepness(), held_ratio(m.pm_cost, m.repair_cost)
@@ -77,9 +75,7 @@ class MinimalRepair(lifetimes.LifetimeFormulation):
         search_interval(m.interval, about, low, high, points=life.points(8), corners=life.corners())
 
 
-def _never_replaced(hazard_rate: Expr, repair_time: Expr) -> tuple[Expr, Expr]:
-    """The failure rate and the availability of a very old unit, whose hazard may be infinite."""
+def _never_replaced(hazard_rate: Expr, repair_time: Expr) -> Expr:
+    """The failure rate of a very old unit, whose hazard rate may be infinite."""
     held = smaller(hazard_rate, 1e300 / larger(repair_time, 1))
-    timed = repair_time > 0
-    rate = choose(timed, held / (1 + repair_time * held), hazard_rate)
-    return rate, choose(timed, 1 / (1 + repair_time * hazard_rate), 1)
+    return choose(repair_time > 0, held / (1 + repair_time * held), hazard_rate)

@@ -1,6 +1,5 @@
 """Imperfect PM at unequal intervals, with minimal repair, after Lin, Zuo and Yam."""
 
-import math
 from typing import ClassVar
 
 import pyomo.environ as pyo
@@ -79,9 +78,8 @@ class SequentialPM(lifetimes.LifetimeFormulation):
         about.hide(m.age)
         about.split(m.cost_rate, parts)
         final_rate = life.final_hazard_rate()
-        report_saving(m, m.cost_rate, m.repair_cost * final_rate)
-        limits = [(m.failure_rate, final_rate), (m.failures, math.inf), (cycle, math.inf)]
-        about.run_to_failure(x, limits)
+        report_saving(m, about, m.cost_rate, m.repair_cost * final_rate)
+        about.run_to_failure(x)
         life.note_fading_hazard(about)
 
         # A period's repairs cost about the outlay that ends it, over (shape - 1).

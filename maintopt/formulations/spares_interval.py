@@ -106,13 +106,14 @@ class SparesInterval(lifetimes.LifetimeFormulation):
         per_failure = m.failure_cost + repair_loss
         # With no PM the one order, and so the stock, grows without limit.
         stock = choose(holding * m.demand > 0, math.inf, 0)
-        report_saving(m, m.total_cost, m.horizon * per_failure * life.final_hazard_rate() + stock)
-        limits = [(m.failure_rate, life.final_hazard_rate()), (m.reliability, 0)]
-        about.run_to_failure(m.interval, limits)
+        report_saving(
+            m, about, m.total_cost, m.horizon * per_failure * life.final_hazard_rate() + stock
+        )
+        about.run_to_failure(m.interval)
         self._search(m, about, life, per_pm, per_failure)
 
     def _search(
-        self, m: Model, about: Annotations, life: lifetimes.Distribution, pm: Expr, failure: Expr
+        self, m: Model, about: Annotations, life: lifetimes.WithAsymptotes, pm: Expr, failure: Expr
     ) -> None:
         """Wear and stock each set a longest interval. The range also spans the usual floors."""
         slope, usual, ratio = life.steepness(), life.landmark(1), held_ratio(pm, failure)

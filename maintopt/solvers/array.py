@@ -9,6 +9,7 @@ from maintopt.solvers.algebra.evaluation import FEASIBILITY, assess
 from maintopt.solvers.algebra.operations import Flags, Floats
 from maintopt.solvers.algebra.problem import Problem, variables_in_use
 from maintopt.solvers.interface import Attempt, Job
+from maintopt.solvers.limit_check import limit_to_search
 from maintopt.solvers.outcome import Outcome, conclude
 from maintopt.solvers.search.lanes import Lanes, all_lanes, batches
 from maintopt.solvers.search.scanning import Found, found_at, scan
@@ -31,10 +32,10 @@ def solve_all(problem: Problem, parameters: Floats) -> tuple[Outcome, Flags]:
     np.empty(_KEPT_BYTES, dtype=np.uint8)
     count = parameters.shape[1]
     outcome, unsettled = Outcome.blank(problem, count), np.zeros(count, dtype=bool)
-    finite = _search(problem, parameters)
+    finite, at_limit = _search(problem, parameters), limit_to_search(problem)
     for part in (slice(first, first + _JUDGED) for first in range(0, count, _JUDGED)):
         given, found = parameters[:, part], finite.take(np.arange(count)[part])
-        limit = _closely(problem.limit, given) if problem.limit else None
+        limit = _closely(at_limit, given) if at_limit else None
         outcome.update(part, conclude(problem, given, found, limit))
         # The kernel is a rewritten form, so the model as written has the last word.
         objective, breach = assess(problem, given, found.points)

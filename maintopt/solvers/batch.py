@@ -27,6 +27,7 @@ from maintopt.solvers.outcome import (
     describe_edge,
     evaluate_outcome,
 )
+from maintopt.solvers.range_check import is_void
 from maintopt.solvers.registry import find_solver
 
 # Compiled problems hold buffers, and a cluster's worker may run several threads.
@@ -167,6 +168,7 @@ def _solve_one(
     if outcome.status[0] == INFEASIBLE and checked.check.method != "grid":
         return outcome, _UNPROVED if checked.check.verdict == "agrees" else ""
     unexplained = outcome.status[0] in (FAILED, FEASIBLE) and not outcome.edge[0]
+    unexplained = unexplained and not is_void(problem, parameters, outcome.points)[0]
     return outcome, checked.attempt.message if unexplained else ""
 
 

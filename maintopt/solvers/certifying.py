@@ -19,6 +19,7 @@ from maintopt.solvers.interface import (
 )
 from maintopt.solvers.minlp.scaled import gap_unit
 from maintopt.solvers.outcome import INFEASIBLE
+from maintopt.solvers.range_check import is_void
 from maintopt.solvers.refining import refined
 from maintopt.solvers.registry import find_solver
 from maintopt.solvers.result import Certificate
@@ -66,6 +67,8 @@ def _nothing_to_prove(job: Job, answer: Checked) -> str:
     outcome = answer.outcome
     if outcome.edge[0]:
         return "Not proved: no optimum was found to prove."
+    if not outcome.at_limit[0] and is_void(job.problem, job.parameters, outcome.points)[0]:
+        return "Not proved: the model's formulas may not hold at the answer."
     if outcome.at_limit[0] and not job.problem.limit_competes:
         return (
             "Not proved: running to failure is the answer because the model has no minimum where "
@@ -154,8 +157,8 @@ def ranges_in_words(ranges: Ranges) -> str:
         least, most = common.get(name := member.partition("[")[0], (low, high))
         common[name] = max(least, low), min(most, high)
     phrases = [
-        f"{name} from {low:.4g} to {high:.4g}"
+        f"{name} from {low:.4g} to {high:.4g}" if low < high else f"{name} at {low:.6g}"
         for name, (low, high) in common.items()
-        if low < high and math.isfinite(min(abs(low), abs(high)))
+        if low <= high and math.isfinite(min(abs(low), abs(high)))
     ]
     return f" for {' and '.join(phrases)}" if phrases else ""

@@ -11,6 +11,7 @@ from maintopt.solvers.algebra.evaluation import FEASIBILITY, assess
 from maintopt.solvers.algebra.operations import Floats
 from maintopt.solvers.algebra.problem import Problem, variables_in_use
 from maintopt.solvers.interface import PROVED_GAP, Attempt, Claim, Job, Solver
+from maintopt.solvers.limit_check import limit_to_search
 from maintopt.solvers.minlp.scaled import gap_unit
 from maintopt.solvers.outcome import FAILED, FEASIBLE, INFEASIBLE, Outcome, conclude
 from maintopt.solvers.refining import refined
@@ -69,7 +70,7 @@ def verified(job: Job, attempt: Attempt, tolerance: float = 10 * FEASIBILITY) ->
 
 
 def best_at_limit(solver: Solver, job: Job) -> Found | None:
-    limit = job.problem.limit
+    limit = limit_to_search(job.problem)
     if limit is None:
         return None
     at_limit = replace(job, problem=limit)

@@ -47,7 +47,16 @@ def explain(
                     phrases[instance].append(f"{relation.quantity} is always above 0")
                 elif value is not None:
                     phrases[instance].append(phrase(relation.quantity, need, value, bool(movable)))
-    return [(found, sentence(found, said)) for found, said in zip(conflicts, phrases, strict=True)]
+    ends = zip(conflicts, phrases, _caps_in_words(problem, parameters), strict=True)
+    return [(found, sentence(found, said) + cap) for found, said, cap in ends]
+
+
+def _caps_in_words(problem: Problem, parameters: Floats) -> list[str]:
+    for variable in problem.variables:
+        if variable.span and variable.span.capped:
+            (caps,) = evaluate(problem, [variable.span.high], parameters).tolist()
+            return [f" The model holds only for {variable.name} up to {cap:.6g}." for cap in caps]
+    return [""] * parameters.shape[1]
 
 
 def _deletion_filter(

@@ -9,6 +9,8 @@ from maintopt.solvers.algebra.evaluation import evaluate
 from maintopt.solvers.algebra.graph import Node
 from maintopt.solvers.algebra.operations import Flags, Floats, Ints
 from maintopt.solvers.algebra.problem import Problem, Span
+from maintopt.solvers.limit_check import believed
+from maintopt.solvers.range_check import beyond_range, is_void
 from maintopt.solvers.result import Status
 from maintopt.solvers.search.scanning import NEGLIGIBLE, Found
 
@@ -41,27 +43,24 @@ class Outcome:
 
 def conclude(problem: Problem, parameters: Floats, finite: Found, limit: Found | None) -> Outcome:
     """Weigh the best finite points against running to failure."""
+    wins = np.zeros(len(finite.objective), dtype=bool)
+    if limit is not None:
+        finite, wins = believed(problem, parameters, finite, limit, _wins(problem, finite, limit))
+    finite = beyond_range(problem, parameters, finite, ~wins)
     exists, edge = finite.objective < np.inf, finite.edge.copy()
-    for index, variable in enumerate(problem.variables):
-        if variable.integer and variable.span and variable.high == variable.span.high:
-            (last,) = evaluate(problem, [variable.high], parameters)
-            edge[finite.points[index] + 1 > last] = index + 1
     beyond = np.zeros_like(edge)
     for index, variable in enumerate(problem.variables):
-        if limit and problem.limit_competes and variable.span and variable.span.capped:
-            beyond[_pushed_to_the_cap(problem, parameters, finite, index, variable.span)] = (
-                index + 1
-            )
+        span = variable.span
+        if variable.integer and span and variable.high == span.high:
+            (last,) = evaluate(problem, [variable.high], parameters)
+            edge[finite.points[index] + 1 > last] = index + 1
+        if limit and span and span.capped:
+            beyond[_pushed_to_the_cap(problem, parameters, finite, index, span)] = index + 1
     edge = np.where(edge != 0, edge, beyond)
-    status = np.where(exists, np.where(edge != 0, FEASIBLE, OPTIMAL), INFEASIBLE)
+    doubted = (edge != 0) | is_void(problem, parameters, finite.points)
+    status = np.where(exists, np.where(doubted, FEASIBLE, OPTIMAL), INFEASIBLE)
     if limit is None:
-        return Outcome(status, finite.objective, finite.points, edge, np.zeros(len(edge), bool))
-    wins = limit.objective < np.inf
-    if problem.limit_competes:
-        with np.errstate(invalid="ignore"):
-            wins &= ~(limit.objective - finite.objective > NEGLIGIBLE * np.abs(limit.objective))
-    else:
-        wins &= ~exists | finite.capped | (edge > 0)
+        return Outcome(status, finite.objective, finite.points, edge, wins)
     limit_edge = np.where(limit.edge != 0, limit.edge, beyond)
     return Outcome(
         np.where(wins, np.where(limit_edge != 0, FEASIBLE, RUN_TO_FAILURE), status),
@@ -70,6 +69,15 @@ def conclude(problem: Problem, parameters: Floats, finite: Found, limit: Found |
         np.where(wins, limit_edge, edge),
         wins,
     )
+
+
+def _wins(problem: Problem, finite: Found, limit: Found) -> Flags:
+    if problem.limit_competes:
+        with np.errstate(invalid="ignore"):
+            loses = limit.objective - finite.objective > NEGLIGIBLE * np.abs(limit.objective)
+    else:
+        loses = (finite.objective < np.inf) & ~finite.capped & (finite.edge <= 0)
+    return np.asarray((limit.objective < np.inf) & ~loses)
 
 
 def _pushed_to_the_cap(
@@ -86,7 +94,10 @@ def _pushed_to_the_cap(
         points[index] = share * evaluate(problem, [span.high], parameters)[0]
         return np.asarray((evaluate(problem, excesses, parameters, points) > 0).any(axis=0))
 
-    return np.asarray(ruled_out(0.5) & (~ruled_out(1) | (finite.objective == np.inf)))
+    nothing_within = finite.objective == np.inf
+    if problem.limit_competes:
+        return np.asarray(ruled_out(0.5) & (~ruled_out(1) | nothing_within))
+    return np.asarray(nothing_within & ~ruled_out(1e12) if nothing_within.any() else nothing_within)
 
 
 def evaluate_outcome(

@@ -20,6 +20,7 @@ from maintopt.solvers.interface import Job, Solver
 from maintopt.solvers.origin import remember
 from maintopt.solvers.outcome import STATUSES, describe_edge
 from maintopt.solvers.prices import constraint_results
+from maintopt.solvers.range_check import is_void
 from maintopt.solvers.registry import find_solver
 from maintopt.solvers.result import Objective, Result
 from maintopt.solvers.running import checked_options
@@ -87,7 +88,7 @@ def solve(
         values, notes = reported_values(source, parameters, outcome.points)
         if outcome.edge[0]:
             notes.insert(0, describe_edge(problem, int(outcome.edge[0])))
-        elif status == "feasible":
+        elif status == "feasible" and not is_void(problem, parameters, outcome.points)[0]:
             notes.insert(
                 0,
                 f"This is the best point found, and may not be optimal. {attempt.message}".strip(),
@@ -113,6 +114,9 @@ def solve(
                 round(value) if variable.is_integer() and math.isfinite(value) else value,
                 skip_validation=True,
             )
+        if about.advise and status != "optimal":
+            advice = about.advise(model, lambda other: solve(other, "array"))
+            result = replace(result, notes=result.notes + advice)
     result = replace(result, seconds=time.perf_counter() - started)
     remember(result, model, problem, parameters, outcome.points)
     return result

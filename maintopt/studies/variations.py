@@ -11,10 +11,9 @@ from typing import Any
 import numpy as np
 
 from maintopt.solvers import array
-from maintopt.solvers.algebra.evaluation import size_of
 from maintopt.solvers.algebra.graph import PARAMETER, Node
 from maintopt.solvers.algebra.operations import Flags, Floats
-from maintopt.solvers.algebra.problem import Problem, Quantity, Relation, Side
+from maintopt.solvers.algebra.problem import Problem, Quantity, Relation, Side, size_of
 from maintopt.solvers.batch import AGREEMENT, Audit, Batch, Settings, solve_batch
 from maintopt.solvers.checking import verified
 from maintopt.solvers.interface import Job
@@ -157,7 +156,10 @@ def bounded(problem: Problem, name: str | None, sign: int) -> Problem:
             source,
             graph=graph,
             parameters={**source.parameters, LEVEL: level},
-            relations=(*source.relations, Relation(LEVEL, name or source.objective_name, False)),
+            relations=(
+                *source.relations,
+                Relation(LEVEL, name or source.objective_name, False, True),
+            ),
             sides=(*source.sides, side),
         )
 

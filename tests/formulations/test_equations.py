@@ -9,6 +9,8 @@ from scipy import optimize
 
 import maintopt as mo
 from maintopt.annotations import annotations_of
+from maintopt.solvers.algebra.reading import read
+from maintopt.solvers.solving import reported_values
 from tests.formulations.oracles import ORACLES, draw, evaluator, fallible_pm, place
 
 every_model = pytest.mark.parametrize("model", ORACLES, ids=lambda model: model.name)
@@ -66,14 +68,17 @@ def test_the_search_range_holds_the_optimum(model):
 )
 def test_limits_are_what_very_long_intervals_give(formulation, whole):
     m = formulation.build()
-    for quantity, limit in annotations_of(m).limit.quantities:
-        quantity.set_value(limit)
-    place(m, math.inf, whole)
-    value = evaluator()
+    place(m, 1.0, whole)
+    translation, parameters = read(m)
+    point = np.array([[variable.value] for variable in translation.variables], dtype=float)
+    values, _ = reported_values(translation.problem.limit, parameters, point)
     for name, expected in ORACLES[type(formulation)](formulation, 1e20, whole).items():
-        if name != "order_quantity":
-            assert value(m.component(name)) == pytest.approx(expected, rel=1e-9, abs=1e-10), name
-    assert value(m.objective) == pytest.approx(value(m.run_to_failure_cost), rel=1e-12)
+        if name in values:
+            assert values[name] == pytest.approx(expected, rel=1e-9, abs=1e-10), name
+        else:
+            assert name == "order_quantity" or expected > 1e3, name
+    objective = values[translation.problem.objective_name]
+    assert objective == pytest.approx(values["run_to_failure_cost"], rel=1e-12, abs=1e-300)
 
 
 def test_nothing_is_said_to_be_saved_of_an_infinite_cost():

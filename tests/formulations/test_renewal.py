@@ -14,6 +14,15 @@ def renewal(**values):
     return mo.BlockReplacement.example(variant="renewal", **values)
 
 
+def renewals(m, ages):
+    """M at each age, and where the model says that it is rough."""
+    translation, parameters = read(m)
+    problem = translation.problem
+    (rate,) = (q.nodes for q in problem.quantities if q.name == "failure_rate")
+    rates, *void = evaluate(problem, [*rate, *problem.void], parameters, ages[None])
+    return rates * ages, np.any(void, axis=0)
+
+
 @pytest.mark.parametrize(
     ("lifetime", "shape", "location"),
     [
@@ -31,11 +40,44 @@ def renewal(**values):
 def test_the_function_is_good_to_1e_6_over_its_range(lifetime, shape, location):
     f = renewal(lifetime=lifetime, shape=shape, location=location)
     m = f.build()
-    (low, high), (translation, parameters) = m.interval.bounds, read(m)
+    low, high = m.interval.bounds
+    high = min(high, 4 * Life(f).mean())
     ages = np.r_[np.geomspace(low / 1e6, high, 8), np.linspace(low, high, 9)]
-    (rate,) = (q.nodes for q in translation.problem.quantities if q.name == "failure_rate")
-    found = evaluate(translation.problem, list(rate), parameters, ages[None])[0] * ages
-    assert found == pytest.approx([Life(f).renewals(age) for age in ages], rel=1e-6, abs=1e-15)
+    found, void = renewals(m, ages)
+    expected = [Life(f).renewals(age) for age in ages[~void]]
+    assert found[~void] == pytest.approx(expected, rel=1e-6, abs=1e-15)
+    assert not void[ages < 3 * Life(f).law.median()].any()
+    assert void.sum() <= 1 or location == 1e5
+
+
+@pytest.mark.parametrize(
+    ("shape", "location"), [(0.2, None), (2, None), (12, None), (100, None), (1, 5000), (1.5, 1e4)]
+)
+def test_it_holds_for_any_number_of_lives(shape, location):
+    f = renewal(lifetime="gamma", shape=shape, location=location)
+    ages = Life(f).mean() * np.geomspace(2, 1500, 40)
+    found, void = renewals(f.build(), ages)
+    assert found == pytest.approx([Life(f).renewals(age) for age in ages], rel=1e-6)
+    assert not void.any()
+
+
+@pytest.mark.parametrize(
+    ("lifetime", "shape"), [("weibull", 0.5), ("lognormal", 1.5), ("weibull", 9)]
+)
+def test_it_ends_on_the_asymptote_of_the_key_renewal_theorem(lifetime, shape):
+    f = renewal(lifetime=lifetime, shape=shape)
+    mean, variance = Life(f).law.stats()
+    (found,), _ = renewals(f.build(), np.array([1e6 * mean]))
+    assert found - 1e6 == pytest.approx((variance / mean**2 - 1) / 2, abs=1e-3)
+
+
+def test_an_answer_among_steps_too_sharp_to_follow_is_not_optimal():
+    f = renewal(lifetime="gamma", shape=1, location=1e6)
+    m = f.build()
+    m.interval.fix(3.004e6)
+    result = mo.solve(m)
+    assert (result.status, "six digits" in result.notes[0]) == ("feasible", True)
+    assert result["failure_rate"] * 3.004e6 == pytest.approx(Life(f).renewals(3.004e6), rel=0.1)
 
 
 def test_no_interval_beyond_the_range_is_cheaper():
@@ -75,16 +117,26 @@ def test_a_bad_row_spoils_no_other():
     assert "renewal_table" not in plan["message"][2]
 
 
-def test_nothing_is_claimed_beyond_the_range():
+def test_a_long_interval_is_as_good_as_any_other():
     m = renewal().build()
-    m.rare = pyo.Constraint(expr=m.interval >= 9000)
-    assert mo.solve(m).status == "feasible"
-    # A steep life still saves just before its fourth failure, which is out of range.
-    m.shape, m.pm_cost = 30, 0.1
-    m.rare.set_value(m.interval >= 0.9999 * m.interval.ub)
-    assert mo.solve(m).status == "feasible"
-    m.rare.deactivate()
-    m.interval.set_value(9000, skip_validation=True)
-    m.interval.fix()
-    with pytest.raises(mo.InputError, match="beyond the range"):
-        mo.solve(m)
+    m.yearly = pyo.Constraint(expr=m.interval == 8760)
+    expected = (0.25 + Life(renewal()).renewals(8760)) / 8760
+    result = mo.solve(m)
+    assert (result.status, result["cost_rate"]) == ("optimal", pytest.approx(expected, rel=1e-7))
+    m.yearly.deactivate()
+    m.interval.fix(8760)
+    result = mo.solve(m)
+    assert (result.status, result["cost_rate"]) == ("optimal", pytest.approx(expected, rel=1e-7))
+
+
+@pytest.mark.parametrize("solver", ["ipopt", "array"])
+def test_an_optimum_after_ten_lives_is_found(solver):
+    f = renewal(lifetime="gamma", shape=100, scale=1, pm_cost=0.9)
+    m = f.build()
+    m.few = pyo.Constraint(expr=m.failure_rate <= 0.0095)
+    ages = np.linspace(50, 1200, 1151)
+    failures = np.array([Life(f).renewals(age) for age in ages])
+    lowest = ((0.9 + failures) / ages)[failures / ages <= 0.0095].min()
+    result = mo.solve(m, solver)
+    assert result["interval"] == pytest.approx(976.71, abs=0.01)
+    assert lowest * (1 - 1e-4) < result["cost_rate"] <= lowest

@@ -1,5 +1,6 @@
 """Lifetime distributions, written once as Pyomo expressions for every model that has one."""
 
+from maintopt.formulations.lifetimes.asymptotic import WithAsymptotes
 from maintopt.formulations.lifetimes.base import MAX_SHAPE, Distribution
 from maintopt.formulations.lifetimes.choice import (
     LIFETIMES,
@@ -18,6 +19,7 @@ __all__ = [
     "Distribution",
     "LifetimeFormulation",
     "LifetimeName",
+    "WithAsymptotes",
     "lifetime_of",
     "lifetime_parameter",
     "location_parameter",

@@ -26,6 +26,8 @@ class Distribution(ABC):
     least_integrated_shape: ClassVar[float] = 0
     # Whether the hazard depends on the age only through age/scale.
     scale_free: ClassVar[bool] = True
+    # Whether `hazard_asymptote` only grows without limit, and need not keep pace with the hazard.
+    rough_asymptote: bool = False
     # Where the panels of its integrals end.
     hazards_at_edges: ClassVar[tuple[float, ...]] = (0.01, 1, 6, 20, 40, 64)
 
@@ -53,6 +55,13 @@ class Distribution(ABC):
     def steepness(self) -> Expr:
         """About the greatest slope of log H against log age. It only sizes search ranges."""
 
+    def hazard_asymptote(self, age: Expr) -> Expr | None:
+        """H at great ages, up to terms that vanish. None where its own formula is that plain."""
+        return None
+
+    def restricted_mean_asymptote(self, age: Expr, mean: Expr) -> Expr:
+        return mean
+
     def declare(self, about: Annotations, integrated: bool) -> None:
         """Tell the solvers which shapes and scales the formulas hold for."""
         # Beyond these a product of two ages can overflow, and a finite optimum would go unseen.
@@ -71,6 +80,15 @@ class Distribution(ABC):
         if (least, most) != (0, MAX_SHAPE):
             text = f"shape must be at least {least:g} and at most {most:g} for a {self.name} life"
             about.require(pyo.inequality(least, self.shape, most), text)
+
+    def note_infinite_mean(self, about: Annotations, mean: Expr) -> None:
+        """For a model with renewals, in which a unit that lasts for ever costs nothing."""
+        about.note(
+            "This lifetime has no finite mean, so in the long run a unit that is left to fail is "
+            "almost never replaced. Bound the interval by the ages for which you trust the "
+            "lifetime.",
+            when=larger(mean, 0) >= 1e300,
+        )
 
     def note_fading_hazard(self, about: Annotations) -> None:
         """For a model with minimal repair, in which an old unit that never fails costs nothing."""

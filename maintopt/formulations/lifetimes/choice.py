@@ -12,6 +12,7 @@ from maintopt.data.columns import respelled
 from maintopt.errors import InputError, quote, unknown
 from maintopt.formulations.algebra import Share, sharer
 from maintopt.formulations.base import Formulation, check_requirements, parameter
+from maintopt.formulations.lifetimes.asymptotic import WithAsymptotes
 from maintopt.formulations.lifetimes.base import MAX_SHAPE, Distribution
 from maintopt.formulations.lifetimes.gamma import Gamma
 from maintopt.formulations.lifetimes.gompertz import Gompertz
@@ -108,7 +109,7 @@ def lifetime_of(
     *,
     integrated: bool = False,
     share: Share | None = None,
-) -> Distribution:
+) -> WithAsymptotes:
     """The lifetime called `lifetime`, over the `shape`, `scale` and `location` of `m`.
 
     A model that asks for restricted means says that the lifetime is `integrated`. A model that
@@ -118,11 +119,12 @@ def lifetime_of(
     if first:
         m.lifetime_term = pyo.Expression(pyo.Any)
     life = find_lifetime(lifetime)(m, share or sharer(m.lifetime_term))
+    about = about or annotations_of(m)
     if first:
-        about = about or annotations_of(m)
         check_requirements(about)
         about.hide(m.lifetime_term)
         life.declare(about, integrated)
         # Now, since a shape outside its range can overflow in whatever is built next.
         check_requirements(about)
-    return life if m.component("location") is None else Shifted(life)
+    life = life if m.component("location") is None else Shifted(life)
+    return WithAsymptotes(life, about, rewritable=share is not None)

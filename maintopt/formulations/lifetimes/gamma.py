@@ -35,6 +35,10 @@ class Gamma(Distribution):
         bend = past * pyo.log(fraction / fraction_at_seam)
         return self.share(late - self.shape * pyo.log(1 + late / seam) + bend - pyo.log(1 - failed))
 
+    def hazard_asymptote(self, age: Expr) -> Expr:
+        x = age / self.scale
+        return x - (self.shape - 1) * pyo.log(x) + self._log_factorial - pyo.log(self.shape)
+
     def restricted_means(self, ages: Sequence[Expr]) -> list[Expr]:
         """t·R(t) + mean·P(shape + 1, t/scale), where P(k + 1, x) = F - xᵏ·exp(-x)/k!."""
         means = []

@@ -22,6 +22,9 @@ class Gompertz(Distribution):
     def cumulative_hazard(self, age: Expr) -> Expr:
         return self.shape * (pyo.exp(smaller_positive(age / self.scale, _OLDEST)) - 1)
 
+    def hazard_asymptote(self, age: Expr) -> Expr:
+        return self.shape * (pyo.exp(age / self.scale) - 1)
+
     def restricted_means(self, ages: Sequence[Expr]) -> list[Expr]:
         last_age = self.share(self.age_at(_LAST_HAZARD))
         held = [self.share(smaller_positive(age, last_age) / self.scale) for age in ages]

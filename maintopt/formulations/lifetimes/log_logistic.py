@@ -23,6 +23,16 @@ class LogLogistic(Distribution):
         log_odds = self._log_odds(age)
         return (log_odds + abs(log_odds)) / 2 + pyo.log(1 + pyo.exp(-abs(log_odds)))
 
+    def hazard_asymptote(self, age: Expr) -> Expr:
+        return self.shape * pyo.log(age / self.scale)
+
+    def restricted_mean_asymptote(self, age: Expr, mean: Expr) -> Expr:
+        """With no finite mean, it grows as the integral of the inverse odds."""
+        k, x = self.shape, age / self.scale
+        power = choose(k < 1, 1 / larger(1 - k, 1e-16), 0) * x ** (1 - k)
+        logarithm = choose(k < 1, 0, choose(k > 1, 0, 1)) * pyo.log(x)
+        return choose(k > 1, mean, 0) + self.scale * (power + logarithm)
+
     def restricted_means(self, ages: Sequence[Expr]) -> list[Expr]:
         """With a = 1/shape and the odds v, the integral is scale · a · ∫ v^(a-1)/(1 + v) dv.
 

@@ -1,5 +1,6 @@
 """The lognormal lifetime: log(t/scale) is normal, with the standard deviation `shape`."""
 
+import math
 from collections.abc import Sequence
 
 import pyomo.environ as pyo
@@ -16,6 +17,10 @@ class Lognormal(Distribution):
 
     def cumulative_hazard(self, age: Expr) -> Expr:
         return normal_hazard(self._score(age), self.share)
+
+    def hazard_asymptote(self, age: Expr) -> Expr:
+        z = self._score(age)
+        return z * z / 2 + pyo.log(math.sqrt(2 * math.pi) * z)
 
     def restricted_means(self, ages: Sequence[Expr]) -> list[Expr]:
         """t·R(t) + mean·Φ(z - shape)."""

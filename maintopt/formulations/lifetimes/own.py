@@ -2,9 +2,10 @@
 
 import math
 import traceback
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 from typing import Any, ClassVar
 
@@ -13,7 +14,7 @@ import pyomo.environ as pyo
 
 from maintopt.annotations import Annotations, Expr
 from maintopt.errors import InputError
-from maintopt.formulations.algebra import choose, larger, smaller
+from maintopt.formulations.algebra import choose, larger, positive_part, smaller
 from maintopt.formulations.base import hyphenated
 from maintopt.formulations.lifetimes.base import Distribution
 from maintopt.formulations.lifetimes.quadrature import integral
@@ -36,6 +37,7 @@ class Lifetime(Distribution):
     """
 
     scale_free: ClassVar = False
+    rough_asymptote = True
     hazards_at_edges: ClassVar = (1e-3, 0.03, 0.1, 0.3, 1, 3, 6, 20, 40, 64)
 
     def __init_subclass__(cls, **kwargs: Any) -> None:
@@ -50,6 +52,15 @@ class Lifetime(Distribution):
             f"this model needs to know what the hazard rate tends to in old age: give "
             f"{type(self).__name__} a method final_hazard_rate(self), which may return math.inf"
         )
+
+    def hazard_asymptote(self, age: Expr) -> Expr:
+        """For a formula from which none can be derived: a power with the final hazard rate."""
+        x = age / self.scale
+        if type(self).final_hazard_rate is Lifetime.final_hazard_rate:
+            return x
+        rate = larger(self.final_hazard_rate(), 0)
+        power = choose(rate >= 1e300, 2, choose(rate > 0, 1, 0.5))
+        return choose(rate >= 1e300, 1, choose(rate > 0, rate * self.scale, 1)) * x**power
 
     def declare(self, about: Annotations, integrated: bool) -> None:
         super().declare(about, integrated)
@@ -85,13 +96,22 @@ class Lifetime(Distribution):
         return pyo.exp(log_age)
 
     def mean(self) -> Expr:
-        """Beyond the last edge the reliability is taken to fall as a power of the age."""
+        _, area, excess = self._tail
+        return super().mean() + choose(excess > 1e-9, area / excess, math.inf)
+
+    def restricted_means(self, ages: Sequence[Expr]) -> list[Expr]:
+        last, area, excess = self._tail
+        beyond = (pyo.log(1 + positive_part(age / last - 1)) for age in ages)
+        pairs = zip(super().restricted_means(ages), beyond, strict=True)
+        return [body + area / excess * (1 - pyo.exp(-excess * log)) for body, log in pairs]
+
+    @cached_property
+    def _tail(self) -> tuple[Expr, Expr, Expr]:
+        """Past the last edge R falls as a power: that edge, edge·R(edge), and the power less 1."""
         before, last = self.age_at(40), self.age_at(64)
-        power = (self.cumulative_hazard(last) - self.cumulative_hazard(before)) / pyo.log(
-            last / before
-        )
-        rest = last * self.reliability(last) / larger(power - 1, 1e-9)
-        return super().mean() + choose(power > 1 + 1e-9, rest, math.inf)
+        rise = self.cumulative_hazard(last) - self.cumulative_hazard(before)
+        excess = rise / pyo.log(last / before) - 1
+        return last, last * self.reliability(last), choose(abs(excess) > 1e-9, excess, -1e-9)
 
     def mode(self) -> Expr:
         return self.m.lifetime_table[_MODE]

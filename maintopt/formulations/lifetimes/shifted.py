@@ -17,13 +17,24 @@ class Shifted(Distribution):
     def __init__(self, life: Distribution) -> None:
         super().__init__(life.m, life.share)
         self.life, self.location = life, life.m.location
+        self.rough_asymptote = life.rough_asymptote
 
     def _exposed(self, age: Expr) -> Expr:
         """The age less the location. It stays above zero, where powers have no derivative."""
         return self.share(positive_part(age - self.location) + TINY * self.scale)
 
     def cumulative_hazard(self, age: Expr) -> Expr:
-        return self.life.cumulative_hazard(self._exposed(age))
+        # The last factor makes it exactly 0 up to the location, and is 1 after it.
+        exposed = self._exposed(age)
+        return self.life.cumulative_hazard(exposed) * (positive_part(age - self.location) / exposed)
+
+    def hazard_asymptote(self, age: Expr) -> Expr:
+        asymptote = self.life.hazard_asymptote(age - self.location)
+        return self.life.cumulative_hazard(age - self.location) if asymptote is None else asymptote
+
+    def restricted_mean_asymptote(self, age: Expr, mean: Expr) -> Expr:
+        unshifted = self.life.restricted_mean_asymptote(age - self.location, mean - self.location)
+        return self.location + unshifted
 
     def restricted_means(self, ages: Sequence[Expr]) -> list[Expr]:
         exposed = self.life.restricted_means([self._exposed(age) for age in ages])

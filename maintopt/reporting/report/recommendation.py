@@ -84,6 +84,8 @@ def warnings(
         said.append(f"This policy costs {percent(-saving)} more than running to failure.")
     if evidence.result.status == "feasible":
         said += evidence.result.notes[:1]
+    elif evidence.result.status == "run_to_failure":
+        said += evidence.result.notes
     if not isinstance(simulation, str) and simulation.verdict == "differs":
         said.append(f"The simulation differs from the model. {simulation.message}")
     # The counts of resamples that were left out stay with the bootstrap's table.

@@ -4,14 +4,13 @@
 instance of the problem.
 """
 
-from functools import partial, reduce
-
 import numpy as np
 
-from maintopt.solvers.algebra.graph import Graph, Node
+from maintopt.solvers.algebra.graph import Node
 from maintopt.solvers.algebra.operations import Flags, Floats
 from maintopt.solvers.algebra.problem import Problem, once
 from maintopt.solvers.algebra.program import Program
+from maintopt.solvers.algebra.sharp_bounds import sharpened
 
 # A constraint is met if it is broken by no more than this share of its size.
 FEASIBILITY = 1e-10
@@ -37,27 +36,6 @@ def evaluate(
     return table
 
 
-def size_of(graph: Graph, body: Node, bound: Node) -> Node:
-    """What a side's excess is measured against: its bound, or the terms that cancel to zero."""
-    terms = _uncancelled(graph, body, depth=4)
-    if bound == graph.zero:
-        return terms
-    rounding = graph.apply("mul", graph.constant(1e-3), terms)
-    return graph.apply("max", graph.apply("abs", bound), rounding)
-
-
-def _uncancelled(graph: Graph, node: Node, depth: int) -> Node:
-    op, args = graph.ops[node], graph.args[node]
-    if op in ("log", "log10", "sin", "cos", "tan"):
-        return graph.apply("max", graph.apply("abs", node), graph.one)
-    if depth == 0 or op not in ("add", "neg", "mul", "gate", "div", "abs"):
-        return graph.apply("abs", node)
-    if op == "div":
-        return graph.apply(op, _uncancelled(graph, args[0], depth - 1), graph.apply("abs", args[1]))
-    sizes = [_uncancelled(graph, argument, depth - (op != "neg")) for argument in args]
-    return reduce(partial(graph.apply, op if op in ("mul", "gate") else "max"), sizes)
-
-
 def breach(excess: Floats, size: Floats, equality: Flags | bool) -> Floats:
     """By what share of its size a side is broken: 0 where it holds, infinite where undefined."""
     over = np.where(equality, np.abs(excess), excess)
@@ -68,6 +46,7 @@ def breach(excess: Floats, size: Floats, equality: Flags | bool) -> Floats:
 
 def assess(problem: Problem, parameters: Floats, points: Floats) -> tuple[Floats, Floats]:
     """The objective to be minimised, and the worst breach of a side, a bound or integrality."""
+    problem = sharpened(problem, parameters)
     sides = problem.sides
     integers = [index for index, variable in enumerate(problem.variables) if variable.integer]
     nodes = [problem.objective, *(s.excess for s in sides), *(s.size for s in sides)]

@@ -7,12 +7,9 @@ not and so are computed once. With a positive variable written as `exp(t)`, thir
 
 from collections import defaultdict
 from collections.abc import Iterable
-from typing import TypeAlias
 
 from maintopt.solvers.algebra.graph import Graph, Node
-
-# The coefficient of each atom. The constant term's atom is the graph's `one`.
-Form: TypeAlias = dict[Node, Node]
+from maintopt.solvers.algebra.linear import Form
 
 # A longer sum is computed first and scaled after, which keeps the coefficients few.
 _LONGEST_DISTRIBUTED = 4
@@ -39,7 +36,7 @@ class Factoring:
 
     def forms(self, roots: Iterable[Node]) -> list[Form]:
         roots = list(roots)
-        for node in self.graph.below(roots, stop=self._forms):
+        for node in self.graph.below(filter(self._varies, roots), stop=self._forms):
             if node not in self._forms and self._varies(node):
                 self._forms[node] = self._factor(node)
         return [self._form(root) for root in roots]

@@ -6,10 +6,10 @@ from collections.abc import Mapping
 
 from maintopt.solvers.algebra.graph import Node
 from maintopt.solvers.algebra.problem import Problem, Variable, once
+from maintopt.solvers.algebra.validity import FAR_NOTE
 
-# Operations that only guide the numerics: each is hashed as the plain one, or as its argument.
+# An operation that only guides the numerics is hashed as the plain one.
 _PLAIN = {"gate": "mul"}
-_TRANSPARENT = frozenset({"tends"})
 _COMMUTATIVE = frozenset({"add", "mul", "min", "max", "eq"})
 
 
@@ -26,6 +26,7 @@ def fingerprint(problem: Problem) -> dict[str, str]:
     and are left out. Whatever else is added to `Problem` needs an entry here.
     """
     of = _node_hashes(problem)
+    capped = any(variable.span and variable.span.capped for variable in problem.variables)
     parts: dict[str, object] = {
         "objective": [problem.objective_name, problem.sense, of[problem.objective]],
         "decisions": {variable.name: _domain(variable, of) for variable in problem.variables},
@@ -37,10 +38,11 @@ def fingerprint(problem: Problem) -> dict[str, str]:
             [q.name, q.whole, q.members, [of[node] for node in q.nodes], q.length and of[q.length]]
             for q in problem.quantities
         ],
-        "notes": sorted([text, of[when]] for text, when in problem.notes),
+        "notes": sorted([text, of[when]] for text, when in problem.notes if FAR_NOTE not in text),
         "requirements": sorted([text, of[rule]] for text, rule in problem.requirements),
+        # Its values follow from the other parts, unless a cap keeps them from being checked.
         "run-to-failure limit": problem.limit
-        and [problem.limit_competes, fingerprint(problem.limit)],
+        and [problem.limit_competes, capped and fingerprint(problem.limit)],
     }
     return {name: digest(part) for name, part in parts.items()}
 
@@ -60,9 +62,6 @@ def _node_hashes(problem: Problem) -> dict[Node, str]:
     hashes: dict[Node, str] = {}
     for node, (op, args) in enumerate(zip(graph.ops, graph.args, strict=True)):
         op, operands = _PLAIN.get(op, op), [hashes[argument] for argument in args]
-        if op in _TRANSPARENT:
-            hashes[node] = operands[0]
-            continue
         if node in names:
             words = ["input", names[node]]
         elif node in graph.constants:

@@ -1,5 +1,6 @@
 """Expressions as one shared graph, in which equal sub-expressions are one node."""
 
+import math
 from collections.abc import Iterable
 from typing import TypeAlias
 
@@ -10,7 +11,8 @@ from maintopt.solvers.algebra.operations import NUMPY
 Node: TypeAlias = int
 
 # What a node depends on, as bits.
-PARAMETER, INTEGER, CONTINUOUS, LIMIT = 1, 2, 4, 8
+PARAMETER, INTEGER, CONTINUOUS = 1, 2, 4
+_SIMPLIFIED = frozenset({"neg", "mul", "gate", "div", "pow", "if", "min", "max"})
 
 
 class Graph:
@@ -32,9 +34,12 @@ class Graph:
         return twin
 
     def constant(self, value: float) -> Node:
-        value = float(value) + 0.0
-        node = self._node(("constant", value.hex()), (), 0)
-        self.constants[node] = value
+        # One object for every NaN, so that it is a key, and graphs that hold one can be equal.
+        value = math.nan if value != value else float(value) + 0.0
+        node = self._known.get(key := ("constant", value))
+        if node is None:
+            node = self._node(key, (), 0)
+            self.constants[node] = value
         return node
 
     def leaf(self, depends: int) -> Node:
@@ -42,14 +47,19 @@ class Graph:
         return self._node(("leaf", len(self.ops)), (), depends)
 
     def apply(self, op: str, *args: Node) -> Node:
-        depends = LIMIT if op == "tends" else 0
+        node = self._known.get(key := (op, args))
+        if node is not None:
+            return node
+        depends = 0
         for argument in args:
             depends |= self.depends[argument]
         if not depends:
             with np.errstate(all="ignore"):
-                return self.constant(NUMPY[op](*(np.float64(self.constants[a]) for a in args)))
-        simpler = self._simplify(op, args)
-        return self._node((op, args), args, depends) if simpler is None else simpler
+                node = self.constant(NUMPY[op](*[np.float64(self.constants[a]) for a in args]))
+        elif op not in _SIMPLIFIED or (node := self._simplify(op, args)) is None:
+            return self._node(key, args, depends)
+        self._known[key] = node
+        return node
 
     def add(self, terms: Iterable[Node]) -> Node:
         kept = [term for term in terms if term != self.zero]
@@ -62,22 +72,21 @@ class Graph:
 
     def below(self, roots: Iterable[Node], stop: Iterable[Node] = ()) -> list[Node]:
         """Every node that `roots` need, arguments first, without going into those of `stop`."""
-        closed, seen, pending = set(stop), set(), list(roots)
-        while pending:
-            node = pending.pop()
-            if node not in seen:
-                seen.add(node)
-                if node not in closed:
-                    pending.extend(self.args[node])
+        closed, seen, args = set(stop), set(roots), self.args
+        pending = list(seen - closed)
+        for node in pending:
+            for argument in args[node]:
+                if argument not in seen:
+                    seen.add(argument)
+                    if argument not in closed:
+                        pending.append(argument)
         return sorted(seen)
 
     def _node(self, key: tuple[str, object], args: tuple[Node, ...], depends: int) -> Node:
-        node = self._known.get(key)
-        if node is None:
-            node = self._known[key] = len(self.ops)
-            self.ops.append(key[0])
-            self.args.append(args)
-            self.depends.append(depends)
+        node = self._known[key] = len(self.ops)
+        self.ops.append(key[0])
+        self.args.append(args)
+        self.depends.append(depends)
         return node
 
     def _simplify(self, op: str, args: tuple[Node, ...]) -> Node | None:
@@ -98,4 +107,6 @@ class Graph:
             return self.one
         if op == "if" and first in self.constants:
             return args[1] if self.constants[first] else last
+        if op in ("if", "min", "max") and args[-2] == last:
+            return last
         return None

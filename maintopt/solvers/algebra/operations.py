@@ -18,6 +18,7 @@ FUNCTIONS = (
     *("sin", "cos", "tan", "asin", "acos", "atan"),
     *("sinh", "cosh", "tanh", "asinh", "acosh", "atanh"),
 )
+_TRUTH_VALUES = np.float64(0), np.float64(1)
 
 
 def _polynomial(z: Any, *coefficients: Any) -> Any:
@@ -35,6 +36,8 @@ def _polynomial(z: Any, *coefficients: Any) -> Any:
 
 
 def _gate(switch: Any, value: Any) -> Any:
+    if type(switch) is np.float64:
+        return switch * value if switch else switch
     product = switch * value
     # Over lanes the values are far fewer than the products, and are most often finite.
     if np.size(value) < np.size(product) and np.isfinite(value).all():
@@ -42,8 +45,18 @@ def _gate(switch: Any, value: Any) -> Any:
     return np.where(switch == 0, 0.0, product)
 
 
-def _truth(test: Callable[..., Any]) -> Callable[..., Any]:
-    return lambda *operands: test(*operands) * 1.0
+def _if(test: Any, then: Any, otherwise: Any) -> Any:
+    if type(test) is np.float64:
+        return then if test else otherwise
+    return np.where(test != 0, then, otherwise)
+
+
+def _truth(test: Callable[[Any, Any], Any]) -> Callable[[Any, Any], Any]:
+    def truth(left: Any, right: Any) -> Any:
+        holds = test(left, right)
+        return _TRUTH_VALUES[bool(holds)] if type(holds) is np.bool_ else holds * 1.0
+
+    return truth
 
 
 # Operators, not ufuncs, where there is one: they are ten times faster on scalars.
@@ -60,10 +73,8 @@ NUMPY: dict[str, Callable[..., Any]] = {
     # A product in which a zero on the left also cancels an overflow on the right.
     "gate": _gate,
     "polynomial": _polynomial,
-    "le": _truth(np.less_equal),
-    "lt": _truth(np.less),
-    "eq": _truth(np.equal),
-    "if": lambda test, then, otherwise: np.where(test != 0, then, otherwise),
-    # Marks a value that is only approached, so that a zero there cancels no infinity.
-    "tends": lambda value: value,
+    "le": _truth(operator.le),
+    "lt": _truth(operator.lt),
+    "eq": _truth(operator.eq),
+    "if": _if,
 }

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field, replace
-from functools import wraps
+from functools import partial, reduce, wraps
 from typing import Any, Concatenate, ParamSpec, TypeVar
 
 from maintopt.solvers.algebra.graph import Graph, Node
@@ -53,11 +53,15 @@ class Side:
 
 @dataclass(frozen=True)
 class Relation:
-    """A constraint as the user knows it. `quantity` is its body in words."""
+    """A constraint as the user knows it. `quantity` is its body in words.
+
+    One that is `closed` holds at an infinite interval if the limit of its body meets the bound.
+    """
 
     name: str
     quantity: str
     hidden: bool
+    closed: bool = False
 
 
 @dataclass(frozen=True)
@@ -77,7 +81,9 @@ class Problem:
     """Minimise `objective` subject to `sides`. `sense` is -1 where the user maximises.
 
     `limit` is the same problem at an infinite interval, over the same graph. A kernel also
-    computes the `tracked` nodes. The `tabulated` parameters follow from the others.
+    computes the `tracked` nodes. The `tabulated` parameters follow from the others. Where one of
+    the conditions in `void` holds, the formulas do not, and where one in `unverified` holds, they
+    may not. A note says so.
     """
 
     graph: Graph
@@ -96,6 +102,8 @@ class Problem:
     is_limit: bool = False
     tracked: tuple[Node, ...] = ()
     tabulated: frozenset[str] = frozenset()
+    void: tuple[Node, ...] = ()
+    unverified: tuple[Node, ...] = ()
     compiled: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False)
 
     @property
@@ -104,6 +112,33 @@ class Problem:
 
     def __getstate__(self) -> dict[str, Any]:
         return {**self.__dict__, "compiled": {}}
+
+
+def size_of(graph: Graph, body: Node, bound: Node, *, sharp: bool = False) -> Node:
+    """What a side's excess is measured against: its bound, or the terms that cancel to zero.
+
+    If the bound is `sharp`, terms that cancel exactly leave no rounding to allow for.
+    """
+    terms = _uncancelled(graph, body, 4, sharp)
+    if bound == graph.zero:
+        return terms
+    rounding = graph.apply("mul", graph.constant(1e-3), terms)
+    return graph.apply("max", graph.apply("abs", bound), rounding)
+
+
+def _uncancelled(graph: Graph, node: Node, depth: int, sharp: bool) -> Node:
+    op, args = graph.ops[node], graph.args[node]
+    if op in ("log", "log10", "sin", "cos", "tan"):
+        return graph.apply("max", graph.apply("abs", node), graph.one)
+    if depth == 0 or op not in ("add", "neg", "mul", "gate", "div", "abs"):
+        return graph.apply("abs", node)
+    if op == "div":
+        return graph.apply(
+            op, _uncancelled(graph, args[0], depth - 1, sharp), graph.apply("abs", args[1])
+        )
+    sizes = [_uncancelled(graph, argument, depth - (op != "neg"), sharp) for argument in args]
+    size = reduce(partial(graph.apply, op if op in ("mul", "gate") else "max"), sizes)
+    return graph.apply("if", node, size, graph.zero) if sharp and op == "add" else size
 
 
 def once(
@@ -144,6 +179,22 @@ def relaxed(
         limit=problem.limit and relaxed(problem.limit, dropped, pursue),
         limit_competes=True,
     )
+
+
+@once
+def widened(problem: Problem, factor: float = 1) -> Problem:
+    """The problem with no caps, and with search ranges that end `factor` times further out."""
+    graph = problem.graph.copy()
+
+    def wider(span: Span) -> Span:
+        high = graph.apply("mul", graph.constant(factor), span.high)
+        return replace(span, high=high, capped=False)
+
+    variables = tuple(
+        replace(v, span=wider(v.span)) if v.span and not v.integer else v for v in problem.variables
+    )
+    same = variables == problem.variables
+    return problem if same else replace(problem, graph=graph, variables=variables)
 
 
 @once

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from maintopt.annotations import Component, Model, annotations_of
+from maintopt.annotations import Component, Model, annotations_of, stated_bounds
 from maintopt.errors import InputError, quote
 from maintopt.solvers.algebra.evaluation import faults
 from maintopt.solvers.algebra.operations import Floats
@@ -116,7 +116,7 @@ def _structure(model: Model) -> list[object]:
         found += (component, component.active)
         if kind is pyo.Var:
             for variable in members(component):
-                found += (variable, variable.fixed, variable._lb, variable._ub, variable.domain)
+                found += (variable, variable.fixed, variable.domain, *stated_bounds(variable))
         elif kind is pyo.Expression:
             found += (member.expr for member in members(component))
         elif kind is pyo.Constraint:
@@ -131,4 +131,4 @@ def _structure(model: Model) -> list[object]:
             found += members(component)
     about = annotations_of(model)
     found += (about.limit, *about.searches, *about.notes, *about.requirements, *about.hidden)
-    return [*found, *about.lengths, *about.tracked]
+    return [*found, *about.lengths, *about.tracked, *about.voids, about.baseline]

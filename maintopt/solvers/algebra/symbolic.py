@@ -25,7 +25,6 @@ _CASADI: dict[str, Callable[..., Any]] = {
     "gate": lambda switch, value: casadi.if_else(switch, switch * value, 0),
     "polynomial": lambda z, *terms: casadi.polyval(casadi.vertcat(*terms[::-1]), z),
     "if": casadi.if_else,
-    "tends": lambda value: value,
 }
 
 

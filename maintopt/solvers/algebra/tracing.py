@@ -8,7 +8,7 @@ from pyomo.common.numeric_types import native_types
 
 from maintopt.annotations import Expr
 from maintopt.errors import InputError
-from maintopt.solvers.algebra.graph import CONTINUOUS, INTEGER, LIMIT, Graph, Node
+from maintopt.solvers.algebra.graph import CONTINUOUS, INTEGER, Graph, Node
 from maintopt.solvers.algebra.operations import FUNCTIONS
 
 _PLAIN = (
@@ -101,9 +101,7 @@ class Tracer:
     def _product(self, left: Node, right: Node) -> Node:
         depends = self.graph.depends
         for switch, value in ((left, right), (right, left)):
-            if depends[switch] & (CONTINUOUS | LIMIT) or not depends[switch]:
-                continue
-            if depends[value] & LIMIT or depends[switch] & INTEGER:
+            if depends[switch] & (CONTINUOUS | INTEGER) == INTEGER:
                 return self.graph.apply("gate", switch, value)
         return self.graph.apply("mul", left, right)
 

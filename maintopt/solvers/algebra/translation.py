@@ -6,13 +6,24 @@ from functools import reduce
 
 import pyomo.environ as pyo
 
-from maintopt.annotations import Component, Expr, Model, annotations_of
+from maintopt.annotations import Component, Expr, Model, annotations_of, stated_bounds
 from maintopt.errors import InputError
-from maintopt.solvers.algebra.evaluation import size_of
+from maintopt.solvers.algebra.asymptotics import Asymptotics
+from maintopt.solvers.algebra.declared_limits import is_edited, lifetime_equivalents, stated_limits
 from maintopt.solvers.algebra.graph import CONTINUOUS, INTEGER, PARAMETER, Graph, Node
+from maintopt.solvers.algebra.limit import asymptotics_of, at_infinity
 from maintopt.solvers.algebra.operations import Floats
-from maintopt.solvers.algebra.problem import Problem, Quantity, Relation, Side, Span, Variable
+from maintopt.solvers.algebra.problem import (
+    Problem,
+    Quantity,
+    Relation,
+    Side,
+    Span,
+    Variable,
+    size_of,
+)
 from maintopt.solvers.algebra.tracing import Tracer
+from maintopt.solvers.algebra.validity import with_validity
 
 _READABLE = (
     *(pyo.Block, pyo.Var, pyo.Param, pyo.Expression, pyo.Objective, pyo.Constraint),
@@ -49,22 +60,48 @@ class Translation:
 
         limit = self._about.limit
         self._infinite = {id(member) for member in members(limit.variable)} if limit else set()
-        nested = model.parent_block() is not None
-        self._trace = Tracer(self._graph, self._leaves, nested)
+        self._nested = model.parent_block() is not None
+        self._trace = Tracer(self._graph, self._leaves, self._nested)
         self._bounds: list[tuple[Relation, int, Component, Expr]] = []
         self._described = tuple(self._variable(variable) for variable in self.variables)
         self._held = [rule for v in every_variable if v.fixed for rule in self._rules_for(v)]
         self.problem = self._problem()
         if limit and all(not member.fixed for member in members(limit.variable)):
-            given = dict(self._leaves)
-            infinity = self._graph.apply("tends", self._graph.constant(math.inf))
-            given.update(dict.fromkeys(self._infinite, infinity))
-            self._trace = Tracer(self._graph, given, nested)
-            for quantity, value in limit.quantities:
-                node = self._node(value, f"the limit of '{quantity.name}'")
-                self._trace.nodes[id(quantity)] = self._graph.apply("tends", node)
-            at_infinity = replace(self._problem(), is_limit=True)
-            self.problem = replace(self.problem, limit=at_infinity, limit_competes=limit.competes)
+            self.problem = self._with_limit(self.problem, limit.competes)
+        elif limit:
+            self.problem = self._with_baseline(self.problem, None)
+        self.problem = with_validity(self.problem, self._about, self._trace, self._name)
+
+    def _with_limit(self, problem: Problem, competes: bool) -> Problem:
+        try:
+            stated = list(stated_limits(self._trace, self._about))
+        except InputError as error:
+            raise InputError(f"cannot read a limit of run_to_failure: {error}") from None
+        # Past a cap the formulas say nothing, so a void limit cannot be derived again.
+        if None in stated and any(search.capped for search in self._about.searches):
+            return problem
+        declared = [*lifetime_equivalents(self._trace, self._about), *filter(None, stated)]
+        asymptotics = asymptotics_of(problem, declared)
+        problem = self._with_baseline(problem, asymptotics)
+        return replace(problem, limit=at_infinity(problem, asymptotics), limit_competes=competes)
+
+    def _with_baseline(self, problem: Problem, asymptotics: Asymptotics | None) -> Problem:
+        """Report the limit of an edited cost, in place of the one written for the original."""
+        baseline, trace = self._about.baseline, self._trace
+        if not baseline or not is_edited(trace, baseline.cost, baseline.snapshot):
+            return problem
+        cost = trace(baseline.cost)
+        derived = asymptotics.limit(cost) if asymptotics else self._graph.constant(math.nan)
+        self._trace = Tracer(
+            self._graph, {**self._leaves, id(baseline.limit): derived}, self._nested
+        )
+        other = self._problem()
+        self._trace = trace
+        # Where the user has rewritten it, or the answer rests on it, it stays as it is written.
+        as_written = (problem.objective, problem.sides) != (other.objective, other.sides)
+        if as_written or is_edited(trace, baseline.limit, baseline.snapshot):
+            return problem
+        return other
 
     def _node(self, expression: Expr, place: str) -> Node:
         try:
@@ -85,9 +122,8 @@ class Translation:
         span = self._span(variable)
         found: dict[int, list[Node]] = {-1: [], 1: []}
         floor, ceiling = variable.domain.bounds()
-        # `lower` and `upper` would blend each bound with the domain's.
-        stated = ((-1, variable._lb), (1, variable._ub), (-1, floor), (1, ceiling))
-        for sign, bound in stated:
+        lower, upper = stated_bounds(variable)
+        for sign, bound in ((-1, lower), (1, upper), (-1, floor), (1, ceiling)):
             if bound is None:
                 continue
             node = self._node(bound, f"a bound of '{self._name(variable)}'")

@@ -92,9 +92,7 @@ class Instance:
             nodes[node] = graph.constant(each.low) if held else graph.leaf(kind)
         for node in self._varying:
             op, args = source.ops[node], [nodes[argument] for argument in source.args[node]]
-            if op == "tends":
-                nodes[node] = args[0]
-            elif op == "add":
+            if op == "add":
                 nodes[node] = graph.add(args)
             elif op != "leaf":
                 nodes[node] = graph.apply("mul" if op == "gate" else op, *args)

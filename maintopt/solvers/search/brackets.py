@@ -86,6 +86,8 @@ def roots(curve: Curve, data: Floats, at: list[Floats], values: list[Floats]) ->
     (new, other), (f_new, f_other) = at, values
     found, index = np.empty(len(new)), np.arange(len(new))
     least = 1e-3 * _EPSILON * np.abs(other - new)
+    # A curve that is 0 at an end may stay 0 for a while, and the last such point is wanted.
+    flat = (f_new == 0) | (f_other == 0)
     with np.errstate(all="ignore"):
         share = np.fmin(np.fmax(f_new / (f_new - f_other), 0.05), 0.95)
         for _ in range(_MAX_STEPS):
@@ -97,7 +99,7 @@ def roots(curve: Curve, data: Floats, at: list[Floats], values: list[Floats]) ->
             new, f_new = trial, f_trial
 
             margin = (8 * _EPSILON * np.abs(new) + least) / np.abs(other - new)
-            done = ~(margin < 0.5) | (f_new == 0)
+            done = ~(margin < 0.5) | ((f_new == 0) & ~flat)
             xi, phi = (new - other) / (old - other), (f_new - f_other) / (f_old - f_other)
             share = f_new / (f_other - f_new) * f_old / (f_other - f_old) + (
                 (old - new) / (other - new) * f_new / (f_old - f_new) * f_other / (f_old - f_other)
@@ -111,6 +113,6 @@ def roots(curve: Curve, data: Floats, at: list[Floats], values: list[Floats]) ->
                     return found
                 state = (new, other, f_new, f_other, share, least)
                 new, other, f_new, f_other, share, least = (array[keep] for array in state)
-                index, data = index[keep], data.take(keep, axis=1)
+                index, flat, data = index[keep], flat[keep], data.take(keep, axis=1)
     found[index] = np.where(f_new > 0, other, new)
     return found

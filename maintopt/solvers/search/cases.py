@@ -9,7 +9,7 @@ import numpy as np
 
 from maintopt.errors import InputError
 from maintopt.solvers.algebra.factoring import Factoring
-from maintopt.solvers.algebra.graph import CONTINUOUS, INTEGER, LIMIT, PARAMETER
+from maintopt.solvers.algebra.graph import CONTINUOUS, INTEGER, PARAMETER
 from maintopt.solvers.algebra.operations import Floats
 from maintopt.solvers.algebra.problem import Problem, Side, once, variables_in_use
 from maintopt.solvers.algebra.program import Program
@@ -53,8 +53,7 @@ def _linear_part(problem: Problem) -> tuple[Program, list[tuple[Side, list[int],
 @once
 def enforced_by_enumeration(problem: Problem) -> frozenset[Side]:
     """The sides that every listed case meets, whatever the parameters."""
-    steady = (side for side, _, varies in _linear_part(problem)[1] if not varies)
-    return frozenset(side for side in steady if not problem.graph.depends[side.excess] & LIMIT)
+    return frozenset(side for side, _, varies in _linear_part(problem)[1] if not varies)
 
 
 def integer_cases(problem: Problem, parameters: Floats) -> Floats:

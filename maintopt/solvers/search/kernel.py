@@ -3,8 +3,9 @@
 from dataclasses import dataclass
 from typing import Any
 
-from maintopt.solvers.algebra.factoring import Factoring, Form
+from maintopt.solvers.algebra.factoring import Factoring
 from maintopt.solvers.algebra.graph import CONTINUOUS, Graph, Node
+from maintopt.solvers.algebra.linear import Form
 from maintopt.solvers.algebra.problem import Problem, Span, once, variables_in_use
 from maintopt.solvers.algebra.program import Evaluator, Program
 from maintopt.solvers.search.cases import enforced_by_enumeration

@@ -9,6 +9,7 @@ import numpy as np
 from maintopt.solvers.algebra.evaluation import FEASIBILITY, breach, evaluate
 from maintopt.solvers.algebra.operations import Flags, Floats, Ints
 from maintopt.solvers.algebra.problem import Problem
+from maintopt.solvers.algebra.sharp_bounds import sharpened
 from maintopt.solvers.search.cases import integer_cases
 from maintopt.solvers.search.kernel import Kernel, kernel_of
 
@@ -125,7 +126,7 @@ def lanes_at(problem: Problem, parameters: Floats, points: Floats) -> Lanes:
 
 
 def _lanes(problem: Problem, parameters: Floats, integers: Floats, shape: tuple[int, int]) -> Lanes:
-    count = shape[0] * shape[1]
+    problem, count = sharpened(problem, parameters[:, :, 0]), shape[0] * shape[1]
     for split_powers in (True, False):
         kernel = kernel_of(problem, split_powers)
         table = kernel.prologue.table([*parameters, *integers], shape)

@@ -18,12 +18,14 @@ class Solution:
     """A row's price is what one more unit of it saves, or NaN where there is no such rate.
 
     With no `plan`, the `conflicts` prove that there is none. If they are empty too, none was found.
+    `past_cap` counts the assets that the limits push past a capped range, to running to failure.
     """
 
     plan: Plan | None
     prices: Floats
     bound: float
     conflicts: list[list[Shortfall]] = field(default_factory=list)
+    past_cap: int = 0
 
 
 def solve_plant(plant: Plant, alone: Plan, *, at_best: bool, deadline: float) -> Solution:
@@ -40,8 +42,13 @@ def solve_plant(plant: Plant, alone: Plan, *, at_best: bool, deadline: float) ->
         # Where the limits call for a finite interval after all, the whole formula counts.
         still = floored & (solution.plan.at_limit if solution.plan else False)
         if (still == floored).all():
-            return solution
+            return replace(solution, past_cap=_past_cap(plant, alone, solution.plan))
         floored = still
+
+
+def _past_cap(plant: Plant, alone: Plan, plan: Plan | None) -> int:
+    capped = (p for p in plant.parts if any(v.span and v.span.capped for v in p.problem.variables))
+    return sum(int((plan.at_limit > alone.at_limit)[p.assets].sum()) for p in capped if plan)
 
 
 def _solve(plant: Plant, alone: Plan, at_best: bool, deadline: float) -> Solution:

@@ -83,9 +83,14 @@ def judged(
         notes.append(_open_gap(gap, all(linked.exact_rows()), late))
     if unsettled:
         notes.append(f"{unsettled:,} of the assets have no optimum: see the plan's messages.")
+    if past_cap := solved.solution.past_cap:
+        notes.append(
+            f"{past_cap:,} of the assets run to failure to meet the limits. An interval beyond the "
+            "range in which their model holds may do better."
+        )
     return replace(
         result,
-        status="optimal" if closed and not unsettled else "feasible",
+        status="optimal" if closed and not unsettled and not past_cap else "feasible",
         objective=replace(result.objective, value=linked.sense * cost + 0.0),
         bound=None if bound is None else linked.sense * bound + 0.0,
         gap=gap,

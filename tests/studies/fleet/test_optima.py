@@ -196,14 +196,14 @@ def test_a_fleet_of_one_is_a_solve(model, limit):
     assert result["cost_rate"] == pytest.approx(expected["cost_rate"].item(), rel=1e-7)
 
 
-def test_the_bound_covers_renewal_blocks_beyond_the_searched_range():
+def test_renewal_blocks_are_solved_many_lives_out():
     """Far out, the renewal function is t / mean + (cv² - 1) / 2."""
     mean, square = 1000 * math.gamma(1.4), 1e6 * math.gamma(1.8)
     best = 5 / mean + (1 + 5 * (square / mean**2 - 2) / 2) / 1e4
     model = mo.BlockReplacement(shape=2.5, scale=1000, pm_cost=1, failure_cost=5, variant="renewal")
     result = mo.fleet(model, {"asset": ["only"]}, where="sum(pm_rate) <= 1e-4").solve()
-    assert result.status == "feasible"
-    assert result.bound <= best <= result["cost_rate"]
+    assert result.status == "optimal"
+    assert (result.bound, result["cost_rate"]) == pytest.approx((best, best), rel=2e-6)
 
 
 def test_an_asset_run_to_failure_meets_any_floor_on_the_mean_interval():

@@ -1,0 +1,75 @@
+"""Tells the solvers how a lifetime's expressions behave at great ages."""
+
+from collections.abc import Callable, Iterable, Sequence
+from functools import cache, partial
+from typing import Any, cast
+
+import pyomo.environ as pyo
+from pyomo.core.expr import SumExpression, is_potentially_variable
+
+from maintopt.annotations import Annotations, Asymptote, Expr
+from maintopt.formulations.lifetimes.base import Distribution
+
+
+class WithAsymptotes:
+    """A lifetime that records an asymptotic equivalent of each expression that it gives out.
+
+    The formulas of a lifetime are series and quadratures that stop where the rest no longer
+    counts. From these equivalents the solvers derive every other limit of a model.
+    """
+
+    def __init__(self, life: Distribution, about: Annotations, rewritable: bool) -> None:
+        self.life, self._about, self._rewritable = life, about, rewritable
+        self.mean = cache(life.mean)
+        # Each holds its rate too, so that no other takes its id.
+        self._forever: dict[int, tuple[Expr, Expr, Expr]] = {}
+        if rewritable:
+            about.asymptotes[:] = [each for each in about.asymptotes if not each.rewritable]
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self.life, name)
+
+    def reliability(self, age: Expr) -> Expr:
+        return pyo.exp(-self.cumulative_hazard(age))
+
+    def failure_probability(self, age: Expr) -> Expr:
+        return 1 - self.reliability(age)
+
+    def cumulative_hazard(self, age: Expr) -> Expr:
+        hazard, rough = self.life.cumulative_hazard(age), self.life.rough_asymptote
+        return self.equivalent(hazard, age, self.life.hazard_asymptote, rough)
+
+    def hazard_over(self, unit: Expr, spans: Iterable[tuple[Expr, Expr, Expr]]) -> Expr:
+        if type(self.life).hazard_over is Distribution.hazard_over:
+            return Distribution.hazard_over(cast(Distribution, self), unit, spans)
+        return self.life.hazard_over(unit, spans)
+
+    def restricted_means(self, ages: Sequence[Expr]) -> list[Expr]:
+        asymptote = partial(self.life.restricted_mean_asymptote, mean=self.mean())
+        pairs = zip(self.life.restricted_means(ages), ages, strict=True)
+        return [self.equivalent(uptime, age, asymptote) for uptime, age in pairs]
+
+    def discounted(self, age: Expr | None, rate: Expr) -> tuple[Expr, Expr]:
+        if id(rate) not in self._forever:
+            self._forever[id(rate)] = (*self.life.discounted(None, rate), rate)
+        last_run, last_failure, _ = self._forever[id(rate)]
+        if age is None:
+            return last_run, last_failure
+        run, failure = self.life.discounted(age, rate)
+        return (
+            self.equivalent(run, age, lambda _: last_run),
+            self.equivalent(failure, age, lambda _: last_failure),
+        )
+
+    def equivalent(
+        self, expression: Expr, age: Expr, asymptote: Callable[[Expr], Expr], rough: bool = False
+    ) -> Expr:
+        """`expression`, whose ratio to `asymptote(age)` tends to 1 as `age` grows."""
+        if not is_potentially_variable(age) or (equivalent := asymptote(age)) is None:
+            return expression
+        if isinstance(expression, SumExpression):
+            # Pyomo would merge it into any sum that it is added to.
+            expression = self.life.share(expression)
+        record = Asymptote(expression, age, equivalent, rough, self._rewritable)
+        self._about.asymptotes.append(record)
+        return expression

@@ -1,0 +1,116 @@
+"""The renewal function at great ages, from its Laplace transform.
+
+1 + M(t) = t/mean + a slowly varying part + damped waves. The waves are the residues at the poles
+of the transform, and the rest is inverted by Abate and Whitt's Euler method. Times here are in
+units of the age at which the tail begins.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from maintopt.formulations.lifetimes.tables import Floats
+
+Complexes = NDArray[np.complex128]
+
+MOST_WAVES = 48
+# A life more variable than this forgets its start within a few lives, and needs no waves.
+_STEADY_VARIATION = 0.33
+# A wave that has decayed by this exponent when the tail begins is left out.
+_FADED = 17
+# Euler's method: the error is exp(-2·shift), and the last terms are averaged.
+_SHIFT, _TERMS, _AVERAGED = 9.5, 24, 11
+_STEP = 0.0125
+
+
+@dataclass(frozen=True)
+class Life:
+    """A life of `location` and then one of `ages`, with the chance in `weights`, or else longer."""
+
+    location: float
+    ages: Floats
+    weights: Floats
+    longer: float
+
+    @classmethod
+    def sampled(
+        cls, hazard: Callable[[Floats], Floats], location: float, ends: Floats, steepness: float
+    ) -> "Life":
+        """By the trapezoidal rule in the logarithm of the age, which converges exponentially."""
+        step = min(_STEP, 0.1 / steepness)
+        logs = np.arange(np.log(ends[0]) - 3 * step, np.log(ends[1]) + 3 * step, step)
+        hazards = np.minimum(hazard(np.exp(logs)), 700)
+        cells = np.exp(-hazards[:-1]) * -np.expm1(-np.diff(hazards))
+        # From each cell's mass to the density at its middle.
+        weights = cells[2:-2] - np.diff(cells, 2)[1:-1] / 24 + 3 * np.diff(cells, 4) / 640
+        return cls(location, np.exp(logs[2:-3] + step / 2), weights, float(np.exp(-hazards[-3])))
+
+    @property
+    def mean(self) -> float:
+        return self.location + float(self.weights @ self.ages)
+
+
+@dataclass(frozen=True)
+class Waves:
+    """Σ Re(amplitude · exp(pole · t))."""
+
+    poles: Complexes
+    amplitudes: Complexes
+
+    def __call__(self, times: Floats) -> Floats:
+        return np.asarray((np.exp(times[:, None] * self.poles) @ self.amplitudes).real)
+
+    def transform(self, s: Complexes) -> Complexes:
+        pairs = ((self.amplitudes, self.poles), (self.amplitudes.conj(), self.poles.conj()))
+        return np.asarray(sum((a / (s[..., None] - pole)).sum(axis=-1) for a, pole in pairs) / 2)
+
+
+def waves_of(life: Life, longest: float) -> Waves:
+    """Newton's method follows the roots of E[exp(-s·life)] = 1 up the imaginary axis."""
+    kept = life.ages <= longest
+    times, weights = life.location + life.ages[kept], life.weights[kept]
+    mean = float(weights @ times)
+    variation = math.sqrt(abs(weights @ (times - mean) ** 2)) / mean
+    poles = [0j]
+    amplitudes: list[complex] = []
+    steady = variation < _STEADY_VARIATION and life.longer < 1e-9
+    while steady and len(amplitudes) < MOST_WAVES:
+        rise = poles[-1] - poles[-2] if amplitudes else (2j * np.pi - 20 * variation**2) / mean
+        s, change = poles[-1] + rise, np.inf
+        for _ in range(30):
+            terms = weights * np.exp(-s * times)
+            slope = terms @ times / terms.sum()
+            s += (change := np.log(terms.sum()) / slope)
+            if not abs(change) > 1e-13 * abs(s):
+                break
+        next_in_turn = 0.5 < (s - poles[-1]).imag * mean / (2 * np.pi) < 1.6
+        if not (abs(change) < 1e-9 * abs(s) and next_in_turn and -_FADED < s.real < 0):
+            break
+        poles.append(s)
+        amplitudes.append(2 / (s * slope))
+    return Waves(np.array(poles[1:], dtype=complex), np.array(amplitudes, dtype=complex))
+
+
+def slow_part(life: Life, mean: float, waves: Waves, times: Floats) -> Floats:
+    """1 + M(t) - t/mean - waves(t). The mean may be infinite."""
+    # The term in t cancels to rounding only if its mean is that of the sample.
+    mean = life.mean if abs(life.mean / mean - 1) < 1e-9 else mean
+    count = _TERMS + _AVERAGED + 1
+    s: Complexes = np.outer(_SHIFT + 1j * np.pi * np.arange(count), 1 / times).astype(complex)
+    shares = life.ages / times[:, None]
+    # Each 1 - exp(-s·age) follows from the one before, and keeps its digits when it is small.
+    ended, turn = -np.expm1(-_SHIFT * shares) + 0j, -np.expm1(-1j * np.pi * shares)
+    rest, rows = 1 - turn, []
+    for _ in range(count):
+        rows.append(ended @ life.weights + life.longer)
+        ended *= rest
+        ended += turn
+    delay = -np.expm1(-s * life.location)
+    transform = 1 / (s * (delay + (1 - delay) * np.array(rows))) - 1 / (s * s) / mean
+    terms = (transform - waves.transform(s)).real * (-1.0) ** np.arange(count)[:, None]
+    sums = np.cumsum(terms, axis=0)[_TERMS:] - terms[0] / 2
+    binomial = np.array([math.comb(_AVERAGED, k) for k in range(_AVERAGED + 1)]) / 2**_AVERAGED
+    return np.asarray(math.exp(_SHIFT) / times * (binomial @ sums))

@@ -1,0 +1,57 @@
+"""Notes on a finite answer that lies where the model's formulas do not hold, or may not."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+from maintopt.annotations import Annotations, Component, Search
+from maintopt.solvers.algebra.graph import Node
+from maintopt.solvers.algebra.problem import Problem
+from maintopt.solvers.algebra.tracing import Tracer
+
+# An answer is far outside its search range at this factor beyond an end.
+FAR_OUTSIDE = 10
+FAR_NOTE = "lies far outside the range in which the model expects its optimum."
+_CHECK = (
+    " Check that its formulas are accurate there. Then widen the range in about.search, or else "
+    "bound {}."
+)
+
+
+def with_validity(
+    problem: Problem, about: Annotations, trace: Tracer, name_of: Callable[[Component], str]
+) -> Problem:
+    graph = problem.graph
+    void = [(text, trace(when)) for text, when in about.voids]
+    far, unverified = [], []
+    for search in about.searches:
+        name = name_of(search.variable)
+        outside = _past(trace, about, search, -1, 1 / FAR_OUTSIDE)
+        if search.capped:
+            text = f"{name} lies beyond the range in which the model holds. {search.beyond}"
+            void.append((text.strip(), _past(trace, about, search, 1, 1 + 1e-9)))
+        else:
+            outside = graph.apply("max", outside, _past(trace, about, search, 1, FAR_OUTSIDE))
+        text = f"{name} {FAR_NOTE}"
+        far.append((text + ("" if search.accurate else _CHECK.format(name)), outside))
+        unverified += [] if search.accurate else [outside]
+    limit = problem.limit
+    if limit:
+        first, last = ([(text, graph.zero) for text, _ in notes] for notes in (void, far))
+        limit = replace(limit, notes=(*first, *last, *limit.notes))
+    notes = (*void, *far, *problem.notes)
+    voids = tuple(when for _, when in void)
+    return replace(problem, notes=notes, limit=limit, void=voids, unverified=tuple(unverified))
+
+
+def _past(trace: Tracer, about: Annotations, search: Search, sign: int, factor: float) -> Node:
+    """Whether a reported member lies below (-1) or above (1) `factor` times that end."""
+    graph, variable = trace.graph, search.variable
+    end = graph.apply("mul", graph.constant(factor), trace(search.high if sign > 0 else search.low))
+    length = next((trace(n) for indexed, n in about.lengths if indexed is variable), None)
+    past = graph.zero
+    for position, member in enumerate(variable.values() if variable.is_indexed() else [variable]):
+        beyond = graph.apply("lt", *(end, trace(member))[::sign])
+        if length is not None:
+            beyond = graph.apply("mul", graph.apply("lt", graph.constant(position), length), beyond)
+        past = graph.apply("max", past, beyond)
+    return past
