@@ -44,6 +44,7 @@ wheel: .venv/dev.installed
 bench: .venv/dev.installed .venv/peers/installed
 	$(BIN)/python benchmarks/solve.py
 	$(BIN)/python benchmarks/multistart.py
+	$(BIN)/python benchmarks/edits.py
 	$(BIN)/python benchmarks/report.py
 	$(BIN)/python benchmarks/sweep.py
 	$(BIN)/python benchmarks/age_replacement.py
