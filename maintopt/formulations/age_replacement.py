@@ -78,7 +78,7 @@ class AgeReplacement(lifetimes.LifetimeFormulation):
         m.objective = pyo.Objective(expr=m.cost_rate)
         about.split(m.cost_rate, [m.pm_part, m.failure_part])
 
-        report_saving(m, about, m.cost_rate, m.failure_cost * without_pm)
+        report_saving(m, m.cost_rate, m.failure_cost * without_pm)
         about.run_to_failure(m.interval)
         life.note_infinite_mean(about, mean)
         _search(m, about, life)

@@ -6,7 +6,15 @@ from collections.abc import Callable, Iterable
 import pyomo.environ as pyo
 from pyomo.core.expr import NPV_Expr_ifExpression, NPV_MaxExpression, NPV_MinExpression
 
-from maintopt.annotations import Annotations, Baseline, Component, Expr, Model, snapshot
+from maintopt.annotations import (
+    Annotations,
+    Baseline,
+    Component,
+    Expr,
+    Model,
+    annotations_of,
+    snapshot,
+)
 from maintopt.errors import InputError
 
 # Turns an expression into a hidden named one, which Pyomo's writers then write only once.
@@ -91,7 +99,7 @@ def search_interval(
         member.set_value(math.sqrt(first) * math.sqrt(last))
 
 
-def report_saving(m: Model, about: Annotations, cost: Expr, without_pm: Expr) -> None:
+def report_saving(m: Model, cost: Expr, without_pm: Expr) -> None:
     """Add `run_to_failure_cost`, and the share of it that a policy of this `cost` saves."""
     m.run_to_failure_cost = pyo.Expression(expr=without_pm, doc="cost with no preventive work")
     # Not 1 - cost/limit, which would claim to save all of an infinite cost.
@@ -99,4 +107,4 @@ def report_saving(m: Model, about: Annotations, cost: Expr, without_pm: Expr) ->
         expr=(m.run_to_failure_cost - cost) / m.run_to_failure_cost,
         doc="share of the run-to-failure cost that is saved",
     )
-    about.baseline = Baseline(m.run_to_failure_cost, cost, snapshot(m.saving))
+    annotations_of(m).baseline = Baseline(m.run_to_failure_cost, cost, snapshot(m.saving))

@@ -103,7 +103,7 @@ class BlockReplacement(lifetimes.LifetimeFormulation):
             )
 
         mean = life.mean()
-        report_saving(m, about, m.cost_rate, m.failure_cost / mean)
+        report_saving(m, m.cost_rate, m.failure_cost / mean)
         about.run_to_failure(m.interval, competes=exact)
         life.note_infinite_mean(about, mean)
         if not exact:

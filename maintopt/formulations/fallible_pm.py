@@ -87,7 +87,7 @@ class FalliblePM(lifetimes.LifetimeFormulation):
         about.split(m.cost_rate, [m.operating_part, m.failure_part, m.pm_part, m.failed_pm_part])
 
         mean = life.mean()
-        report_saving(m, about, m.cost_rate, m.operating_cost + m.failure_cost / mean)
+        report_saving(m, m.cost_rate, m.operating_cost + m.failure_cost / mean)
         about.run_to_failure(m.interval)
         life.note_infinite_mean(about, mean)
         # A steep life has a basin for each number of PMs that fit into it, hence the points.

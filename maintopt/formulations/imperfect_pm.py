@@ -102,7 +102,7 @@ class ImperfectPM(lifetimes.LifetimeFormulation):
         about.hide(m.age)
         about.split(m.cost_rate, parts)
         per_failure = m.repair_cost + m.downtime_cost * m.repair_time
-        report_saving(m, about, m.cost_rate, per_failure * life.final_hazard_rate())
+        report_saving(m, m.cost_rate, per_failure * life.final_hazard_rate())
         about.run_to_failure(h)
         life.note_fading_hazard(about)
         self._search(m, about, life, per_failure)

@@ -110,7 +110,7 @@ class MarkovInspection(Formulation):
         about.hide(m.log_missed, m.late_uptime)
         about.split(m.cost_rate, parts)
         life = new_to_failed * m.stage_time
-        report_saving(m, about, m.cost_rate, (outage + m.repair_cost) / (life + m.repair_time))
+        report_saving(m, m.cost_rate, (outage + m.repair_cost) / (life + m.repair_time))
         about.run_to_failure(m.interval)
         # The optimum moves out without limit as the saving shrinks to nothing.
         search_interval(m.interval, about, 1e-4 * m.stage_time, 1e5 * life, points=30)

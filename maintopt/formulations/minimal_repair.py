@@ -65,7 +65,7 @@ class MinimalRepair(lifetimes.LifetimeFormulation):
         about.split(m.cost_rate, [m.pm_part, m.repair_part])
 
         final_rate = _never_replaced(life.final_hazard_rate(), m.repair_time)
-        report_saving(m, about, m.cost_rate, m.repair_cost * final_rate)
+        report_saving(m, m.cost_rate, m.repair_cost * final_rate)
         about.run_to_failure(m.interval)
         life.note_fading_hazard(about)
         # At an optimum, repairs cost about a replacement over (shape - 1).

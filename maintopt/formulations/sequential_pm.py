@@ -78,7 +78,7 @@ class SequentialPM(lifetimes.LifetimeFormulation):
         about.hide(m.age)
         about.split(m.cost_rate, parts)
         final_rate = life.final_hazard_rate()
-        report_saving(m, about, m.cost_rate, m.repair_cost * final_rate)
+        report_saving(m, m.cost_rate, m.repair_cost * final_rate)
         about.run_to_failure(x)
         life.note_fading_hazard(about)
 

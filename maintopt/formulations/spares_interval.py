@@ -106,9 +106,7 @@ class SparesInterval(lifetimes.LifetimeFormulation):
         per_failure = m.failure_cost + repair_loss
         # With no PM the one order, and so the stock, grows without limit.
         stock = choose(holding * m.demand > 0, math.inf, 0)
-        report_saving(
-            m, about, m.total_cost, m.horizon * per_failure * life.final_hazard_rate() + stock
-        )
+        report_saving(m, m.total_cost, m.horizon * per_failure * life.final_hazard_rate() + stock)
         about.run_to_failure(m.interval)
         self._search(m, about, life, per_pm, per_failure)
 
