@@ -5,26 +5,26 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from maintopt.errors import InputError
+    from maintopt.estimation.api import fit
     from maintopt.formulations.age_replacement import AgeReplacement
     from maintopt.formulations.base import Formulation, parameter
     from maintopt.formulations.block_replacement import BlockReplacement
     from maintopt.formulations.fallible_pm import FalliblePM
     from maintopt.formulations.imperfect_pm import ImperfectPM
-    from maintopt.formulations.lifetimes.own import Lifetime
+    from maintopt.formulations.lifetimes.custom import Lifetime
     from maintopt.formulations.markov_inspection import MarkovInspection
     from maintopt.formulations.minimal_repair import MinimalRepair
     from maintopt.formulations.sequential_pm import SequentialPM
     from maintopt.formulations.spares_interval import SparesInterval
     from maintopt.reporting.plots.api import plot
     from maintopt.solvers.result import Result
-    from maintopt.solvers.solving import solve
-    from maintopt.studies.comparing.api import compare
-    from maintopt.studies.fitting.api import fit
+    from maintopt.solvers.solve import solve
+    from maintopt.studies.compare.api import compare
     from maintopt.studies.fleet.api import fleet
     from maintopt.studies.frontier import frontier
     from maintopt.studies.sensitivity.api import sensitivity
     from maintopt.studies.simulation.api import simulate
-    from maintopt.studies.sweeping.api import sweep
+    from maintopt.studies.sweep.api import sweep
 
 __all__ = [
     "AgeReplacement",
@@ -59,22 +59,22 @@ _HOMES = {
     "Formulation": "formulations.base",
     "ImperfectPM": "formulations.imperfect_pm",
     "InputError": "errors",
-    "Lifetime": "formulations.lifetimes.own",
+    "Lifetime": "formulations.lifetimes.custom",
     "MarkovInspection": "formulations.markov_inspection",
     "MinimalRepair": "formulations.minimal_repair",
     "Result": "solvers.result",
     "SequentialPM": "formulations.sequential_pm",
     "SparesInterval": "formulations.spares_interval",
-    "compare": "studies.comparing.api",
-    "fit": "studies.fitting.api",
+    "compare": "studies.compare.api",
+    "fit": "estimation.api",
     "fleet": "studies.fleet.api",
     "frontier": "studies.frontier",
     "parameter": "formulations.base",
     "plot": "reporting.plots.api",
     "sensitivity": "studies.sensitivity.api",
     "simulate": "studies.simulation.api",
-    "solve": "solvers.solving",
-    "sweep": "studies.sweeping.api",
+    "solve": "solvers.solve",
+    "sweep": "studies.sweep.api",
 }
 
 if not TYPE_CHECKING:

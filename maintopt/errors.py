@@ -1,7 +1,8 @@
-"""The errors that end in a message, and not in a traceback."""
+"""The errors that end in a message, and not in a traceback, and checks that raise them."""
 
 from collections.abc import Iterable
 from difflib import get_close_matches
+from numbers import Integral
 
 
 class InputError(ValueError):
@@ -27,3 +28,19 @@ def quote(given: object, width: int = 80) -> str:
     """A user's value as a message shows it: escaped, and cut where it is long."""
     text = repr(given)
     return text if len(text) <= width else text[: width - 3] + "..."
+
+
+def checked_count(name: str, given: object, least: int, most: int) -> int:
+    if (
+        isinstance(given, bool)
+        or not isinstance(given, Integral)
+        or not least <= int(given) <= most
+    ):
+        raise InputError(
+            f"{name} must be a whole number from {least:,} to {most:,}, not {quote(given)}"
+        )
+    return int(given)
+
+
+def checked_seed(given: object) -> int:
+    return checked_count("the seed", given, 0, 2**64 - 1)

@@ -5,11 +5,18 @@ from typing import Annotated
 
 import typer
 
-from maintopt.cli.options import takes_model
+from maintopt.cli.options import (
+    DecimalMark,
+    Encoding,
+    OptionalTable,
+    Output,
+    Sheet,
+    SolverLog,
+    options_by_solver,
+    takes_model,
+)
 from maintopt.cli.plots import Plot, draw
-from maintopt.cli.problem import Problem
-from maintopt.cli.tables import DecimalMark, Encoding, OptionalTable, Output, Sheet
-from maintopt.cli.tuning import SolverLog, options_by_solver
+from maintopt.cli.request import Problem
 from maintopt.errors import InputError
 
 Solvers = Annotated[
@@ -50,9 +57,9 @@ def compare(
     from maintopt.reporting.console import Terminal, print_json
     from maintopt.reporting.plots.style import check_plot
     from maintopt.reporting.progress import progress
-    from maintopt.studies.comparing.api import chosen_entries
-    from maintopt.studies.comparing.comparison import compared
-    from maintopt.studies.comparing.contest import contest_of
+    from maintopt.studies.compare.api import chosen_entries
+    from maintopt.studies.compare.result import compared
+    from maintopt.studies.compare.runner import contest_of
 
     if solvers is not None and problem.solver is not None:
         raise InputError("give --solvers or --solver, not both")

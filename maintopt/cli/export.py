@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from maintopt.cli.options import takes_model
-from maintopt.cli.problem import Problem
+from maintopt.cli.request import Problem
 from maintopt.errors import InputError
 
 Target = Annotated[Path, typer.Option("--output", "-o", metavar="FILE", help="A .nl or .gms file.")]

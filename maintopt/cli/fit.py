@@ -5,14 +5,13 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from maintopt.cli.options import Json
+from maintopt.cli.options import TABLE_HELP, DecimalMark, Encoding, Json, Output, Sheet
 from maintopt.cli.plots import draw
-from maintopt.cli.problem import users_code
-from maintopt.cli.tables import TABLE_HELP, DecimalMark, Encoding, Output, Sheet
+from maintopt.cli.request import users_code
 from maintopt.errors import InputError
 
 if TYPE_CHECKING:
-    from maintopt.studies.fitting.reading import Reading
+    from maintopt.estimation.reading import Reading
 
 
 def _option(metavar: str, text: str) -> Any:
@@ -49,12 +48,12 @@ def fit(
     For example: maintopt fit examples/failures.csv --plot fit.png
     """
     from maintopt.data.output import check_output
-    from maintopt.formulations.lifetimes.choice import named_lifetime
+    from maintopt.estimation.custom import law_named
+    from maintopt.estimation.layout import Layout
+    from maintopt.estimation.reading import read_records
+    from maintopt.formulations.lifetimes.selection import named_lifetime
     from maintopt.formulations.registry import lifetime_in_file
     from maintopt.reporting.plots.style import check_plot
-    from maintopt.studies.fitting.layout import Layout
-    from maintopt.studies.fitting.reading import read_records
-    from maintopt.studies.own_law import law_named
 
     if by is not None and plot is not None:
         raise InputError("--plot draws one fit, so it cannot go with --by")
@@ -82,10 +81,10 @@ def _fit_all(
     reading: "Reading", lifetime: str | None, output: Path | None, plot: Path | None, json: bool
 ) -> None:
     from maintopt.data.output import write_table
+    from maintopt.estimation.api import fit_reading
+    from maintopt.estimation.selection import ClassFit, as_frame
     from maintopt.reporting.console import Terminal, print_json
     from maintopt.reporting.fit import show_fit, show_warnings
-    from maintopt.studies.fitting.api import fit_reading
-    from maintopt.studies.fitting.classes import ClassFit, as_frame
 
     found = fit_reading(reading, lifetime)
     if output is not None:
@@ -100,11 +99,11 @@ def _fit_all(
 
 def _fit_each(reading: "Reading", lifetime: str | None, output: Path | None, json: bool) -> None:
     from maintopt.data.output import write_table
+    from maintopt.estimation.selection import as_frame, fit_classes
     from maintopt.reporting.console import Terminal, print_json
     from maintopt.reporting.fit import show_classes
     from maintopt.reporting.progress import progress
     from maintopt.solvers.result import json_ready
-    from maintopt.studies.fitting.classes import as_frame, fit_classes
 
     terminal, fits = Terminal(stderr=True), []
     for note in reading.notes:

@@ -4,10 +4,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from maintopt.cli.options import takes_model
+from maintopt.cli.options import TABLE_HELP, DecimalMark, Encoding, Output, Sheet, takes_model
 from maintopt.cli.plots import Plot, draw
-from maintopt.cli.problem import Problem
-from maintopt.cli.tables import TABLE_HELP, DecimalMark, Encoding, Output, Sheet
+from maintopt.cli.request import Problem
 from maintopt.errors import InputError
 
 if TYPE_CHECKING:

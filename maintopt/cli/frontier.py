@@ -4,10 +4,9 @@ from typing import Annotated
 
 import typer
 
-from maintopt.cli.options import takes_model
+from maintopt.cli.options import Output, takes_model
 from maintopt.cli.plots import Plot, draw
-from maintopt.cli.problem import Problem
-from maintopt.cli.tables import Output
+from maintopt.cli.request import Problem
 
 Against = Annotated[
     str, typer.Option("--against", metavar="NAME", help="The quantity to trade the objective for.")
@@ -39,7 +38,7 @@ def frontier(
     from maintopt.reporting.console import Terminal, print_json
     from maintopt.reporting.frontier import show_frontier
     from maintopt.reporting.plots.style import check_plot
-    from maintopt.solvers.solving import solve
+    from maintopt.solvers.solve import solve
     from maintopt.studies.frontier import study_frontier
     from maintopt.studies.variations import settings_for
 

@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from maintopt.cli.options import MODEL_HELP, Json
-from maintopt.cli.problem import users_code
+from maintopt.cli.request import users_code
 from maintopt.errors import InputError
 
 

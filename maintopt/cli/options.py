@@ -1,20 +1,47 @@
-"""The options of every command that solves a MODEL, declared once."""
+"""The options that several commands share, declared once."""
 
 import inspect
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from functools import wraps
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from maintopt.cli.problem import Problem, users_code
 from maintopt.cli.records import Records, RecordsWith, protect_records, with_records
+from maintopt.cli.request import Problem, users_code
 from maintopt.errors import InputError, quote
 
 MODEL_HELP = "A name from 'maintopt models', or FILE.py:CLASS."
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON document and nothing else.")]
+TABLE_HELP = "A CSV, TSV, xlsx or Parquet file, or - for standard input."
+
+OptionalTable = Annotated[str | None, typer.Argument(metavar="[TABLE]", help=TABLE_HELP)]
+Output = Annotated[
+    Path | None,
+    typer.Option("--output", "-o", metavar="FILE", help="Write a .csv, .tsv, .xlsx or .parquet."),
+]
+DecimalMark = Annotated[
+    str | None, typer.Option("--decimal", metavar="MARK", help="The table's decimal mark, . or ,")
+]
+Encoding = Annotated[
+    str | None, typer.Option("--encoding", metavar="NAME", help="The table's text encoding.")
+]
+Sheet = Annotated[
+    str | None, typer.Option("--sheet", metavar="NAME", help="The sheet of a workbook to read.")
+]
+SolverOptions = Annotated[
+    list[str] | None,
+    typer.Option("--option", metavar="NAME=VALUE", help="One of the solver's own. Repeatable."),
+]
+SolverLog = Annotated[
+    bool, typer.Option("--solver-log", help="Write the solver's own log to standard error.")
+]
+Certify = Annotated[
+    bool, typer.Option("--certify", help="Have a global solver prove that the optimum is global.")
+]
 
 
 def _option(flag: str, metavar: str, text: str) -> Any:
@@ -115,3 +142,37 @@ def takes_model(command: Callable[..., None]) -> Callable[..., None]:
     vars(run)["__signature__"] = inspect.Signature(merged)
     run.__annotations__ = {each.name: each.annotation for each in merged}
     return run
+
+
+def parse_options(texts: Iterable[str] | None) -> dict[str, object]:
+    options: dict[str, object] = {}
+    for text in texts or ():
+        name, _, value = (part.strip() for part in text.partition("="))
+        if not (name and value):
+            raise InputError(f"--option {quote(text)}: expected NAME=VALUE, such as max_iter=50")
+        options[name] = _typed(value)
+    return options
+
+
+def options_by_solver(
+    texts: Iterable[str] | None, solvers: Sequence[str]
+) -> dict[str, dict[str, object]]:
+    """Among several solvers, each name starts with its solver's: `ipopt.tol=1e-6`."""
+    grouped: dict[str, dict[str, object]] = {}
+    for name, value in parse_options(texts).items():
+        owners = [solver for solver in solvers if name.startswith(f"{solver}.")]
+        if not owners and len(solvers) > 1:
+            raise InputError(
+                f"--option {quote(name)}: say whose it is, as in ipopt.max_iter=50. The solvers "
+                f"are {', '.join(solvers)}."
+            )
+        owner = max(owners or solvers, key=len)
+        grouped.setdefault(owner, {})[name.removeprefix(f"{owner}.")] = value
+    return grouped
+
+
+def _typed(text: str) -> object:
+    for kind in (int, float):
+        with suppress(ValueError):
+            return kind(text)
+    return {"true": True, "false": False}.get(text.lower(), text)

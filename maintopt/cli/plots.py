@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     import polars as pl
     from matplotlib.figure import Figure
 
-    from maintopt.studies.sweeping.engine import Sweep
+    from maintopt.studies.sweep.engine import Sweep
 
 Plot = Annotated[
     Path | None, typer.Option("--plot", metavar="FILE", help="Draw to a .png, .svg or .pdf.")

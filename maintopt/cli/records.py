@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from maintopt.cli.problem import Problem
+from maintopt.cli.request import Problem
 from maintopt.errors import InputError
 
 if TYPE_CHECKING:
     from maintopt.annotations import Model
     from maintopt.solvers.result import Result
-    from maintopt.studies.fitting.bootstrap import Bootstrap
+    from maintopt.studies.uncertainty import Bootstrap
 
 Records = Annotated[
     str | None,
@@ -44,10 +44,10 @@ def with_records(
             raise InputError("--records-with needs --records FILE")
         return problem
 
+    from maintopt.estimation.layout import Layout
     from maintopt.reporting.console import Terminal
     from maintopt.reporting.fit import show_source
-    from maintopt.studies.fitting.layout import Layout
-    from maintopt.studies.fitting.supply import fit_for, supplied_values
+    from maintopt.studies.from_records import fit_for, supplied_values
 
     for name in sorted({"shape", "scale"}.intersection(set_names)):
         raise InputError(f"--records gives {name}, and so does --set. Leave one of them out.")
@@ -88,8 +88,8 @@ def check_bootstrap(problem: Problem, resamples: int | None, seed: int) -> None:
         if resamples is not None:
             raise InputError("--resamples needs --records FILE")
         return
-    from maintopt.studies.fitting.result import MOST_RESAMPLES
-    from maintopt.studies.seeds import checked_count, checked_seed
+    from maintopt.errors import checked_count, checked_seed
+    from maintopt.estimation.result import MOST_RESAMPLES
 
     checked_count("--resamples", resamples or 0, 0, MOST_RESAMPLES)
     checked_seed(seed)
@@ -101,7 +101,7 @@ def bootstrap_of(
     if problem.fit is None or resamples == 0:
         return None
     from maintopt.reporting.progress import progress
-    from maintopt.studies.fitting.bootstrap import bootstrap, usual_resamples
+    from maintopt.studies.uncertainty import bootstrap, usual_resamples
 
     count, limit = resamples or usual_resamples(model), problem.time_limit or math.inf
     given = (problem.subject(), problem.fit, model, result)

@@ -9,8 +9,8 @@ from typing import Annotated, Any
 import typer
 
 from maintopt.cli.options import takes_model
-from maintopt.cli.problem import Problem, users_code
 from maintopt.cli.records import Resamples, Seed, bootstrap_of, check_bootstrap
+from maintopt.cli.request import Problem, users_code
 from maintopt.data.columns import respelled
 
 Page = Annotated[Path, typer.Option("--output", "-o", metavar="FILE", help="The .html to write.")]
@@ -40,13 +40,13 @@ def report(
     For example: maintopt report imperfect-pm --example -o report.html
     """
     from maintopt.data.output import atomic, check_output
+    from maintopt.errors import checked_seed
     from maintopt.reporting.console import Terminal, print_json
     from maintopt.reporting.report.page import Inputs, render
     from maintopt.reporting.report.recommendation import recommendation, uncertainty, warnings
-    from maintopt.solvers.solving import solve
+    from maintopt.solvers.solve import solve
     from maintopt.studies.evidence import gather
     from maintopt.studies.frontier import study_frontier
-    from maintopt.studies.seeds import checked_seed
     from maintopt.studies.variations import settings_for
 
     check_output(output, suffixes=(".html", ".htm"))

@@ -6,7 +6,7 @@ import typer
 
 from maintopt.cli.options import takes_model
 from maintopt.cli.plots import Plot, draw
-from maintopt.cli.problem import Problem
+from maintopt.cli.request import Problem
 
 Percent = Annotated[
     float,
@@ -29,9 +29,9 @@ def sensitivity(
     from maintopt.reporting.console import Terminal, print_json
     from maintopt.reporting.plots.style import check_plot
     from maintopt.reporting.sensitivity import show_sensitivity
-    from maintopt.solvers.solving import solve
+    from maintopt.solvers.solve import solve
     from maintopt.studies.sensitivity.api import study_sensitivity
-    from maintopt.studies.sensitivity.ranges import parse_ranges
+    from maintopt.studies.sensitivity.one_at_a_time import parse_ranges
     from maintopt.studies.variations import settings_for
 
     given, model = parse_ranges(ranges or ()), problem.build()

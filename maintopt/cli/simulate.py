@@ -5,8 +5,8 @@ from typing import Annotated
 import typer
 
 from maintopt.cli.options import takes_model
-from maintopt.cli.problem import Problem, users_code
 from maintopt.cli.records import Seed
+from maintopt.cli.request import Problem, users_code
 
 Horizon = Annotated[
     float | None, typer.Option(metavar="TIME", help="Also give the spread of cost over this time.")
@@ -26,7 +26,7 @@ def simulate(
     """
     from maintopt.reporting.console import Terminal, print_json
     from maintopt.reporting.simulation import show_simulation
-    from maintopt.studies.simulation.study import simulate_subject
+    from maintopt.studies.simulation.api import simulate_subject
 
     with users_code(problem.model):
         simulation = simulate_subject(

@@ -2,11 +2,10 @@
 
 import typer
 
-from maintopt.cli.options import takes_model
+from maintopt.cli.options import Certify, SolverLog, SolverOptions, options_by_solver, takes_model
 from maintopt.cli.plots import Plot, draw
-from maintopt.cli.problem import Problem
 from maintopt.cli.records import Resamples, Seed, bootstrap_of, check_bootstrap
-from maintopt.cli.tuning import Certify, SolverLog, SolverOptions, options_by_solver
+from maintopt.cli.request import Problem
 
 ANSWERS = ("optimal", "run_to_failure", "feasible")
 
@@ -28,14 +27,14 @@ def solve(
     from maintopt.reporting.answer import show_answer
     from maintopt.reporting.console import Terminal, print_json
     from maintopt.reporting.plots.style import check_plot
-    from maintopt.solvers import solving
+    from maintopt.solvers.solve import solve as solve_model
 
     check_plot(plot)
     check_bootstrap(problem, resamples, seed)
     model = problem.build()
     solver = "ipopt" if problem.solver is None else problem.solver
     options = options_by_solver(option, [solver]).get(solver)
-    result = solving.solve(
+    result = solve_model(
         model,
         solver,
         time_limit=problem.time_limit,
@@ -53,7 +52,7 @@ def solve(
     else:
         show_answer(Terminal(), result, model)
         if doubt:
-            from maintopt.reporting.bootstrap import show_bootstrap
+            from maintopt.reporting.fit import show_bootstrap
 
             show_bootstrap(Terminal(), doubt, result)
     if result.status not in ANSWERS:

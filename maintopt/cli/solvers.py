@@ -5,8 +5,8 @@ from maintopt.cli.options import Json
 
 def solvers(json: Json = False) -> None:
     """List the solvers: which are installed, what each can do, and how to get the rest."""
+    from maintopt.reporting.catalogue import describe_solvers, show_solvers
     from maintopt.reporting.console import Terminal, print_json
-    from maintopt.reporting.solvers import describe_solvers, show_solvers
 
     described = describe_solvers()
     if json:

@@ -8,11 +8,19 @@ from typing import Annotated
 
 import typer
 
-from maintopt.cli.options import takes_model
+from maintopt.cli.options import (
+    DecimalMark,
+    Encoding,
+    OptionalTable,
+    Output,
+    Sheet,
+    SolverLog,
+    SolverOptions,
+    options_by_solver,
+    takes_model,
+)
 from maintopt.cli.plots import Plot, SweepPlot
-from maintopt.cli.problem import Problem
-from maintopt.cli.tables import DecimalMark, Encoding, OptionalTable, Output, Sheet
-from maintopt.cli.tuning import SolverLog, SolverOptions, options_by_solver
+from maintopt.cli.request import Problem
 from maintopt.errors import InputError
 
 Vary = Annotated[
@@ -45,17 +53,17 @@ def sweep(
     For example: maintopt sweep block-replacement --example --vary pm_cost=0.05:0.5:0.05
     """
     from maintopt.data.output import check_output
-    from maintopt.data.product import crossed, parse_ranges
+    from maintopt.data.ranges import crossed, parse_ranges
     from maintopt.data.tables import open_table
     from maintopt.reporting.console import Terminal, print_json
     from maintopt.reporting.progress import progress
     from maintopt.reporting.sweep_summary import show_summary, summary_document
     from maintopt.solvers.batch import Settings
     from maintopt.solvers.result import json_ready
-    from maintopt.studies.sweeping.api import check_varied
-    from maintopt.studies.sweeping.engine import Sweep
-    from maintopt.studies.sweeping.to_file import sweep_to_file
-    from maintopt.studies.sweeping.workers import open_pool
+    from maintopt.studies.sweep.api import check_varied
+    from maintopt.studies.sweep.engine import Sweep
+    from maintopt.studies.sweep.resuming import sweep_to_file
+    from maintopt.studies.sweep.workers import open_pool
 
     started, terminal, subject = time.perf_counter(), Terminal(stderr=True), problem.subject()
     if resume and output is None:

@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from maintopt.data.values import as_text
+from maintopt.data.chunks import as_text
 from maintopt.errors import InputError, quote
 
 ORDERS = ("dmy", "mdy")

@@ -12,7 +12,7 @@ import polars as pl
 
 from maintopt.data.chunks import Chunk
 from maintopt.data.header import find_header, is_blank, name_columns
-from maintopt.data.records import MAX_ROW, RowTooLong, split_rows, whole_lines
+from maintopt.data.rows import MAX_ROW, RowTooLong, split_rows, whole_lines
 from maintopt.data.text import EncodingError, decoded, detect_encoding
 from maintopt.errors import InputError, quote
 

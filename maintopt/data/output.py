@@ -146,7 +146,7 @@ def write_table(frames: Iterable["pl.DataFrame"], path: str | Path | None) -> No
 def _delimited(frames: Iterable["pl.DataFrame"], separator: str) -> Iterator[bytes]:
     import polars as pl
 
-    from maintopt.data.values import as_text, has_text_form
+    from maintopt.data.chunks import as_text, has_text_form
 
     first = True
     for frame in frames:

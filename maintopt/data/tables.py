@@ -14,7 +14,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from maintopt.data.chunks import Chunk, flag_total, regroup
+from maintopt.data.chunks import Chunk, as_text, flag_total, regroup
 from maintopt.data.columns import match_columns
 from maintopt.data.delimited import DelimitedFile
 from maintopt.data.header import check_width
@@ -29,7 +29,6 @@ from maintopt.data.numbers import (
 )
 from maintopt.data.parquet import ParquetFile
 from maintopt.data.text import BLOCK, open_binary
-from maintopt.data.values import as_text
 from maintopt.errors import InputError, ResourceError, quote
 
 __all__ = ["Chunk", "Table", "open_table", "table_from_frame"]

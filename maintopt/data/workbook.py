@@ -11,7 +11,7 @@ import polars as pl
 import xlsxwriter
 from xlsxwriter.exceptions import FileCreateError
 
-from maintopt.data.values import as_text
+from maintopt.data.chunks import as_text
 from maintopt.errors import InputError, quote
 
 MAX_ROWS = 1_048_575

@@ -8,7 +8,7 @@ import pyomo.environ as pyo
 
 from maintopt.annotations import Component, Expr, Model, annotations_of
 from maintopt.errors import InputError, quote, unknown
-from maintopt.formulations.arithmetic import Relation, parse_relation, varies
+from maintopt.formulations.parser import Relation, parse_relation, varies
 
 _NAMED = re.compile(r"([^:\[(<>=]*+):(?!=)(.*)", re.DOTALL)
 

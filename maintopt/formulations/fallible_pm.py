@@ -16,7 +16,7 @@ from maintopt.formulations.algebra import (
     smaller,
 )
 from maintopt.formulations.base import parameter
-from maintopt.formulations.learning import LENGTHS, MOST_LISTED, ImperfectRun
+from maintopt.formulations.learning_curve import LENGTHS, MOST_LISTED, ImperfectRun
 
 
 class FalliblePM(lifetimes.LifetimeFormulation):

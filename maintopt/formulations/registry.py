@@ -14,8 +14,8 @@ from maintopt import formulations
 from maintopt.data.columns import respelled
 from maintopt.errors import InputError, quote, unknown
 from maintopt.formulations.base import Formulation
-from maintopt.formulations.lifetimes.choice import named_lifetime
-from maintopt.formulations.lifetimes.own import Lifetime
+from maintopt.formulations.lifetimes.custom import Lifetime
+from maintopt.formulations.lifetimes.selection import named_lifetime
 
 
 def built_in() -> dict[str, type[Formulation]]:

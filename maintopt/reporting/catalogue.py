@@ -1,7 +1,8 @@
-"""Descriptions of models: the list, one model's names, and a parameter file to fill in."""
+"""Descriptions of the models and the solvers, and a parameter file to fill in."""
 
 import json
 from dataclasses import asdict
+from importlib.metadata import entry_points
 from typing import Any, TypeAlias
 
 import pyomo.environ as pyo
@@ -11,10 +12,13 @@ from maintopt.errors import InputError
 from maintopt.formulations.base import Formulation
 from maintopt.reporting.console import Terminal
 from maintopt.reporting.numbers import number
+from maintopt.solvers.interface import MissingError
+from maintopt.solvers.registry import NAMES, THROUGH_PYOMO, find_solver
 
 Description: TypeAlias = dict[str, Any]
 
 _KINDS = {"decisions": pyo.Var, "quantities": pyo.Expression, "constraints": pyo.Constraint}
+_SEARCHES = {"local": "local", "global": "global", "proof": "global, proved"}
 
 
 def summary(formulation: type[Formulation]) -> Description:
@@ -98,3 +102,45 @@ def _meaning(info: Description) -> str:
 
 def _shown(value: object) -> str:
     return "none" if value is None else number(value)
+
+
+def describe_solvers() -> list[dict[str, Any]]:
+    """The built-in solvers, and then those that installed packages offer to Pyomo."""
+    plugins = sorted({THROUGH_PYOMO + entry.name for entry in entry_points(group="pyomo.solvers")})
+    described = []
+    for solver in map(find_solver, [*NAMES, *plugins]):
+        try:
+            version = solver.version()
+        except MissingError:
+            version = None
+        described.append(
+            {
+                "name": solver.name,
+                "installed": version is not None,
+                "version": version,
+                "summary": solver.summary,
+                **asdict(solver.abilities),
+                "lacks": sorted(solver.abilities.lacks),
+                "options": None if solver.options is None else list(solver.options),
+                "install": solver.install,
+            }
+        )
+    return described
+
+
+def show_solvers(terminal: Terminal, described: list[dict[str, Any]]) -> None:
+    rows = [["", "version", "search", "integers"]]
+    for each in described:
+        version = each["version"] if each["installed"] else "not installed"
+        rows.append([each["name"], version, _SEARCHES[each["search"]], each["integers"]])
+    terminal.table(rows, "<<<<", header=True)
+    terminal.line()
+    terminal.table([[each["name"], each["summary"]] for each in described], "<~")
+    terminal.line()
+    for each in described:
+        if not each["installed"]:
+            terminal.paragraph(each["install"], lead=f"{each['name']}: ")
+    terminal.paragraph(
+        f"{THROUGH_PYOMO}NAME is any other solver that your Pyomo can reach, such as "
+        f"{THROUGH_PYOMO}baron. Choose one with --solver, or try all with 'maintopt compare'."
+    )

@@ -4,8 +4,8 @@ from collections import Counter
 
 from maintopt.reporting.console import Terminal
 from maintopt.reporting.numbers import number, percent
-from maintopt.studies.comparing.comparison import Comparison
-from maintopt.studies.comparing.judging import Run
+from maintopt.studies.compare.result import Comparison
+from maintopt.studies.compare.verifier import Run
 
 _MOST_LISTED = 12
 _AS_HOPED = ("optimal", "run_to_failure", "infeasible")

@@ -3,7 +3,7 @@
 from maintopt.reporting.answer import headline, show_conflicts
 from maintopt.reporting.console import Terminal
 from maintopt.reporting.numbers import number, percent
-from maintopt.studies.fleet.answer import FleetResult
+from maintopt.studies.fleet.result import FleetResult
 
 _LIMITS_SHOWN, _PRICES_IN_WORDS = 40, 4
 

@@ -7,10 +7,10 @@ from maintopt.reporting.answer import headline, show_answer
 from maintopt.reporting.console import Terminal
 from maintopt.reporting.numbers import number, percent
 from maintopt.solvers.result import Result
-from maintopt.studies.latitude import Band
+from maintopt.studies.near_optimal import Band
 from maintopt.studies.sensitivity.api import Effect, Sensitivity
 from maintopt.studies.sensitivity.changes import Change
-from maintopt.studies.sensitivity.neighbours import Point
+from maintopt.studies.sensitivity.one_at_a_time import Point
 
 
 def show_sensitivity(terminal: Terminal, study: Sensitivity) -> None:

@@ -4,7 +4,7 @@ import math
 
 from maintopt.reporting.console import Terminal
 from maintopt.reporting.numbers import number, percent
-from maintopt.studies.simulation.horizon import Horizon, Spread
+from maintopt.studies.simulation.estimators import Horizon, Spread
 from maintopt.studies.simulation.result import Estimate, Simulation
 
 _HEADER = ["", "model", "simulated", "standard error", "gap", ""]

@@ -5,9 +5,9 @@ from typing import Any
 
 from maintopt.reporting.console import Terminal
 from maintopt.solvers.batch import AGREEMENT
-from maintopt.solvers.outcome import STATUSES
-from maintopt.studies.sweeping.api import DISAGREEMENT
-from maintopt.studies.sweeping.engine import Sweep
+from maintopt.solvers.verify.status import STATUSES
+from maintopt.studies.sweep.api import DISAGREEMENT
+from maintopt.studies.sweep.engine import Sweep
 
 
 def summary_document(sweep: Sweep, seconds: float) -> dict[str, Any]:

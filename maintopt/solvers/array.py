@@ -9,10 +9,10 @@ from maintopt.solvers.algebra.evaluation import FEASIBILITY, assess
 from maintopt.solvers.algebra.operations import Flags, Floats
 from maintopt.solvers.algebra.problem import Problem, variables_in_use
 from maintopt.solvers.interface import Attempt, Job
-from maintopt.solvers.limit_check import limit_to_search
-from maintopt.solvers.outcome import Outcome, conclude
-from maintopt.solvers.search.lanes import Lanes, all_lanes, batches
-from maintopt.solvers.search.scanning import Found, found_at, scan
+from maintopt.solvers.search.grid_search import Found, found_at, scan
+from maintopt.solvers.search.subproblems import Lanes, all_lanes, batches
+from maintopt.solvers.verify.limit import limit_to_search
+from maintopt.solvers.verify.status import Outcome, conclude
 
 # The density of the second look at an instance that the coarse grid leaves in doubt.
 _CLOSER = 5

@@ -16,10 +16,12 @@ from maintopt.solvers import array
 from maintopt.solvers.algebra.graph import Node
 from maintopt.solvers.algebra.operations import Floats, Ints
 from maintopt.solvers.algebra.problem import Problem, once
-from maintopt.solvers.checking import checked_run
-from maintopt.solvers.conflicts import explain
 from maintopt.solvers.interface import Job
-from maintopt.solvers.outcome import (
+from maintopt.solvers.registry import find_solver
+from maintopt.solvers.verify.check import checked_run
+from maintopt.solvers.verify.iis import explain
+from maintopt.solvers.verify.ranges import is_void
+from maintopt.solvers.verify.status import (
     FAILED,
     FEASIBLE,
     INFEASIBLE,
@@ -27,8 +29,6 @@ from maintopt.solvers.outcome import (
     describe_edge,
     evaluate_outcome,
 )
-from maintopt.solvers.range_check import is_void
-from maintopt.solvers.registry import find_solver
 
 # Compiled problems hold buffers, and a cluster's worker may run several threads.
 _ONE_AT_A_TIME = threading.Lock()

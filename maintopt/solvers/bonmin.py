@@ -7,7 +7,7 @@ import casadi
 
 from maintopt.solvers.algebra.symbolic import symbolic
 from maintopt.solvers.interface import Abilities, Attempt, Claim, Job, Solver, bad_option
-from maintopt.solvers.minlp.passes import JUMPS, Reply, solve_whole
+from maintopt.solvers.minlp.driver import JUMPS, Reply, solve_whole
 from maintopt.solvers.minlp.scaled import Minlp
 
 OPTIONS: dict[str, object] = {

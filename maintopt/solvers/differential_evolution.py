@@ -10,9 +10,9 @@ from scipy.optimize import NonlinearConstraint, differential_evolution
 from maintopt.solvers.algebra.evaluation import breach
 from maintopt.solvers.algebra.operations import Floats
 from maintopt.solvers.interface import OUT_OF_TIME, Abilities, Attempt, Claim, Job, Solver
-from maintopt.solvers.scipy_support import scipy_call, scipy_version
-from maintopt.solvers.search.lanes import Lanes
-from maintopt.solvers.search.spacing import spread
+from maintopt.solvers.nlp.scipy_adapter import scipy_call, scipy_version
+from maintopt.solvers.search.grid_points import spread
+from maintopt.solvers.search.subproblems import Lanes
 
 # Greedier strategies settle on a neighbour of the best integer case.
 OPTIONS: dict[str, Any] = {"strategy": "rand1bin", "tol": 1e-9, "maxiter": 1000, "rng": 0}

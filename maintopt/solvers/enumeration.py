@@ -6,7 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from maintopt.solvers.algebra.operations import Floats
-from maintopt.solvers.descent import (
+from maintopt.solvers.interface import OUT_OF_TIME, Attempt, Claim, Job
+from maintopt.solvers.nlp.local import (
     MOST_STACKED_VARIABLES,
     Method,
     descend,
@@ -16,10 +17,9 @@ from maintopt.solvers.descent import (
     snapped,
     starts,
 )
-from maintopt.solvers.interface import OUT_OF_TIME, Attempt, Claim, Job
-from maintopt.solvers.nlp import scaled_problem
-from maintopt.solvers.search.lanes import Lanes, lanes_at
-from maintopt.solvers.search.scanning import best_lanes
+from maintopt.solvers.nlp.scaled import scaled_problem
+from maintopt.solvers.search.grid_search import best_lanes
+from maintopt.solvers.search.subproblems import Lanes, lanes_at
 
 # A formulation that asks for more grid points than this has several basins, so several starts.
 _POINTS_OF_ONE_BASIN, _POINTS_TO_A_START, _MOST_STARTS = 32, 4, 48

@@ -12,11 +12,11 @@ from maintopt.annotations import Model
 from maintopt.data.output import atomic, check_output
 from maintopt.errors import InputError
 from maintopt.solvers.algebra.reading import read
-from maintopt.solvers.certifying import decision_ranges, ranges_in_words
 from maintopt.solvers.interface import Job, Ranges
 from maintopt.solvers.minlp.as_pyomo import Builder
-from maintopt.solvers.minlp.instance import Instance
+from maintopt.solvers.minlp.bounds import Instance
 from maintopt.solvers.minlp.scaled import Column
+from maintopt.solvers.verify.certificate import decision_ranges, ranges_in_words
 
 _FORMATS = {".nl": "nl", ".gms": "gams"}
 # An .nl file holds no names. They go into these two, where AMPL's solvers look for them.

@@ -13,8 +13,8 @@ import numpy as np
 from maintopt.errors import InputError, quote
 from maintopt.solvers.algebra.operations import Floats
 from maintopt.solvers.interface import OUT_OF_TIME, Abilities, Attempt, Job, Solver
-from maintopt.solvers.search.lanes import Lanes
-from maintopt.solvers.search.scanning import MOST_AXES_COVERED, Found, found_at, scan
+from maintopt.solvers.search.grid_search import MOST_AXES_COVERED, Found, found_at, scan
+from maintopt.solvers.search.subproblems import Lanes
 
 # Times the number of points that the formulation says are enough.
 DENSITY = 16
@@ -51,7 +51,7 @@ def why_not_covered(lanes: Lanes) -> str:
 
 def multistart(job: Job, effort: int = 1) -> Found:
     # Imported late: a sweep that needs no IPOPT is spared loading it.
-    from maintopt.solvers import multistart
+    from maintopt.solvers.nlp import multistart
 
     return multistart.search(job, effort)
 

@@ -11,7 +11,7 @@ from maintopt.errors import InputError, quote
 from maintopt.solvers.algebra.evaluation import assess
 from maintopt.solvers.algebra.operations import Floats
 from maintopt.solvers.algebra.problem import Problem
-from maintopt.solvers.search.lanes import Lanes, all_lanes
+from maintopt.solvers.search.subproblems import Lanes, all_lanes
 
 Claim = Literal["optimal", "feasible", "infeasible", "failed"]
 # How a run ended, where that was not by the solver's own choice.

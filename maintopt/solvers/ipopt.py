@@ -12,9 +12,9 @@ import casadi
 import numpy as np
 
 from maintopt.solvers.algebra.operations import Floats
-from maintopt.solvers.descent import Descent
 from maintopt.solvers.enumeration import enumerate_cases, restart_at
 from maintopt.solvers.interface import Attempt, Claim, Job, Solver, bad_option
+from maintopt.solvers.nlp.local import Descent
 
 OPTIONS: dict[str, object] = {
     "print_level": 0,

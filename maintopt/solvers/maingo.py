@@ -7,8 +7,8 @@ from typing import Any
 
 from maintopt.solvers.algebra.graph import Node
 from maintopt.solvers.interface import Abilities, Claim, Job, Solver, bad_option
-from maintopt.solvers.minlp.enclosure import delicate_terms, enclosures
-from maintopt.solvers.minlp.passes import GAP, JUMPS, Reply, solve_whole
+from maintopt.solvers.minlp.driver import GAP, JUMPS, Reply, solve_whole
+from maintopt.solvers.minlp.intervals import delicate_terms, enclosures
 from maintopt.solvers.minlp.scaled import Minlp, Operations, arithmetic
 
 OPTIONS: dict[str, object] = {

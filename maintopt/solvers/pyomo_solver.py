@@ -22,7 +22,7 @@ from maintopt.annotations import Model
 from maintopt.errors import InputError, quote
 from maintopt.solvers.interface import Abilities, Attempt, Claim, Job, Solver
 from maintopt.solvers.minlp.as_pyomo import Builder
-from maintopt.solvers.minlp.passes import Reply, solve_each_case, solve_whole
+from maintopt.solvers.minlp.driver import Reply, solve_each_case, solve_whole
 from maintopt.solvers.minlp.scaled import Minlp
 from maintopt.solvers.registry import THROUGH_PYOMO
 

@@ -1,13 +1,17 @@
-"""The result of one solve."""
+"""The result of one solve, and the problem that it answers."""
 
 import math
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any, Literal
 
+from maintopt.annotations import Model
 from maintopt.display import Displayed
-from maintopt.errors import unknown
+from maintopt.errors import InputError, unknown
+from maintopt.solvers.algebra.operations import Floats
+from maintopt.solvers.algebra.problem import Problem
 
 Status = Literal["optimal", "run_to_failure", "feasible", "infeasible", "invalid", "failed"]
+_ATTRIBUTE = "_origin"
 
 
 @dataclass(frozen=True)
@@ -113,3 +117,32 @@ def json_ready(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [json_ready(member) for member in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+@dataclass(frozen=True)
+class Origin:
+    """`parameters` and `point` are one column each. `meanings` are the components' `doc`s."""
+
+    problem: Problem
+    parameters: Floats
+    point: Floats
+    meanings: dict[str, str]
+
+
+def remember(
+    result: Result, model: Model, problem: Problem, parameters: Floats, point: Floats
+) -> None:
+    # A copy starts with nothing compiled, so a list of results holds no solver's memory.
+    bare = replace(problem, limit=problem.limit and replace(problem.limit))
+    docs = ((q.name, getattr(model.component(q.name), "doc", None)) for q in problem.quantities)
+    # Not a field, which `asdict` would copy and a comparison would see.
+    vars(result)[_ATTRIBUTE] = Origin(bare, parameters, point, {k: v for k, v in docs if v})
+
+
+def origin_of(result: Result) -> Origin:
+    origin: Origin | None = vars(result).get(_ATTRIBUTE)
+    if origin is None:
+        raise InputError(
+            "only the result of one model, as maintopt.solve returns it, can be plotted"
+        )
+    return origin

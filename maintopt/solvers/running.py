@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 from maintopt.errors import InputError, quote, unknown
 from maintopt.solvers.interface import Attempt, Job, Solver, UnsuitableError
-from maintopt.solvers.minlp.instance import VARYING, Instance
+from maintopt.solvers.minlp.bounds import VARYING, Instance
 from maintopt.solvers.search.cases import TooManyCasesError
 
 _IN_WORDS = dict.fromkeys(("if", "le", "lt", "eq"), "a condition")
@@ -17,7 +17,7 @@ def run(solver: Solver, job: Job) -> Attempt:
     # An option can make any solver print, or write a file.
     if solver.trusted and not (job.options or job.log):
         return solver.run(job)
-    from maintopt.solvers.isolation.watching import run_apart
+    from maintopt.solvers.isolation.parent import run_apart
 
     return run_apart(solver, job).attempt
 

@@ -7,8 +7,8 @@ from typing import Any
 from maintopt.errors import unknown
 from maintopt.solvers.algebra.graph import CONTINUOUS, INTEGER, Graph, Node
 from maintopt.solvers.interface import Abilities, Claim, Job, Solver, bad_option
-from maintopt.solvers.minlp.enclosure import Ends, delicate_terms, enclosures
-from maintopt.solvers.minlp.passes import GAP, JUMPS, Reply, solve_whole
+from maintopt.solvers.minlp.driver import GAP, JUMPS, Reply, solve_whole
+from maintopt.solvers.minlp.intervals import Ends, delicate_terms, enclosures
 from maintopt.solvers.minlp.scaled import Minlp, arithmetic
 
 OPTIONS: dict[str, object] = {

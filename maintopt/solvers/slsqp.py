@@ -6,10 +6,10 @@ import numpy as np
 from scipy.optimize import Bounds, minimize
 
 from maintopt.solvers.algebra.operations import Flags, Floats
-from maintopt.solvers.descent import Descent
 from maintopt.solvers.enumeration import enumerate_cases, restart_at
 from maintopt.solvers.interface import OUT_OF_TIME, Claim, Solver
-from maintopt.solvers.scipy_support import jacobian, scipy_call, scipy_version
+from maintopt.solvers.nlp.local import Descent
+from maintopt.solvers.nlp.scipy_adapter import jacobian, scipy_call, scipy_version
 
 OPTIONS: dict[str, object] = {"ftol": 1e-13, "maxiter": 300}
 _INCOMPATIBLE = 4

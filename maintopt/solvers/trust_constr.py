@@ -4,10 +4,10 @@ import numpy as np
 from scipy.optimize import Bounds, NonlinearConstraint, minimize
 
 from maintopt.solvers.algebra.operations import Floats
-from maintopt.solvers.descent import Descent
 from maintopt.solvers.enumeration import enumerate_cases, restart_at
 from maintopt.solvers.interface import Claim, Solver
-from maintopt.solvers.scipy_support import hessian, jacobian, scipy_call, scipy_version
+from maintopt.solvers.nlp.local import Descent
+from maintopt.solvers.nlp.scipy_adapter import hessian, jacobian, scipy_call, scipy_version
 
 # It stops on `gtol` whatever the barrier still is, so that must be out of reach.
 OPTIONS: dict[str, object] = {

@@ -8,7 +8,7 @@ from maintopt.solvers.algebra.evaluation import evaluate
 from maintopt.solvers.algebra.operations import Floats
 from maintopt.solvers.algebra.problem import Problem, Quantity, variables_in_use
 from maintopt.solvers.batch import Settings
-from maintopt.solvers.origin import Origin
+from maintopt.solvers.result import Origin
 from maintopt.studies.variations import (
     Solved,
     at_levels,

@@ -6,12 +6,12 @@ from maintopt.annotations import Model
 from maintopt.errors import InputError
 from maintopt.solvers.batch import Settings
 from maintopt.solvers.result import Result
-from maintopt.studies.curves import Landscape, landscape
+from maintopt.studies.cost_profile import Landscape, landscape
 from maintopt.studies.frontier import Frontier
+from maintopt.studies.model_source import Subject
 from maintopt.studies.sensitivity.api import Sensitivity, study_sensitivity
+from maintopt.studies.simulation.api import simulate_subject
 from maintopt.studies.simulation.result import Simulation
-from maintopt.studies.simulation.study import simulate_subject
-from maintopt.studies.subject import Subject
 
 
 @dataclass(frozen=True)

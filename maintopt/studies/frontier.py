@@ -16,13 +16,12 @@ from maintopt.solvers.algebra.graph import CONTINUOUS, INTEGER
 from maintopt.solvers.algebra.operations import Floats
 from maintopt.solvers.algebra.problem import Problem, Quantity
 from maintopt.solvers.batch import Settings
-from maintopt.solvers.origin import origin_of
-from maintopt.solvers.outcome import RUN_TO_FAILURE
-from maintopt.solvers.prices import constraint_results
-from maintopt.solvers.result import Result, Status, json_ready
-from maintopt.solvers.solving import solve
+from maintopt.solvers.result import Result, Status, json_ready, origin_of
+from maintopt.solvers.solve import solve
+from maintopt.solvers.verify.duals import constraint_results
+from maintopt.solvers.verify.status import RUN_TO_FAILURE
 from maintopt.studies import variations
-from maintopt.studies.subject import subject_of
+from maintopt.studies.model_source import subject_of
 from maintopt.studies.variations import LEVEL, Solved, at_levels, bounded, solve_all
 
 if TYPE_CHECKING:

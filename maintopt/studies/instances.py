@@ -16,8 +16,8 @@ from maintopt.solvers.algebra.evaluation import faults
 from maintopt.solvers.algebra.fingerprint import digest, fingerprint
 from maintopt.solvers.algebra.operations import Floats, Ints
 from maintopt.solvers.algebra.problem import Problem
-from maintopt.studies.structures import Structure
-from maintopt.studies.subject import Subject
+from maintopt.studies.model_source import Subject
+from maintopt.studies.parametric_model import Structure
 
 _STRUCTURES_KEPT = 64
 _ROWS_TRIED_FOR_A_PROTOTYPE = 200

@@ -17,8 +17,8 @@ from maintopt.data.papers import published, published_by_key
 from maintopt.formulations.registry import built_in
 from maintopt.solvers.algebra.operations import Floats
 from maintopt.solvers.batch import Settings
-from maintopt.solvers.origin import origin_of
-from maintopt.solvers.solving import solve
+from maintopt.solvers.result import origin_of
+from maintopt.solvers.solve import solve
 from maintopt.studies.choices import best_for_each
 from maintopt.studies.reproduce import example_model
 

@@ -12,7 +12,7 @@ from maintopt.data.papers import published, published_by_key
 from maintopt.errors import InputError, unknown
 from maintopt.formulations.registry import built_in
 from maintopt.solvers.result import json_ready
-from maintopt.solvers.solving import solve
+from maintopt.solvers.solve import solve
 
 Verdict = Literal["matches", "explained", "mismatch"]
 

@@ -15,9 +15,13 @@ from maintopt.solvers.algebra.graph import PARAMETER, Node
 from maintopt.solvers.algebra.operations import Flags, Floats
 from maintopt.solvers.algebra.problem import Problem, Quantity, Relation, Side, size_of
 from maintopt.solvers.batch import AGREEMENT, Audit, Batch, Settings, solve_batch
-from maintopt.solvers.checking import verified
 from maintopt.solvers.interface import Job
-from maintopt.solvers.outcome import (
+from maintopt.solvers.registry import find_solver
+from maintopt.solvers.result import Status
+from maintopt.solvers.search.subproblems import lanes_at
+from maintopt.solvers.solve import checked_limit
+from maintopt.solvers.verify.check import verified
+from maintopt.solvers.verify.status import (
     FEASIBLE,
     OPTIMAL,
     STATUSES,
@@ -25,10 +29,6 @@ from maintopt.solvers.outcome import (
     conclude,
     evaluate_outcome,
 )
-from maintopt.solvers.registry import find_solver
-from maintopt.solvers.result import Status
-from maintopt.solvers.search.lanes import lanes_at
-from maintopt.solvers.solving import checked_limit
 
 # The added constraint and its right-hand side. No Pyomo component has a name like it.
 LEVEL = "(level)"

@@ -58,7 +58,7 @@ def test_ctrl_c_ends_quietly(run, monkeypatch):
     def interrupted(*_, **__):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr("maintopt.solvers.solving.solve", interrupted)
+    monkeypatch.setattr("maintopt.solvers.solve.solve", interrupted)
     assert run("solve block-replacement --example --json") == (130, "", "")
 
 

@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 
 from maintopt.annotations import annotations_of
 from maintopt.errors import InputError
-from maintopt.formulations.arithmetic import FUNCTIONS, MAX_DEPTH, MAX_LENGTH, parse_relation
 from maintopt.formulations.edits import Edits
+from maintopt.formulations.parser import FUNCTIONS, MAX_DEPTH, MAX_LENGTH, parse_relation
 
 quick = settings(max_examples=150, deadline=None, derandomize=True, database=None)
 

@@ -10,7 +10,7 @@ from scipy import optimize
 import maintopt as mo
 from maintopt.annotations import annotations_of
 from maintopt.solvers.algebra.reading import read
-from maintopt.solvers.solving import reported_values
+from maintopt.solvers.solve import reported_values
 from tests.formulations.oracles import ORACLES, draw, evaluator, fallible_pm, place
 
 every_model = pytest.mark.parametrize("model", ORACLES, ids=lambda model: model.name)

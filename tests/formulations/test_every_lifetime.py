@@ -11,8 +11,8 @@ from maintopt.formulations.registry import built_in
 from maintopt.solvers import array
 from maintopt.solvers.algebra.reading import read
 from maintopt.solvers.batch import describe
-from maintopt.solvers.outcome import STATUSES
-from maintopt.studies.structures import Structure
+from maintopt.solvers.verify.status import STATUSES
+from maintopt.studies.parametric_model import Structure
 from tests.formulations.lives import Life
 from tests.formulations.oracles import ORACLES, evaluator
 

@@ -7,12 +7,12 @@ import pyomo.environ as pyo
 import pytest
 
 import maintopt as mo
-from maintopt.solvers import certifying
 from maintopt.solvers.algebra.program import Program
 from maintopt.solvers.algebra.reading import read
-from maintopt.solvers.minlp.enclosure import enclosures
-from maintopt.solvers.minlp.instance import Instance
+from maintopt.solvers.minlp.bounds import Instance
+from maintopt.solvers.minlp.intervals import enclosures
 from maintopt.solvers.minlp.scaled import Minlp
+from maintopt.solvers.verify import certificate
 from tests.draws import MODELS, draw, each_row
 
 pytest.importorskip("pyscipopt")
@@ -100,7 +100,7 @@ def test_a_gap_that_is_left_open_is_stated_and_not_called_proved():
 
 
 def test_without_a_global_solver_it_says_how_to_get_one(monkeypatch):
-    monkeypatch.setattr(certifying, "find_spec", lambda name: None)
+    monkeypatch.setattr(certificate, "find_spec", lambda name: None)
     with pytest.raises(mo.InputError, match=r"maintopt\[global\]"):
         mo.solve(mo.BlockReplacement.example(), certify=True)
 

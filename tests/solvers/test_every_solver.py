@@ -10,8 +10,8 @@ import pytest
 import maintopt as mo
 from maintopt.solvers.algebra.reading import read
 from maintopt.solvers.interface import Attempt, Job, MissingError
-from maintopt.solvers.minlp import passes
-from maintopt.solvers.nlp import ScaledProblem
+from maintopt.solvers.minlp import driver
+from maintopt.solvers.nlp.scaled import ScaledProblem
 from maintopt.solvers.registry import NAMES, find_solver
 
 EVERY = [*NAMES, "pyomo:pounce"]
@@ -180,8 +180,8 @@ def test_time_that_runs_out_in_the_last_integer_case_leaves_no_claim_of_optimali
         point = np.ones((2, 1))
         return Attempt("optimal", point) if len(cases) < 6 else Attempt("failed"), 0.0
 
-    monkeypatch.setattr(passes, "_passes", one_case)
-    attempt = passes.solve_each_case(None, job)
+    monkeypatch.setattr(driver, "_passes", one_case)
+    attempt = driver.solve_each_case(None, job)
     assert (attempt.claim, attempt.stop) == ("feasible", "timeout")
 
 

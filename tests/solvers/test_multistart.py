@@ -7,9 +7,10 @@ from pyomo.contrib.mindtpy.tests.eight_process_problem import EightProcessFlowsh
 from scipy.stats import lognorm
 
 import maintopt as mo
-from maintopt.solvers import ipopt, multistart
+from maintopt.solvers import ipopt
 from maintopt.solvers.algebra.reading import read
 from maintopt.solvers.interface import Job
+from maintopt.solvers.nlp import multistart
 
 RUGGED = {
     **{"shape": 0.495, "scale": 1000, "repair_cost": 400, "pm_cost": 19.1},

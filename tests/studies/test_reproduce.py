@@ -8,7 +8,7 @@ import pytest
 from maintopt.cli import main
 from maintopt.data.papers import published
 from maintopt.errors import InputError
-from maintopt.solvers.solving import solve
+from maintopt.solvers.solve import solve
 from maintopt.studies import reproduce as study
 
 

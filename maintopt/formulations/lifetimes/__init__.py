@@ -2,7 +2,7 @@
 
 from maintopt.formulations.lifetimes.asymptotic import WithAsymptotes
 from maintopt.formulations.lifetimes.base import MAX_SHAPE, Distribution
-from maintopt.formulations.lifetimes.choice import (
+from maintopt.formulations.lifetimes.selection import (
     LIFETIMES,
     LifetimeFormulation,
     LifetimeName,

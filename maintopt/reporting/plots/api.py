@@ -18,7 +18,7 @@ DRAWERS: dict[str, str] = {
     "maintopt.FleetResult": "plots.fleet:draw_fleet",
     "maintopt.Result": "plots.policy:draw_result",
     "maintopt.Sensitivity": "plots.tornado:draw_tornado",
-    "maintopt.Frontier": "plots.front:draw_front",
+    "maintopt.Frontier": "plots.frontier:draw_front",
     "builtins.str": "plots.papers:draw_paper_figure",
     "polars.DataFrame": "plots.sweeps:draw_sweep",
     "pandas.DataFrame": "plots.sweeps:draw_sweep",

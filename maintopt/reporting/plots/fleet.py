@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import polars as pl
 
+from maintopt.data.frames import as_table
 from maintopt.errors import InputError, unknown
 from maintopt.reporting.answer import headline
 from maintopt.reporting.plots.style import (
@@ -18,8 +19,7 @@ from maintopt.reporting.plots.style import (
     shorten,
 )
 from maintopt.solvers.algebra.operations import Floats
-from maintopt.studies.fleet.answer import FleetResult
-from maintopt.studies.frames import as_table
+from maintopt.studies.fleet.result import FleetResult
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

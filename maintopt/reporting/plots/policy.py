@@ -21,11 +21,10 @@ from maintopt.reporting.plots.style import (
     shorten,
 )
 from maintopt.solvers.algebra.operations import Floats
-from maintopt.solvers.origin import origin_of
-from maintopt.solvers.outcome import FEASIBLE, OPTIMAL, RUN_TO_FAILURE
-from maintopt.solvers.result import Result
+from maintopt.solvers.result import Result, origin_of
+from maintopt.solvers.verify.status import FEASIBLE, OPTIMAL, RUN_TO_FAILURE
 from maintopt.studies.choices import Choices
-from maintopt.studies.curves import Curve, Landscape, landscape
+from maintopt.studies.cost_profile import Curve, Landscape, landscape
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

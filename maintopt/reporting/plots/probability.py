@@ -5,12 +5,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from maintopt.estimation.custom import law_named
+from maintopt.estimation.records import observed_hazard, unwatched
+from maintopt.estimation.result import Candidate, Fit
 from maintopt.reporting.numbers import number
 from maintopt.reporting.plots.style import labelled_axes, legend, line_style, new_figure
 from maintopt.solvers.algebra.operations import Floats
-from maintopt.studies.fitting.positions import observed_hazard, unwatched
-from maintopt.studies.fitting.result import Candidate, Fit
-from maintopt.studies.own_law import law_named
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -6,7 +6,7 @@ import numpy as np
 
 from maintopt.errors import InputError
 from maintopt.reporting.plots.style import labelled_axes, line_style, new_figure
-from maintopt.studies.comparing.comparison import Comparison
+from maintopt.studies.compare.result import Comparison
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import polars as pl
 
+from maintopt.data.frames import is_pandas
 from maintopt.errors import InputError, unknown
 from maintopt.reporting.numbers import number
 from maintopt.reporting.plots.style import (
@@ -20,7 +21,6 @@ from maintopt.reporting.plots.style import (
 )
 from maintopt.solvers.algebra.operations import Floats
 from maintopt.solvers.algebra.problem import Problem
-from maintopt.studies.frames import is_pandas
 from maintopt.studies.variations import free_decisions
 
 if TYPE_CHECKING:

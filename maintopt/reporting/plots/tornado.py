@@ -15,7 +15,7 @@ from maintopt.reporting.plots.style import (
 )
 from maintopt.reporting.sensitivity import regime
 from maintopt.studies.sensitivity.api import Effect, Sensitivity
-from maintopt.studies.sensitivity.neighbours import Point
+from maintopt.studies.sensitivity.one_at_a_time import Point
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

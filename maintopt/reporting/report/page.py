@@ -35,8 +35,8 @@ from maintopt.studies.evidence import Evidence
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from maintopt.studies.fitting.bootstrap import Bootstrap
-    from maintopt.studies.fitting.result import Fit
+    from maintopt.estimation.result import Fit
+    from maintopt.studies.uncertainty import Bootstrap
 
 _LIBRARIES = ("maintopt", "pyomo", "casadi", "numpy", "scipy")
 _MEANING_OF_OPTIMAL = (
@@ -119,8 +119,7 @@ def _records(inputs: Inputs, result: Result) -> dict[str, str | None]:
     if inputs.fit is None:
         return dict.fromkeys(("fit", "fit_plot", "bootstrap"))
     # These bring in the table readers, which other reports need not wait for.
-    from maintopt.reporting.bootstrap import show_bootstrap
-    from maintopt.reporting.fit import show_source
+    from maintopt.reporting.fit import show_bootstrap, show_source
 
     return {
         "fit": _html(show_source, inputs.fit),

@@ -4,14 +4,13 @@ import math
 from typing import TYPE_CHECKING
 
 from maintopt.reporting.numbers import number, percent
-from maintopt.solvers.origin import origin_of
-from maintopt.solvers.result import Result
+from maintopt.solvers.result import Result, origin_of
 from maintopt.studies.evidence import Evidence
-from maintopt.studies.latitude import Band
+from maintopt.studies.near_optimal import Band
 
 if TYPE_CHECKING:
-    from maintopt.studies.fitting.bootstrap import Bootstrap
-    from maintopt.studies.fitting.result import Fit
+    from maintopt.estimation.result import Fit
+    from maintopt.studies.uncertainty import Bootstrap
 
 # The decisions that are known to be times.
 _TIMES = ("interval", "intervals")
@@ -50,7 +49,7 @@ def uncertainty(result: Result, fit: "Fit | None", bootstrap: "Bootstrap | None"
     if fit is None or not result.values:
         return []
     # This brings in the table readers, which other reports need not wait for.
-    from maintopt.reporting.bootstrap import risks
+    from maintopt.reporting.fit import risks
 
     if bootstrap is None or not bootstrap.ranges:
         return ["The lifetime is fitted to records, and no 95 % range was computed."]

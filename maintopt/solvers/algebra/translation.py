@@ -9,9 +9,14 @@ import pyomo.environ as pyo
 from maintopt.annotations import Component, Expr, Model, annotations_of, stated_bounds
 from maintopt.errors import InputError
 from maintopt.solvers.algebra.asymptotics import Asymptotics
-from maintopt.solvers.algebra.declared_limits import is_edited, lifetime_equivalents, stated_limits
 from maintopt.solvers.algebra.graph import CONTINUOUS, INTEGER, PARAMETER, Graph, Node
-from maintopt.solvers.algebra.limit import asymptotics_of, at_infinity
+from maintopt.solvers.algebra.limit import (
+    asymptotics_of,
+    at_infinity,
+    is_edited,
+    lifetime_equivalents,
+    stated_limits,
+)
 from maintopt.solvers.algebra.operations import Floats
 from maintopt.solvers.algebra.problem import (
     Problem,

@@ -14,7 +14,7 @@ from maintopt.solvers.algebra.factoring import Factoring
 from maintopt.solvers.algebra.graph import CONTINUOUS, Graph, Node
 from maintopt.solvers.algebra.operations import Floats
 from maintopt.solvers.interface import Job
-from maintopt.solvers.minlp.instance import Instance, Range
+from maintopt.solvers.minlp.bounds import Instance, Range
 
 Operations: TypeAlias = Mapping[str, Callable[..., Any]]
 

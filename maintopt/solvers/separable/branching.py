@@ -9,13 +9,12 @@ from itertools import count
 import numpy as np
 
 from maintopt.solvers.algebra.operations import Floats
-from maintopt.solvers.outcome import FEASIBLE
-from maintopt.solvers.separable.dual import Relaxation
-from maintopt.solvers.separable.master import scaled_usage
-from maintopt.solvers.separable.plant import Plan, Plant
-from maintopt.solvers.separable.polish import polished
+from maintopt.solvers.separable.lagrangian import Relaxation, scaled_usage
+from maintopt.solvers.separable.nlp import polished
 from maintopt.solvers.separable.pricing import Cut, branchable, has_unseen_tail
+from maintopt.solvers.separable.problem import Plan, Plant
 from maintopt.solvers.separable.rounding import rounded
+from maintopt.solvers.verify.status import FEASIBLE
 
 # A plan is optimal within the first of these gaps. A little more work is spent on the second.
 CLOSED, _EXACT = 1e-4, 1e-7

@@ -9,7 +9,7 @@ from maintopt.solvers.algebra.graph import PARAMETER, Node
 from maintopt.solvers.algebra.operations import Flags, Floats
 from maintopt.solvers.algebra.problem import Problem, Relation, Side, once, variables_in_use
 from maintopt.solvers.batch import Batch, Settings, solve_batch
-from maintopt.solvers.separable.plant import Part, Plan, Plant
+from maintopt.solvers.separable.problem import Part, Plan, Plant
 
 # No row is ever quite free, so that no asset picks a policy that uses infinitely much of it.
 _LEAST_PRICE = 1e-30

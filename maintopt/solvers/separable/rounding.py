@@ -11,9 +11,8 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 from scipy.sparse import coo_array
 
 from maintopt.solvers.algebra.operations import Floats, Ints
-from maintopt.solvers.separable.dual import Relaxation
-from maintopt.solvers.separable.master import UNIT, scaled_usage
-from maintopt.solvers.separable.plant import Plan
+from maintopt.solvers.separable.lagrangian import UNIT, Relaxation, scaled_usage
+from maintopt.solvers.separable.problem import Plan
 
 # The most torn assets may blend their policies within a choice. The rest get one for each.
 _MOST_TORN, _MOST_BLENDING = 600, 16

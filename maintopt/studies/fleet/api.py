@@ -10,25 +10,23 @@ import numpy as np
 import polars as pl
 
 from maintopt.annotations import Component, Model, annotations_of
+from maintopt.data.frames import as_table, beside, is_pandas
 from maintopt.errors import InputError, quote
 from maintopt.solvers.algebra.operations import Floats
 from maintopt.solvers.batch import Batch, Settings, describe, solve_batch
 from maintopt.solvers.interface import OUT_OF_TIME
-from maintopt.solvers.outcome import FEASIBLE, INFEASIBLE
 from maintopt.solvers.result import Objective
-from maintopt.solvers.separable.plant import Part, Plan, blank_plan
-from maintopt.solvers.solving import checked_limit
-from maintopt.studies.fleet.answer import FleetResult, fleet_totals, judged, unmet
+from maintopt.solvers.separable.problem import Part, Plan, blank_plan
+from maintopt.solvers.solve import checked_limit
+from maintopt.solvers.verify.status import FEASIBLE, INFEASIBLE
 from maintopt.studies.fleet.assets import Assets, expected_columns
 from maintopt.studies.fleet.blocks import Built, build_model
-from maintopt.studies.fleet.coupling import Linked
+from maintopt.studies.fleet.coupling import Linked, solve_linked
 from maintopt.studies.fleet.from_model import link_by_model
 from maintopt.studies.fleet.from_text import link_by_text
-from maintopt.studies.fleet.plan import plan_frame
-from maintopt.studies.fleet.tangents import solve_linked
-from maintopt.studies.frames import as_table, beside, is_pandas
-from maintopt.studies.subject import subject_of
-from maintopt.studies.sweeping.columns import kept_apart
+from maintopt.studies.fleet.result import FleetResult, fleet_totals, judged, plan_frame, unmet
+from maintopt.studies.model_source import subject_of
+from maintopt.studies.sweep.columns import kept_apart
 
 _ASSETS_NAMED = 5
 

@@ -5,18 +5,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from maintopt.data.chunks import Chunk
+from maintopt.data.chunks import Chunk, group_labels
 from maintopt.data.columns import column_key, match_columns, near_misses
 from maintopt.data.tables import Table
-from maintopt.data.values import group_labels
 from maintopt.errors import InputError, quote, unknown
 from maintopt.formulations.base import Formulation
 from maintopt.formulations.registry import built_in
 from maintopt.solvers.algebra.operations import Floats, Ints
-from maintopt.studies.fleet.statements import Statement, statements_of
-from maintopt.studies.fleet.template import Template
+from maintopt.studies.fleet.template import Statement, Template, statements_of
 from maintopt.studies.instances import Group, Instances
-from maintopt.studies.subject import Subject, subject_of
+from maintopt.studies.model_source import Subject, subject_of
 
 MOST_ASSETS = 200_000
 _FAULTS_SHOWN = 10

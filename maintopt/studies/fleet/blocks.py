@@ -11,13 +11,12 @@ import pyomo.environ as pyo
 
 from maintopt.annotations import Expr, Model, annotations_of
 from maintopt.errors import InputError, quote
-from maintopt.formulations.arithmetic import Argument, Relation
 from maintopt.formulations.edits import resolve
+from maintopt.formulations.parser import Argument, Relation
 from maintopt.solvers.algebra.operations import Floats, Ints
 from maintopt.studies.fleet.assets import Assets, Kind, unsound_counts
 from maintopt.studies.fleet.from_text import common_value, shared_expression
-from maintopt.studies.fleet.statements import Statement
-from maintopt.studies.fleet.template import add_column
+from maintopt.studies.fleet.template import Statement, add_column
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from maintopt.errors import InputError
 from maintopt.solvers.algebra.operations import Floats
 from maintopt.solvers.algebra.problem import Problem
 from maintopt.solvers.algebra.reading import read
-from maintopt.solvers.separable.plant import Part
+from maintopt.solvers.separable.problem import Part
 from maintopt.studies.fleet.coupling import Coupling, Linked, bounds_of
 from maintopt.studies.fleet.splitting import Splitter, Term
 

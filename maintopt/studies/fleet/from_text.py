@@ -9,15 +9,15 @@ import pyomo.environ as pyo
 
 from maintopt.annotations import Expr
 from maintopt.errors import InputError, quote
-from maintopt.formulations.arithmetic import Argument, Relation, varies
 from maintopt.formulations.edits import constraint_rows
+from maintopt.formulations.parser import Argument, Relation, varies
 from maintopt.solvers.algebra.evaluation import evaluate
 from maintopt.solvers.algebra.graph import PARAMETER, Node
 from maintopt.solvers.algebra.operations import Floats, Ints
-from maintopt.solvers.separable.plant import Part
+from maintopt.solvers.separable.problem import Part
 from maintopt.studies.fleet.assets import Assets
 from maintopt.studies.fleet.coupling import Coupling, Linked, Totals, bounds_of
-from maintopt.studies.fleet.statements import Statement
+from maintopt.studies.fleet.template import Statement
 
 
 def link_by_text(assets: Assets) -> Linked:

@@ -8,16 +8,20 @@ from typing import Any
 from maintopt.annotations import Model
 from maintopt.display import Displayed
 from maintopt.solvers.batch import Settings
-from maintopt.solvers.origin import origin_of
-from maintopt.solvers.result import Result, json_ready
-from maintopt.solvers.solving import solve
+from maintopt.solvers.result import Result, json_ready, origin_of
+from maintopt.solvers.solve import solve
 from maintopt.studies.choices import best_for_each
-from maintopt.studies.latitude import Band, near_optimal
+from maintopt.studies.model_source import Subject, subject_of
+from maintopt.studies.near_optimal import Band, near_optimal
 from maintopt.studies.sensitivity.changes import Change, changes_along, walk
 from maintopt.studies.sensitivity.elasticities import elasticities
-from maintopt.studies.sensitivity.neighbours import Neighbours, Point
-from maintopt.studies.sensitivity.ranges import check_percent, given_ranges, usual_range
-from maintopt.studies.subject import Subject, subject_of
+from maintopt.studies.sensitivity.one_at_a_time import (
+    Neighbours,
+    Point,
+    check_percent,
+    given_ranges,
+    usual_range,
+)
 from maintopt.studies.variations import doubts, settings_for
 
 

@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from maintopt.studies.sensitivity.neighbours import Neighbours, Point
+from maintopt.studies.sensitivity.one_at_a_time import Neighbours, Point
 
 # Steps to each side, then the cuts of each step that holds a change, round after round.
 _TOGETHER = (8, (8, 8, 8, 8, 8, 8))

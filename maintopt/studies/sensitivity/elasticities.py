@@ -3,7 +3,7 @@
 import math
 from statistics import fmean
 
-from maintopt.studies.sensitivity.neighbours import Neighbours, Point
+from maintopt.studies.sensitivity.one_at_a_time import Neighbours, Point
 
 # Shares of a parameter's value. A shorter step is tried only where a longer one meets a bend.
 _STEPS = (1e-3, 1e-4, 1e-5, 1e-6, 1e-7)

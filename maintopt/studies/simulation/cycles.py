@@ -1,4 +1,4 @@
-"""Many independent cycles from new to new, played side by side, and the ledger of their events."""
+"""Many independent renewal cycles played side by side, and the ledger of their events."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from maintopt.errors import InputError
+from maintopt.errors import InputError, unknown
 from maintopt.solvers.algebra.operations import Floats, Ints
 
 # One number for all the cycles named, or one for each.
@@ -15,6 +15,7 @@ Amount: TypeAlias = Any
 Simulator: TypeAlias = Callable[[Mapping[str, Any], "Cycles"], None]
 
 MOST_STEPS, MOST_EVENTS = 100_000, 30_000_000
+COST = "cost_rate"
 
 
 @dataclass(frozen=True)
@@ -104,3 +105,37 @@ def _worth(exponent: Amount) -> Floats:
     held = np.maximum(exponent, 1e-300)
     worth: Floats = -np.expm1(-held) / held
     return worth
+
+
+class Values(dict[str, Any]):
+    """Parameters and decisions, as a simulator reads them."""
+
+    def __missing__(self, name: str) -> Any:
+        raise InputError(f"the simulator asks for an {unknown('value', name, self)}")
+
+
+@dataclass(frozen=True)
+class Player:
+    """`parts` are the names whose amounts are costs."""
+
+    simulator: Simulator
+    values: Mapping[str, Any]
+    parts: tuple[str, ...]
+    random: np.random.Generator
+    horizon: float | None
+
+    def play(self, count: int) -> Cycles:
+        cycles = Cycles(count, self.random, self.horizon)
+        with np.errstate(over="ignore"):
+            self.simulator(self.values, cycles)
+        if not (np.isfinite(cycles.clock).all() and cycles.clock.min() >= 0 and cycles.clock.any()):
+            raise InputError(
+                "this policy cannot be simulated: a cycle must take a time that is finite and "
+                "above 0. A simulator moves the clock with cycles.wait(who, duration)."
+            )
+        return cycles
+
+    def costs(self, cycles: Cycles, until: Floats | None = None) -> dict[str, Floats]:
+        """Each cycle's cost by part and in all, at its value when the cycle starts."""
+        costs = {n: cycles.total(n, cycles.discount_rate, until) for n in (*self.parts, COST)}
+        return costs | {COST: np.sum(list(costs.values()), axis=0)}

@@ -6,7 +6,7 @@ from typing import Any, Literal
 from maintopt.display import Displayed
 from maintopt.errors import unknown
 from maintopt.solvers.result import Result, json_ready
-from maintopt.studies.simulation.horizon import Horizon
+from maintopt.studies.simulation.estimators import Horizon
 
 # A gap of this many standard errors comes by chance once in 16,000 times.
 SIGNIFICANT = 4

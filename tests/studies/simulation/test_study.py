@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 import maintopt as mo
-from maintopt.studies.simulation.long_run import Ratio
+from maintopt.studies.simulation.estimators import Ratio
 
 
 def test_a_seed_settles_the_numbers():

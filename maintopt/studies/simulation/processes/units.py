@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from maintopt.estimation.custom import law_named
+from maintopt.estimation.distributions import Array
 from maintopt.solvers.algebra.operations import Floats, Ints
-from maintopt.studies.laws import Array
-from maintopt.studies.own_law import law_named
 from maintopt.studies.simulation.cycles import Cycles
 
 # A unit that is never renewed is followed for about this many failures.

@@ -1,0 +1,1 @@
+"""Local solves of the continuous subproblems: scaling, derivatives, starts and multistart."""

@@ -1,0 +1,66 @@
+"""Where along an axis the grid's points lie."""
+
+import numpy as np
+
+from maintopt.solvers.algebra.operations import Floats
+from maintopt.solvers.search.subproblems import Lanes
+
+# The points beyond each end of the core, as a share of those within it.
+_TAIL = 0.15
+_POINTS_OF_A_LINEAR_AXIS, _MOST_ADVISED = 48, 2000
+# A point this near each end shows which way the curve leaves it.
+_INSET = 1e-6
+
+
+def point_count(lanes: Lanes, axis: int, density: int) -> int:
+    span = lanes.kernel.axes[axis].span
+    if span is None:
+        return density * _POINTS_OF_A_LINEAR_AXIS
+    points = min(max(lanes.advised_points[axis].max(), 4), _MOST_ADVISED)
+    return int(density * points * (1 + _TAIL * (1 if span.capped else 2)))
+
+
+def spread(lanes: Lanes, axis: int, shares: Floats) -> Floats:
+    """Coordinates for `shares` from 0 to 1: even in the core, and ever wider apart outside it."""
+    low, high = lanes.low[axis], lanes.high[axis]
+    start, width = lanes.core_low[axis], lanes.core_high[axis] - lanes.core_low[axis]
+    if lanes.kernel.axes[axis].span is None:
+        # Even in the logarithm of the magnitude, on both sides of zero.
+        fine = np.maximum(width, 1e-300) * 1e-7
+        first, last = np.arcsinh(low / fine), np.arcsinh(high / fine)
+        values: Floats = np.clip(fine * np.sinh(first + shares * (last - first)), low, high)
+        return values
+    below, above = start - low, high - lanes.core_high[axis]
+    before, after = np.minimum(below, _TAIL * width), np.minimum(above, _TAIL * width)
+    even = shares * (width + before + after) - before
+    coordinates: Floats = start + even
+    for sign, gap, tail in ((-1, below, before), (1, above, after)):
+        if (gap > tail).any():
+            # Of a grid, only the rows near an end can lie in its tail.
+            near = (shares if sign < 0 else 1 - shares) < _TAIL
+            rows = near.any(axis=1) if shares.ndim > 1 else slice(None)
+            beyond = np.maximum(-even[rows] if sign < 0 else even[rows] - width, 0)
+            growth = sign * (gap - tail) / np.maximum(tail * tail, 1e-200)
+            coordinates[rows] += beyond * beyond * growth
+    return coordinates
+
+
+def grid_points(lanes: Lanes, axis: int, density: int) -> Floats:
+    """A rising column of coordinates for each lane, from one end of the axis to the other."""
+    count = point_count(lanes, axis, density)
+    low, high = lanes.low[axis], lanes.high[axis]
+    start, width = lanes.core_low[axis], lanes.core_high[axis] - lanes.core_low[axis]
+    grid = np.empty((count + 2, len(lanes)))
+    if lanes.kernel.axes[axis].span:
+        grid[2:-2] = spread(lanes, axis, np.linspace(0, 1, count)[1:-1, None])
+    else:
+        inner = count // 3
+        grid[2 : 2 + inner] = start + width * np.linspace(0, 1, inner + 2)[1:-1, None]
+        grid[2 + inner : -2] = spread(lanes, axis, np.linspace(0, 1, count - inner)[1:-1, None])
+        grid[2:-2].sort(axis=0)
+    grid[0], grid[-1] = low, high
+    grid[1] = low + np.minimum(_INSET * width, 0.5 * (grid[2] - low))
+    grid[-2] = high - np.minimum(_INSET * width, 0.5 * (high - grid[-3]))
+    if len(corners := lanes.corners[np.equal(lanes.kernel.corner_axes, axis)]):
+        grid = np.sort(np.vstack([grid, np.fmin(np.fmax(corners, low), high)]), axis=0)
+    return grid

@@ -1,0 +1,137 @@
+"""Searches every lane over all its axes, and picks each instance's best."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from maintopt.solvers.algebra.operations import Flags, Floats, Ints
+from maintopt.solvers.algebra.problem import Problem
+from maintopt.solvers.search.grid_points import spread
+from maintopt.solvers.search.line_search import Line
+from maintopt.solvers.search.subproblems import Lanes
+
+# A grid covers up to this many continuous decisions. More are left to multistart.
+MOST_AXES_COVERED = 2
+# No finite interval counts as better than an unreachable one unless it saves more than this.
+NEGLIGIBLE = 1e-9
+
+_OUTER_POINTS, _ZOOM_POINTS, _ZOOMS = 129, 17, 9
+
+
+@dataclass
+class Found:
+    """The best point of each instance. Where there is none, `objective` is infinite.
+
+    `edge` is 0, or names an open end that is as good as the point: the variable's position plus
+    one, negative for its lower end. `capped` marks those ends past which the model is void.
+    """
+
+    objective: Floats
+    points: Floats
+    edge: Ints
+    capped: Flags
+
+    @classmethod
+    def nothing(cls, problem: Problem, count: int) -> "Found":
+        points = np.full((len(problem.variables), count), np.nan)
+        return cls(np.full(count, np.inf), points, np.zeros(count, np.intp), np.zeros(count, bool))
+
+    def take(self, instances: Ints) -> "Found":
+        return Found(*(array.take(instances, axis=-1) for array in vars(self).values()))
+
+    def update(self, instances: Ints | slice, other: "Found") -> None:
+        for name, array in vars(self).items():
+            array[..., instances] = getattr(other, name)
+
+
+def scan(lanes: Lanes, density: int, *, winners: bool = False) -> tuple[Floats, Floats, Ints]:
+    """Each lane's best coordinates, its merit there, and the number of basins seen.
+
+    With `winners`, that need only hold for the best lane of each instance.
+    """
+    axes, centre = len(lanes.kernel.axes), (lanes.core_low + lanes.core_high) / 2
+    basins = np.zeros(len(lanes), dtype=np.intp)
+    if not len(lanes) or (lanes.low == lanes.high).all():
+        return lanes.low, lanes.merit(lanes.low), basins
+    if axes == 1:
+        best, value, basins = Line(lanes, 0, centre).search(density, winners=winners)
+        return best[None], value, basins
+    assert axes == MOST_AXES_COVERED
+    (one, f_one), (other, f_other) = (_nested(lanes, inner) for inner in range(axes))
+    return np.where(f_other < f_one, other, one), np.minimum(f_one, f_other), basins
+
+
+def _best_of_lines(lanes: Lanes, axis: int, starts: Floats) -> tuple[Floats, Floats, Ints]:
+    """Search `axis` from `starts` (axes, starts, lanes), and keep each lane's best start."""
+    copies = lanes.take(np.tile(np.arange(len(lanes)), starts.shape[1]))
+    coordinates = starts.reshape(len(starts), -1).copy()
+    coordinates[axis], value, _ = Line(copies, axis, coordinates).search(density=2)
+    winner = value.reshape(starts.shape[1], -1).argmin(axis=0)
+    chosen = winner * len(lanes) + np.arange(len(lanes))
+    return coordinates[:, chosen], value[chosen], winner
+
+
+def _nested(lanes: Lanes, inner: int) -> tuple[Floats, Floats]:
+    """Exact lines along `inner`, from a grid over the other axis that zooms in on the best."""
+    outer, columns = 1 - inner, np.arange(len(lanes))
+    grid = spread(lanes, outer, np.linspace(0, 1, _OUTER_POINTS)[:, None])
+    grid[0], grid[-1] = lanes.low[outer], lanes.high[outer]
+    best, f_best = lanes.low, np.full(len(lanes), np.inf)
+    for _ in range(_ZOOMS):
+        point, value, winner = _best_of_lines(lanes, inner, np.stack([grid, grid]))
+        best, f_best = np.where(value < f_best, point, best), np.minimum(value, f_best)
+        if np.isinf(f_best).all():
+            break
+        left = grid[np.maximum(winner - 1, 0), columns]
+        right = grid[np.minimum(winner + 1, len(grid) - 1), columns]
+        grid = np.linspace(left, right, _ZOOM_POINTS)
+    return best, f_best
+
+
+def best_lanes(lanes: Lanes, value: Floats, count: int) -> Ints:
+    """For each instance that has a feasible lane, the first of its lowest."""
+    feasible = value < np.inf
+    if (lanes.instance[1:] > lanes.instance[:-1]).all():
+        return np.flatnonzero(feasible)
+    lowest = np.full(count, np.inf)
+    np.minimum.at(lowest, lanes.instance, value)
+    lowest = lowest[lanes.instance]
+    tied = np.flatnonzero(feasible & (value <= lowest + 1e-14 * np.abs(lowest)))
+    return tied[np.unique(lanes.instance[tied], return_index=True)[1]]
+
+
+def found_at(lanes: Lanes, coordinates: Floats, value: Floats, parameters: Floats) -> Found:
+    """Each instance's best lane, given every lane's best coordinates and merit."""
+    found = Found.nothing(lanes.kernel.problem, parameters.shape[1])
+    chosen = best_lanes(lanes, value, parameters.shape[1])
+    if len(chosen) < len(lanes):
+        lanes, coordinates, value = lanes.take(chosen), coordinates[:, chosen], value[chosen]
+    if len(chosen):
+        points = lanes.points(coordinates, parameters)
+        some = Found(value, points, *_edges(lanes, coordinates, value))
+        if len(chosen) == parameters.shape[1]:
+            return some
+        found.update(lanes.instance, some)
+    return found
+
+
+def _edges(lanes: Lanes, coordinates: Floats, value: Floats) -> tuple[Ints, Flags]:
+    edge, capped = np.zeros(len(lanes), np.intp), np.zeros(len(lanes), bool)
+    for at, axis in enumerate(lanes.kernel.axes):
+        reached, level = [], np.ones(len(lanes), dtype=bool)
+        is_capped = bool(axis.span and axis.span.capped)
+        for end, is_open, margin in (
+            (lanes.low[at], lanes.open_low[at], NEGLIGIBLE),
+            (lanes.high[at], lanes.open_high[at], 0 if is_capped else NEGLIGIBLE),
+        ):
+            moved = coordinates.copy()
+            moved[at] = end
+            there = lanes.merit(moved)
+            as_good = (there <= value + margin * np.abs(value)) & axis.in_objective
+            reached.append(is_open & (as_good | (coordinates[at] == end)))
+            level &= there == value
+        # A variable that changes nothing is at no edge, wherever it stands.
+        low, high = (end & ~(level & (lanes.low[at] < lanes.high[at])) for end in reached)
+        edge[low], edge[high] = -(axis.variable + 1), axis.variable + 1
+        capped |= high & is_capped
+    return edge, capped

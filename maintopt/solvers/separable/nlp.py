@@ -1,0 +1,248 @@
+"""The whole problem with its integers fixed, as one sparse NLP for IPOPT."""
+
+import time
+from dataclasses import dataclass, replace
+from typing import Any
+
+import casadi
+import numpy as np
+
+from maintopt.solvers import ipopt
+from maintopt.solvers.algebra.evaluation import FEASIBILITY, assess
+from maintopt.solvers.algebra.operations import Floats, Ints
+from maintopt.solvers.algebra.symbolic import Buffered, symbolic
+from maintopt.solvers.search.kernel import Kernel
+from maintopt.solvers.search.subproblems import Lanes, lanes_at
+from maintopt.solvers.separable.problem import Part, Plan, Plant
+from maintopt.solvers.verify.status import FEASIBLE, OPTIMAL
+
+_OPTIONS = {
+    **ipopt.OPTIONS,
+    "constr_viol_tol": 1e-10,
+    "max_iter": 100,
+    "mu_init": 1e-6,
+    "bound_mult_init_method": "mu-based",
+    **dict.fromkeys(("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac"), 1e-6),
+    # The ordering for matrices with a few dense rows.
+    "mumps_pivot_order": 6,
+}
+# How far an interval may move, in its logarithm. A flat tail has no slope to lead back.
+_REACH = 5.0
+_AT_AN_END = 1e-6
+_LEAST_SECONDS = 0.1
+
+
+def _derivatives(kernel: Kernel) -> tuple[Any, Any]:
+    """One lane's terms and own sides with their slopes, and the curvature of a weighted sum."""
+    if _derivatives not in kernel.compiled:
+        y, stretch = (casadi.SX.sym(name, len(kernel.axes)) for name in ("y", "stretch"))
+        statics = casadi.SX.sym("statics", len(kernel.statics))
+        inputs, given = casadi.vertcat(statics, y * stretch), casadi.vertcat(statics, stretch)
+        values = symbolic(kernel.graph, kernel.inputs, inputs, [*kernel.tracked, *kernel.excesses])
+        weights = casadi.SX.sym("weights", values.numel())
+        used = casadi.if_else(weights, values, 0)
+        slopes = casadi.jacobian(used, y)
+        curvature = casadi.tril(casadi.hessian(casadi.dot(weights, used), y)[0])
+        kernel.compiled[_derivatives] = (
+            casadi.Function("first", [y, given, weights], [casadi.densify(used), slopes]),
+            casadi.Function("second", [y, given, weights], [curvature]),
+        )
+    functions: tuple[Any, Any] = kernel.compiled[_derivatives]
+    return functions
+
+
+@dataclass(frozen=True)
+class Stack:
+    """Lanes of one kernel. Output `k` of lane `i` adds `weights[k, i]` times itself to a row."""
+
+    lanes: Lanes
+    stretch: Floats
+    rows: Ints
+    weights: Floats
+
+
+class _Mapped:
+    def __init__(self, stack: Stack, first_variable: int) -> None:
+        lanes, (first, second) = stack.lanes, _derivatives(stack.lanes.kernel)
+        self.functions = first.map(len(lanes)), second.map(len(lanes))
+        self.first, self.second = map(Buffered, self.functions)
+        self.span = slice(first_variable, first_variable + stack.stretch.size)
+        self.rows, self.weights = stack.rows.T.ravel(), stack.weights.T.ravel()
+        self.given = np.vstack([lanes.statics, stack.stretch])
+        self.first.inputs[1][:] = self.second.inputs[1][:] = self.given.T.ravel()
+        self.first.inputs[2][:] = self.weights
+        starts = first_variable + len(stack.stretch) * np.arange(len(lanes))[:, None]
+        outputs, axes = _triplet(first.sparsity_out(1))
+        self.slope_rows = stack.rows[outputs].T.ravel()
+        self.slope_weights = stack.weights[outputs].T.ravel()
+        self.slope_columns = (starts + axes).ravel()
+        self.curvature_at = [(starts + at).ravel() for at in _triplet(second.sparsity_out(0))]
+
+
+def _triplet(sparsity: Any) -> list[Ints]:
+    return [np.array(indices, dtype=np.intp) for indices in sparsity.get_triplet()]
+
+
+class Stacked:
+    """Row 0 is the objective, and the constraints are the `moving` ones of the other rows.
+
+    The method names are those that cyipopt calls. IPOPT adds up entries at the same place.
+    """
+
+    def __init__(self, stacks: list[Stack], count: int, start: Floats) -> None:
+        firsts = np.cumsum([0, *(stack.stretch.size for stack in stacks)]).tolist()
+        self._mapped = [_Mapped(*pair) for pair in zip(stacks, firsts, strict=False)]
+        self._count, self._variables, self._at = count, firsts[-1], b""
+        self._rows = np.concatenate([each.slope_rows for each in self._mapped])
+        self._columns = np.concatenate([each.slope_columns for each in self._mapped])
+        # A row over integers alone can be neither helped nor priced here.
+        self.moving = np.bincount(self._rows, self._evaluated(start)[1] != 0, count) > 0
+        self.moving[0] = False
+        self._in_jacobian = self.moving[self._rows]
+
+    def _evaluated(self, y: Floats) -> tuple[Floats, Floats]:
+        if (at := y.tobytes()) != self._at:
+            self._at, self._totals, slopes = at, np.zeros(self._count), []
+            for each in self._mapped:
+                each.first.inputs[0][:] = y[each.span]
+                each.first.run()
+                with np.errstate(all="ignore"):
+                    values = each.first.outputs[0] * each.weights
+                    self._totals += np.bincount(each.rows, values, self._count)
+                    slopes.append(each.first.outputs[1] * each.slope_weights)
+            self._slopes = np.concatenate(slopes)
+        return self._totals, self._slopes
+
+    def objective(self, y: Floats) -> float:
+        return float(self._evaluated(y)[0][0])
+
+    def constraints(self, y: Floats) -> Floats:
+        return self._evaluated(y)[0][self.moving]
+
+    def gradient(self, y: Floats) -> Floats:
+        slopes = np.where(self._rows == 0, self._evaluated(y)[1], 0.0)
+        return np.bincount(self._columns, slopes, self._variables).astype(float)
+
+    def jacobian(self, y: Floats) -> Floats:
+        return self._evaluated(y)[1].compress(self._in_jacobian)
+
+    def jacobianstructure(self) -> tuple[Ints, Ints]:
+        rows = np.cumsum(self.moving)[self._rows] - 1
+        return rows[self._in_jacobian], self._columns[self._in_jacobian]
+
+    def hessian(self, y: Floats, multipliers: Floats, objective_weight: float) -> Floats:
+        prices = np.zeros(self._count)
+        prices[0], prices[self.moving] = objective_weight, multipliers
+        for each in self._mapped:
+            each.second.inputs[0][:] = y[each.span]
+            each.second.inputs[2][:] = prices[each.rows] * each.weights
+            each.second.run()
+        return np.concatenate([each.second.outputs[0] for each in self._mapped])
+
+    def hessianstructure(self) -> tuple[Ints, Ints]:
+        rows, columns = np.hstack([each.curvature_at for each in self._mapped])
+        return rows, columns
+
+    def symbols(self) -> dict[str, Any]:
+        """The same problem for CasADi's own IPOPT."""
+        y, totals = casadi.MX.sym("y", self._variables), casadi.MX.zeros(self._count)
+        for each in self._mapped:
+            lanes, entries = each.given.shape[1], len(each.rows)
+            weights = each.weights.reshape(lanes, -1).T
+            values = each.functions[0](y[each.span].reshape((-1, lanes)), each.given, weights)[0]
+            at = each.rows.tolist(), list(range(entries))
+            adding = casadi.DM.triplet(*at, casadi.DM(each.weights), self._count, entries)
+            totals += casadi.mtimes(adding, casadi.vec(values))
+        moving = np.flatnonzero(self.moving).tolist()
+        return {"x": y, "f": totals[0], "g": totals[moving] if moving else casadi.MX(0, 1)}
+
+
+def polished(plant: Plant, guess: Plan, deadline: float) -> tuple[Plan, Floats] | None:
+    """The best plan near `guess` that meets the limits, and the price of each row there.
+
+    A price is NaN where no continuous decision moves its row, or IPOPT did not converge.
+    """
+    count, prices = len(plant.low), np.full(len(plant.low), np.nan)
+    movers = [pair for part in plant.parts if (pair := _movers(part, guess))]
+    if not movers:
+        return None if plant.broken(guess).any() else (guess.copy(), prices)
+    # Rows are in units of an average asset's share, so that each asset's slopes are near 1.
+    scale = len(plant) / plant.measured_at(guess).sizes
+    held = plant.usage(guess)
+    stacks, boxes, floors, ceilings = [], [], [plant.low], [plant.high]
+    for part, lanes in movers:
+        held[:, part.assets] = 0
+        at = lanes.coordinates(guess.of(part).points)
+        stacks.append(_stack(plant, part, lanes, at, scale, sum(map(len, floors))))
+        boxes.append(_box(lanes, at) / stacks[-1].stretch)
+        floors.append(np.repeat(np.where(lanes.kernel.curved, 0.0, -np.inf), len(lanes)))
+        ceilings.append(np.zeros(len(floors[-1])))
+    rest = plant.by_row(held)
+    # A row that holds an infinite term is met or broken whatever the others do.
+    floors[0] = np.where(np.isfinite(rest), plant.low - np.nan_to_num(rest), -np.inf) * scale
+    ceilings[0] = np.where(np.isfinite(rest), plant.high - np.nan_to_num(rest), np.inf) * scale
+    start, low, high = np.hstack([box.transpose(0, 2, 1).reshape(3, -1) for box in boxes])
+    nlp = Stacked(stacks, sum(map(len, floors)), start)
+    sides = [np.concatenate(bounds)[nlp.moving] for bounds in (floors, ceilings)]
+    deadline = max(deadline, time.monotonic() + _LEAST_SECONDS)
+    found = ipopt.solve_nlp(nlp, start, [low, high, *sides], _OPTIONS, deadline)
+    if found.claim == "optimal":
+        moving = nlp.moving[:count]
+        prices[moving] = found.multipliers[: moving.sum()] * scale[moving] / scale[0]
+    ends = np.split(found.point, np.cumsum([stack.stretch.size for stack in stacks[:-1]]))
+    for snap in (True, False):
+        plan, sound = guess.copy(), True
+        for (part, lanes), stack, y in zip(movers, stacks, ends, strict=True):
+            sound &= _move(plan, part, lanes, y.reshape(len(lanes), -1).T * stack.stretch, snap)
+        if sound and not plant.broken(plan).any():
+            return plan, prices
+    return None
+
+
+def _movers(part: Part, guess: Plan) -> tuple[Part, Lanes] | None:
+    """The part's assets that have something continuous to decide, and their lanes."""
+    own = guess.of(part)
+    if not len(finite := np.flatnonzero(~own.at_limit)):
+        return None
+    lanes = lanes_at(part.problem, part.parameters[:, finite], own.points[:, finite])
+    lanes = lanes.take(np.flatnonzero((lanes.low < lanes.high).any(axis=0)))
+    chosen = finite[lanes.instance]
+    some = Part(part.assets[chosen], part.problem, part.parameters[:, chosen])
+    return (some, replace(lanes, instance=np.arange(len(lanes)))) if len(lanes) else None
+
+
+def _stack(
+    plant: Plant, part: Part, lanes: Lanes, at: Floats, scale: Floats, first_row: int
+) -> Stack:
+    kernel, terms = lanes.kernel, len(part.problem.tracked)
+    sizes = np.abs(kernel.program(*kernel.sizes).table([*lanes.statics, *at], at.shape[1:]))
+    shared: Ints = plant.rows[:terms, part.assets]
+    rows = np.vstack([shared, first_row + np.arange(sizes.size).reshape(sizes.shape)])
+    own = 1 / np.where((sizes > 1e-290) & (sizes < 1e290), sizes, 1.0)
+    weights = np.vstack([plant.weights[:terms, part.assets] * scale[shared], own])
+    typical = np.maximum(np.abs(at), (lanes.core_high - lanes.core_low) / 20 + 1e-300)
+    return Stack(lanes, np.where(lanes.spanned, 1.0, typical), rows, weights)
+
+
+def _box(lanes: Lanes, at: Floats) -> Floats:
+    reach = np.where(lanes.spanned, _REACH, np.inf)
+    return np.array([at, np.maximum(lanes.low, at - reach), np.minimum(lanes.high, at + reach)])
+
+
+def _move(plan: Plan, part: Part, lanes: Lanes, at: Floats, snap: bool) -> bool:
+    """Put the part's assets at these coordinates. False if that breaks a constraint of theirs."""
+    near = _AT_AN_END * np.where(lanes.spanned, 1.0, lanes.core_high - lanes.core_low)
+    at_low, at_high = at - lanes.low < near, lanes.high - at < near
+    if snap:
+        at = np.where(at_low, lanes.low, np.where(at_high, lanes.high, at))
+    own = plan.of(part)
+    own.points = lanes.points(at, part.parameters)
+    for position, axis in enumerate(lanes.kernel.axes):
+        code = axis.variable + 1
+        own.edge[np.abs(own.edge) == code] = 0
+        own.edge[(at_low & lanes.open_low)[position]] = -code
+        own.edge[(at_high & lanes.open_high)[position]] = code
+    own.status = np.where(own.edge != 0, FEASIBLE, OPTIMAL)
+    plan.adopt(part, own)
+    objective, breach = assess(part.problem, part.parameters, own.points)
+    return bool(((breach <= 10 * FEASIBILITY) & np.isfinite(objective)).all())

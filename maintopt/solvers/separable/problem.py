@@ -1,0 +1,149 @@
+"""Assets whose terms add up to an objective and to shared rows, and plans for them."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
+from maintopt.solvers.algebra.evaluation import FEASIBILITY
+from maintopt.solvers.algebra.operations import Flags, Floats, Ints
+from maintopt.solvers.algebra.problem import Problem, variables_in_use
+from maintopt.solvers.verify.status import FAILED, Outcome, evaluate_outcome
+
+
+@dataclass(frozen=True)
+class Part:
+    """The `assets` that are instances of one problem. Its `tracked` nodes are their terms."""
+
+    assets: Ints
+    problem: Problem
+    parameters: Floats
+
+
+@dataclass
+class Plan(Outcome):
+    """A policy for every asset. `points` and `terms` are padded to the longest of any part."""
+
+    terms: Floats
+
+    def take(self, assets: Ints) -> "Plan":
+        return Plan(*(array.take(assets, axis=-1) for array in vars(self).values()))
+
+    def copy(self) -> "Plan":
+        return self.take(np.arange(len(self.status)))
+
+    def of(self, part: Part) -> Outcome:
+        own = self.take(part.assets)
+        points = own.points[: len(part.problem.variables)]
+        return Outcome(own.status, own.objective, points, own.edge, own.at_limit)
+
+    def adopt(self, part: Part, outcome: Outcome) -> None:
+        """Take a part's policies, and compute their terms from the model as it was written."""
+        terms = evaluate_outcome(part.problem, lambda p: [*p.tracked], part.parameters, outcome)
+        self.terms[: len(terms), part.assets] = terms
+        self.points[: len(outcome.points), part.assets] = outcome.points
+        for name in ("status", "objective", "edge", "at_limit"):
+            getattr(self, name)[part.assets] = getattr(outcome, name)
+
+
+@dataclass(frozen=True)
+class Plant:
+    """Minimise row 0, with every other row between `low` and `high`.
+
+    Term `t` of asset `a` adds `weights[t, a]` times its value to row `rows[t, a]`. `sizes` are
+    what each row is measured against.
+    """
+
+    parts: tuple[Part, ...]
+    rows: Ints
+    weights: Floats
+    low: Floats
+    high: Floats
+    sizes: Floats
+
+    def __len__(self) -> int:
+        return int(self.rows.shape[1])
+
+    @cached_property
+    def width(self) -> int:
+        return max(len(part.problem.variables) for part in self.parts)
+
+    def usage(self, plan: Plan) -> Floats:
+        return np.where(self.weights == 0, 0.0, plan.terms) * self.weights
+
+    def totals(self, plan: Plan) -> Floats:
+        return self.by_row(self.usage(plan))
+
+    def by_row(self, usage: Floats) -> Floats:
+        return np.bincount(self.rows.ravel(), usage.ravel(), len(self.low)).astype(float)
+
+    def measured_at(self, plan: Plan) -> "Plant":
+        """With each row's size taken from its bounds and from what `plan` puts into it."""
+        sizes = self.by_row(_finite_size(self.usage(plan)))
+        sizes = np.maximum(sizes, np.maximum(_finite_size(self.low), _finite_size(self.high)))
+        return replace(self, sizes=np.where(sizes > 0, sizes, self.sizes))
+
+    def margins(self, plan: Plan) -> Floats:
+        """What a row's excess is measured against: its bound, or else the terms that cancel."""
+        bounds = np.maximum(_finite_size(self.low), _finite_size(self.high))
+        terms = self.by_row(_finite_size(self.usage(plan)))
+        return np.where(bounds > 0, np.maximum(bounds, 1e-3 * terms), terms)
+
+    def broken(self, plan: Plan) -> Flags:
+        totals, allowance = self.totals(plan), 10 * FEASIBILITY * self.margins(plan)
+        return ~((totals >= self.low - allowance) & (totals <= self.high + allowance))
+
+    def choices(self, plan: Plan) -> Floats:
+        """A number for each asset that differs where its integers do, or it runs to failure."""
+        choices = np.zeros(len(self))
+        for part in self.parts:
+            integers = variables_in_use(part.problem)[0]
+            mixers = np.random.default_rng(0).random(len(integers))
+            for index, mixer in zip(integers, mixers, strict=True):
+                choices[part.assets] += mixer * plan.points[index, part.assets]
+        return choices + np.pi * plan.at_limit
+
+    def among(self, assets: Ints, rows: Ints) -> "Plant":
+        """Only `assets` and `rows`. The first of `rows` becomes the objective."""
+        position = np.full(len(self), -1)
+        position[assets] = np.arange(len(assets))
+        parts = [
+            Part(position[part.assets[kept]], part.problem, part.parameters[:, kept])
+            for part in self.parts
+            if (kept := position[part.assets] >= 0).any()
+        ]
+        renumbered = np.full(len(self.low), -1)
+        renumbered[rows] = np.arange(len(rows))
+        fed = renumbered[self.rows[:, assets]]
+        low, high = self.low[rows], self.high[rows]
+        low[0], high[0] = -np.inf, np.inf
+        weights = np.where(fed < 0, 0.0, self.weights[:, assets])
+        return Plant(tuple(parts), np.maximum(fed, 0), weights, low, high, self.sizes[rows])
+
+    def components(self) -> Iterator[tuple[Ints, Ints]]:
+        """The shared rows in sets that no asset joins, each with its assets."""
+        term, asset = np.nonzero((self.rows > 0) & (self.weights != 0))
+        count = len(self.low)
+        links = (np.ones(len(term)), (self.rows[term, asset], count + asset))
+        graph = coo_array(links, shape=(count + len(self),) * 2)
+        labels = connected_components(graph, directed=False)[1]
+        for label in dict.fromkeys(labels[1:count].tolist()):
+            yield np.flatnonzero(labels[count:] == label), np.flatnonzero(labels[:count] == label)
+
+
+def blank_plan(assets: int, variables: int, terms: int) -> Plan:
+    return Plan(
+        status=np.full(assets, FAILED),
+        objective=np.full(assets, np.inf),
+        points=np.full((variables, assets), np.nan),
+        edge=np.zeros(assets, dtype=np.intp),
+        at_limit=np.zeros(assets, dtype=bool),
+        terms=np.zeros((terms, assets)),
+    )
+
+
+def _finite_size(values: Floats) -> Floats:
+    return np.where(np.isfinite(values), np.abs(values), 0.0)

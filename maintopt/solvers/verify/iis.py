@@ -1,0 +1,128 @@
+"""Explains why a problem has no feasible point."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from maintopt.solvers.algebra.evaluation import evaluate
+from maintopt.solvers.algebra.graph import CONTINUOUS, INTEGER
+from maintopt.solvers.algebra.operations import Floats, Ints
+from maintopt.solvers.algebra.problem import Problem, relaxed
+from maintopt.solvers.interface import Solver
+from maintopt.solvers.result import Conflict
+from maintopt.solvers.search.cases import TooManyCasesError
+from maintopt.solvers.verify.check import best_value
+
+# Finding a conflict takes a search for each constraint.
+MOST_SUSPECTS = 60
+
+
+def explain(
+    solver: Solver, problem: Problem, parameters: Floats
+) -> list[tuple[list[Conflict], str]]:
+    """For each infeasible instance, a least set of constraints that conflict, and a sentence."""
+    relations, count = problem.relations, parameters.shape[1]
+    suspects = [i for i, side in enumerate(problem.sides) if not relations[side.relation].hidden]
+    if len(suspects) > MOST_SUSPECTS:
+        reason = f"with more than {MOST_SUSPECTS} of them, the conflict is not narrowed down"
+        return [([], f"The constraints cannot all be met; {reason}.")] * count
+    conflicts: list[list[Conflict]] = [[] for _ in range(count)]
+    phrases: list[list[str]] = [[] for _ in range(count)]
+    for cleared, instances in _deletion_filter(solver, problem, parameters, suspects):
+        given = parameters[:, instances]
+        for index in (index for index in suspects if index not in cleared):
+            side = problem.sides[index]
+            relation = relations[side.relation]
+            (required,) = evaluate(problem, [side.bound], given).tolist()
+            nearest = _nearest(solver, problem, given, index, cleared, np.array(required))
+            movable = problem.graph.depends[side.body] & (INTEGER | CONTINUOUS)
+            positive = any(v.node == side.body and v.span for v in problem.variables)
+            for instance, need, best in zip(instances, required, nearest.tolist(), strict=True):
+                # How near zero such a variable gets is only a matter of where the search ends.
+                below_zero = positive and need <= 0 <= side.sign
+                value = best if math.isfinite(best) and not below_zero else None
+                conflicts[instance].append(Conflict(relation.name, relation.quantity, need, value))
+                if below_zero:
+                    phrases[instance].append(f"{relation.quantity} is always above 0")
+                elif value is not None:
+                    phrases[instance].append(phrase(relation.quantity, need, value, bool(movable)))
+    ends = zip(conflicts, phrases, _caps_in_words(problem, parameters), strict=True)
+    return [(found, sentence(found, said) + cap) for found, said, cap in ends]
+
+
+def _caps_in_words(problem: Problem, parameters: Floats) -> list[str]:
+    for variable in problem.variables:
+        if variable.span and variable.span.capped:
+            (caps,) = evaluate(problem, [variable.span.high], parameters).tolist()
+            return [f" The model holds only for {variable.name} up to {cap:.6g}." for cap in caps]
+    return [""] * parameters.shape[1]
+
+
+def _deletion_filter(
+    solver: Solver, problem: Problem, parameters: Floats, suspects: list[int]
+) -> Iterator[tuple[frozenset[int], Ints]]:
+    """Clear each side without which an instance is still infeasible. Like ones stay together."""
+    groups = [(frozenset[int](), np.arange(parameters.shape[1]))]
+    for index in suspects:
+        split = []
+        for cleared, instances in groups:
+            without = cleared | {index}
+            needed = _lowest(solver, relaxed(problem, without), parameters[:, instances]) != np.inf
+            split += [(cleared, instances[needed]), (without, instances[~needed])]
+        groups = [group for group in split if len(group[1])]
+    return iter(groups)
+
+
+def _lowest(solver: Solver, problem: Problem, parameters: Floats) -> Floats:
+    try:
+        return best_value(solver, problem, parameters)
+    except TooManyCasesError:
+        return np.full(parameters.shape[1], np.nan)
+
+
+def _nearest(
+    solver: Solver,
+    problem: Problem,
+    parameters: Floats,
+    index: int,
+    cleared: frozenset[int],
+    required: Floats,
+) -> Floats:
+    """The nearest a side's body comes under all the other sides, or else those of its conflict."""
+    sign = problem.sides[index].sign
+    nearest = np.full(len(required), np.nan)
+    for dropped in dict.fromkeys([frozenset({index}), cleared | {index}]):
+        open_ones = np.flatnonzero(np.isnan(nearest))
+        for sense in ([sign] if sign else [1, -1]) if len(open_ones) else []:
+            aside = relaxed(problem, dropped, (index, sense))
+            reach = sense * _lowest(solver, aside, parameters[:, open_ones])
+            falls_short = np.isfinite(reach) & (sense * (reach - required[open_ones]) > 0)
+            nearest[open_ones[falls_short]] = reach[falls_short]
+    nearest += 0.0
+    return nearest
+
+
+def phrase(quantity: str, required: float, nearest: float, movable: bool) -> str:
+    # Enough digits to tell the two apart, and then three more.
+    gap = abs(required - nearest) / max(abs(required), abs(nearest))
+    digits = min(max(6, math.ceil(-math.log10(gap)) + 2), 15)
+    got, need = f"{nearest:.{digits}g}", f"{required:.{digits}g}"
+    if not movable:
+        return f"{quantity} is held at {got} ({need} is asked)"
+    if nearest < required:
+        return f"{quantity} can reach {got} at most ({need} is asked)"
+    return f"{quantity} can fall to {got} at the least ({need} is asked)"
+
+
+def sentence(conflicts: list[Conflict], phrases: list[str]) -> str:
+    names = list(dict.fromkeys(conflict.constraint for conflict in conflicts))
+    if not names:
+        return "No point within the variables' bounds gives the objective a finite value."
+    if len(names) == 1:
+        opening = f"{names[0]} cannot be met"
+    else:
+        opening = f"{', '.join(names[:-1])} and {names[-1]} conflict"
+    if not phrases and len(names) == 1:
+        phrases = [f"{conflicts[0].quantity} is undefined, or never takes that value"]
+    return f"{opening}: {'; '.join(phrases)}." if phrases else f"{opening}."

@@ -1,0 +1,36 @@
+"""Brings a point that is good to six digits to the full accuracy that a result has."""
+
+import time
+from dataclasses import replace
+
+import numpy as np
+
+from maintopt.solvers.interface import Attempt, Job
+from maintopt.solvers.minlp.scaled import gap_unit
+from maintopt.solvers.search.subproblems import lanes_at
+
+# A larger change would be a solve by IPOPT under another solver's name.
+_SMALL_CHANGE = 1e-3
+_LEAST_SECONDS = 1.0
+_NOT_A_MINIMUM = "The solver says optimal, and a descent from its point finds a better one."
+
+
+def refined(job: Job, attempt: Attempt) -> Attempt:
+    """The attempt with its point moved by a few steps of IPOPT. Its claim gets no stronger."""
+    from maintopt.solvers import enumeration, ipopt
+
+    point, before = attempt.point, job.merit(attempt.point)
+    if point is None or before == np.inf or not len(lanes_at(job.problem, job.parameters, point)):
+        return attempt
+    deadline = max(job.deadline, time.monotonic() + _LEAST_SECONDS)
+    nearby = enumeration.restart_at(
+        ipopt.minimise, Job(job.problem, job.parameters, deadline), point
+    ).point
+    if nearby is None or job.merit(nearby) == np.inf:
+        return attempt
+    gain, close = before - job.merit(nearby), np.allclose(nearby, point, _SMALL_CHANGE, atol=0)
+    if close or abs(gain) <= _SMALL_CHANGE * gap_unit(job, before - gain):
+        return replace(attempt, point=nearby)
+    if gain > 0 and attempt.claim == "optimal":
+        return replace(attempt, claim="feasible", message=_NOT_A_MINIMUM)
+    return attempt

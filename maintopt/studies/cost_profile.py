@@ -1,0 +1,134 @@
+"""The objective and its parts along one decision, around a result."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from maintopt.errors import InputError
+from maintopt.solvers.algebra.evaluation import evaluate
+from maintopt.solvers.algebra.operations import Flags, Floats
+from maintopt.solvers.batch import Settings
+from maintopt.solvers.result import Origin, Result, origin_of
+from maintopt.studies.choices import Choices, best_for_each, integer_decisions
+from maintopt.studies.near_optimal import Band, near_optimal
+from maintopt.studies.slices import Line, main_decision
+from maintopt.studies.variations import quantity_of, solve_all, without
+
+_POINTS = 600
+
+
+@dataclass(frozen=True)
+class Curve:
+    """Along `line`, with the integers at `choice`. `broken` is by constraint."""
+
+    line: Line
+    choice: dict[str, int]
+    positions: Floats
+    logarithmic: bool
+    objective: Floats
+    total: str
+    parts: dict[str, Floats]
+    broken: dict[str, Flags]
+    without_pm: float | None
+
+
+@dataclass(frozen=True)
+class Landscape:
+    """What surrounds a result. A model may lack a continuous decision, or an integer one."""
+
+    result: Result
+    curve: Curve | None
+    choices: Choices | None
+    bands: list[Band]
+
+
+def landscape(result: Result, settings: Settings | None = None) -> Landscape:
+    origin, settings = origin_of(result), settings or Settings()
+    answered = result.objective.value is not None
+    if not answered:
+        origin = _unconstrained(origin, settings)
+    choices = best_for_each(origin, settings) if answered else None
+    decision = main_decision(origin.problem)
+    if decision is None and choices is None:
+        raise InputError("there is nothing to plot: no single decision of the model is free")
+    curve = None
+    if decision:
+        curve = _curve(Line(origin.problem, origin.parameters, origin.point, decision), result)
+    return Landscape(result, curve, choices, near_optimal(result, choices))
+
+
+def _unconstrained(origin: Origin, settings: Settings) -> Origin:
+    """With no answer to centre on, the plot is of the policy that the constraints forbid."""
+    free = without(origin.problem, lambda problem, s: not problem.relations[s.relation].hidden)
+    solved = solve_all(free, origin.parameters, settings)
+    if not solved.answered[0]:
+        raise InputError("there is nothing to plot: the model has no answer, even unconstrained")
+    return replace(origin, point=solved.outcome.points)
+
+
+def _curve(line: Line, result: Result) -> Curve:
+    problem = line.problem
+    positions, logarithmic = _view(line, result.status == "optimal")
+    objective, broken_sides = line.assess(positions)
+    broken: dict[str, Flags] = {}
+    for side, where in zip(problem.sides, broken_sides, strict=True):
+        # An equality is broken almost everywhere, which shading would only hide.
+        if where.any() and (side.sign or result.objective.value is None):
+            name = problem.relations[side.relation].name
+            broken[name] = where | broken.get(name, False)
+    total, names = next(iter(result.parts.items()), ("", []))
+    parts = line.values([quantity_of(problem, name).nodes[0] for name in names], positions)
+    integers = [q for q in integer_decisions(problem) if not q.members]
+    chosen = evaluate(problem, [q.nodes[0] for q in integers], line.parameters, line.point)[:, 0]
+    return Curve(
+        line,
+        {q.name: round(value) for q, value in zip(integers, chosen, strict=True)},
+        positions,
+        logarithmic,
+        problem.sense * objective,
+        total,
+        dict(zip(names, parts, strict=True)),
+        broken,
+        _without_pm(line),
+    )
+
+
+def _without_pm(line: Line) -> float | None:
+    limit = line.problem.limit
+    if limit is None:
+        return None
+    value = limit.sense * evaluate(limit, [limit.objective], line.parameters, line.point)[0, 0]
+    return float(value) if math.isfinite(value) else None
+
+
+def _view(line: Line, is_optimum: bool) -> tuple[Floats, bool]:
+    """Positions that show the answer with the unconstrained best, and if they are logarithmic."""
+    centre, (low, high) = line.position, line.expected
+    if line.span is None and centre <= 0:
+        return centre + (abs(centre) or 1.0) * np.linspace(-2, 2, _POINTS), False
+    if line.span is None:
+        low, high = centre / 4, centre * 4
+    wide = np.geomspace(low / 10, min(high * 10, line.end), _POINTS)
+    objective = line.assess(wide)[0]
+    if np.isnan(objective).all():
+        return wide, True
+    at = int(np.nanargmin(objective))
+    if is_optimum or low / 10 < centre < high * 10:
+        lowest = float(np.clip(wide[at], centre / 30, centre * 30))
+        ends = [centre, lowest] if wide[at] == lowest and 0 < at < _POINTS - 1 else [centre]
+        first, last = min(ends) / 4, min(2.2 * max(ends), line.end)
+    elif centre <= low / 10:
+        first, last = low, high
+    else:
+        # No optimum nearby: show the stretch on which the objective comes down to its limit.
+        with np.errstate(all="ignore"):
+            excess = (objective - objective[at]) / abs(objective[at])
+        falling = wide[(excess < 3) & (excess > 1e-3)]
+        first, last = (falling[0], falling[-1]) if len(falling) > 1 else (low, high)
+        last = min(last * 2, line.end)
+        if math.isfinite(centre) and 1e-3 * first < centre < 1e3 * last:
+            first, last = min(first, centre / 2), max(last, min(centre * 2, line.end))
+    if last > 40 * first:
+        return np.geomspace(first, last, _POINTS), True
+    return np.linspace(first, last, _POINTS), False

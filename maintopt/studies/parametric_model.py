@@ -1,0 +1,80 @@
+"""One built model, and the instances that differ from it only in the values of its `Param`s."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from maintopt.annotations import Model, annotations_of
+from maintopt.errors import InputError
+from maintopt.solvers.algebra.operations import Floats, Ints
+from maintopt.solvers.algebra.problem import Problem
+from maintopt.solvers.algebra.reading import fill_tables, parameter_values, resize, translate
+from maintopt.studies.model_source import Subject
+
+
+class Structure:
+    """`shaping` are the names whose values are built into the equations, and not just fed in."""
+
+    def __init__(self, model: Model) -> None:
+        translation = translate(model)
+        self.model, self.problem = model, translation.problem
+        self.values = parameter_values(translation)
+        fill_tables(model, self.problem, self.values)
+        self.shaping: list[str] = []
+        self._series = annotations_of(model).series
+        self._length = self._series.length if self._series else 0
+        self._by_length = {self._length: self.problem}
+        graph = self.problem.graph
+        self.algebra = (graph.ops[:], graph.args[:], dict(graph.constants), self.problem.sides)
+
+    def columns(self, numbers: Mapping[str, Floats], count: int) -> Floats:
+        """A column of parameters for each of `count` instances."""
+        parameters = np.empty((len(self.values), count))
+        for row, name in enumerate(self.problem.parameters):
+            parameters[row] = numbers.get(name, self.values[row])
+        fill_tables(self.model, self.problem, parameters)
+        return parameters
+
+    def by_series_length(self, parameters: Floats) -> Iterator[tuple[Problem, Ints | slice]]:
+        """The instances in groups, each with the problem whose series is long enough for it."""
+        if not parameters.shape[1]:
+            return
+        if self._series is None:
+            yield self.problem, slice(None)
+            return
+        needed = self._series.needed(dict(zip(self.problem.parameters, parameters, strict=True)))
+        lengths = np.broadcast_to(needed, parameters.shape[1:])
+        for length in np.unique(lengths).tolist():
+            if length not in self._by_length:
+                resize(self.model, length)
+                self._by_length[length] = translate(self.model).problem
+            yield self._by_length[length], np.flatnonzero(lengths == length)
+
+    def find_shaping(
+        self, subject: Subject, held: dict[str, object], numbers: dict[str, float]
+    ) -> None:
+        """Build again with nudged values: a formulation may have copied one into its equations."""
+
+        def only_fed(names: list[str]) -> bool:
+            for direction in (1, -1):
+                nudged = {name: _nudged(subject, name, numbers[name], direction) for name in names}
+                try:
+                    model = subject.build({**held, **numbers, **nudged})
+                except InputError:
+                    continue
+                resize(model, self._length)
+                twin = Structure(model)
+                given = {name: np.array([value]) for name, value in nudged.items()}
+                return twin.algebra == self.algebra and np.array_equal(
+                    twin.values, self.columns(given, 1), equal_nan=True
+                )
+            return False
+
+        fed = [name for name in numbers if name in self.problem.parameters]
+        if fed and not only_fed(fed):
+            fed = [name for name in fed if only_fed([name])]
+        self.shaping = [name for name in numbers if name not in fed]
+
+
+def _nudged(subject: Subject, name: str, value: float, direction: int) -> float:
+    return value + direction * (1 if subject.is_whole(name) else 1e-3 * (abs(value) or 1))

@@ -1,0 +1,158 @@
+"""Runs a sweep chunk by chunk, so that its memory does not grow with the table."""
+
+import math
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from maintopt.annotations import annotations_of
+from maintopt.data.chunks import Chunk
+from maintopt.data.tables import Table
+from maintopt.solvers import array
+from maintopt.solvers.batch import Answers, Audit, Batch, Settings
+from maintopt.solvers.registry import find_solver
+from maintopt.solvers.running import check_options
+from maintopt.solvers.search.cases import TooManyCasesError, integer_cases
+from maintopt.studies.instances import Group, Instances
+from maintopt.studies.model_source import Subject
+from maintopt.studies.sweep.checkpoint import Checkpoint, SolvedChunk
+from maintopt.studies.sweep.columns import kept_apart, result_frame, result_names
+from maintopt.studies.sweep.workers import Pool
+
+AUDITED_ROWS = 16
+# A chunk is about a second's work or less, which is all that an interruption can cost.
+_MOST_ROWS, _ARRAY_WORK, _SINGLE_SOLVES = 65_536, 80_000_000, 200
+
+
+@dataclass
+class Tally:
+    """What a sweep has done so far. `passed_on` rows went from the array solver to IPOPT."""
+
+    statuses: Counter[str] = field(default_factory=Counter)
+    audit: Audit = field(default_factory=Audit)
+    passed_on: int = 0
+    resumed: int = 0
+
+    def add(self, record: dict[str, Any]) -> None:
+        self.statuses.update(record["statuses"])
+        self.audit += Audit(**record["audit"])
+        self.passed_on += record["passed_on"]
+
+
+class Sweep:
+    """Everything that can be refused is refused on construction, before any row is solved."""
+
+    def __init__(
+        self, subject: Subject, table: Table, settings: Settings, audited: int = AUDITED_ROWS
+    ) -> None:
+        check_options(find_solver(settings.solver), settings.options)
+        self.table, self.settings, self.tally = table, settings, Tally()
+        self.watchers: list[Callable[[pl.DataFrame], None]] = []
+        self.instances, self._edits = Instances(subject, table), subject.edits
+        problem = self.instances.prototype.problem
+        self._quantities = problem.quantities
+        self.renamed = kept_apart(table.columns, result_names(self._quantities))
+        self.notes = [*table.notes, *self.instances.notes]
+        self.notes += [f"Column '{old}' is kept as '{new}'." for old, new in self.renamed.items()]
+        self.notes += [text for text, when in problem.notes if when == problem.graph.one]
+        fast = settings.solver == array.SOLVER.name and array.fits(problem)
+        try:
+            cases = max(1, integer_cases(problem, self.instances.prototype.values).shape[1])
+        except TooManyCasesError:
+            cases = _SINGLE_SOLVES
+        work = cases * len(problem.graph.ops)
+        rows = min(_MOST_ROWS, max(256, _ARRAY_WORK // work)) if fast else _SINGLE_SOLVES // cases
+        self.chunk_rows = max(1, rows)
+        count = min(audited if fast else 0, table.row_estimate)
+        self._audited = np.random.default_rng(0).choice(table.row_estimate, count, replace=False)
+
+    def fingerprint(self) -> dict[str, Any]:
+        """What the user asked for, as JSON. Checkpoints store it, so its form must not change."""
+        settings, edits = self.settings, self._edits
+        about = annotations_of(self.instances.prototype.model)
+        values = {**about.parameters, "variant": about.variant}
+        return {
+            "input": self.table.digest(),
+            "settings": {
+                "solver": settings.solver,
+                "time_limit": settings.time_limit if settings.time_limit < math.inf else None,
+                "options": {name: str(value) for name, value in settings.options.items()},
+            },
+            "edits": {
+                "where": list(edits.where),
+                "minimize": edits.minimize,
+                "maximize": edits.maximize,
+            },
+            "parameters": {n: v for n, v in values.items() if n not in self.instances.columns},
+        }
+
+    def results(
+        self, pool: Pool, checkpoint: Checkpoint | None = None
+    ) -> Iterator[tuple[Chunk, pl.DataFrame]]:
+        """Each chunk of the table, in order, with its results."""
+        chunks = enumerate(self.table.chunks(self.chunk_rows))
+        return pool.in_order(self._start(index, chunk, pool, checkpoint) for index, chunk in chunks)
+
+    def frames(self, pool: Pool, checkpoint: Checkpoint | None = None) -> Iterator[pl.DataFrame]:
+        """The input's columns with the results beside them."""
+        for chunk, results in self.results(pool, checkpoint):
+            frame = chunk.frame.rename(self.renamed).hstack(results)
+            for watcher in self.watchers:
+                watcher(frame)
+            yield frame
+
+    def submit(
+        self,
+        index: int,
+        rows: int,
+        groups: list[Group],
+        invalid: dict[int, str],
+        pool: Pool,
+        known: Sequence[tuple[Group, Answers]] = (),
+    ) -> Callable[[], tuple[pl.DataFrame, dict[str, Any]]]:
+        """Start to solve a chunk's groups. Gives a function that waits for results and counts."""
+        sample = self._audited - index * self.chunk_rows
+        sample = sample[(sample >= 0) & (sample < rows)]
+        batches = []
+        for group in groups:
+            audited = np.flatnonzero(np.isin(group.positions, sample)) if len(sample) else sample
+            batches.append(
+                Batch(group.problem, group.parameters, self.settings, (*audited.tolist(),))
+            )
+        pending = pool.submit(batches)
+
+        def finish() -> tuple[pl.DataFrame, dict[str, Any]]:
+            answers = pending()
+            answered = [*zip(groups, answers, strict=True), *known]
+            results = result_frame(self._quantities, rows, answered, invalid)
+            return results, {
+                "statuses": dict(results["status"].value_counts().iter_rows()),
+                "audit": asdict(sum((each.audit for each in answers), Audit())),
+                "passed_on": sum(each.passed_on for each in answers),
+            }
+
+        return finish
+
+    def _start(
+        self, index: int, chunk: Chunk, pool: Pool, checkpoint: Checkpoint | None
+    ) -> Callable[[], tuple[Chunk, pl.DataFrame]]:
+        if checkpoint and (stored := checkpoint.load(index, len(chunk))):
+            self.tally.add(stored.tally)
+            self.tally.resumed += len(chunk)
+            return lambda: (chunk, stored.results)
+        groups, invalid = self.instances.read(chunk)
+        pending = self.submit(index, len(chunk), groups, invalid, pool)
+
+        def finish() -> tuple[Chunk, pl.DataFrame]:
+            results, record = pending()
+            if checkpoint:
+                model = self.instances.fingerprint(groups, invalid)
+                checkpoint.save(index, SolvedChunk(results, record, model))
+            self.tally.add(record)
+            return chunk, results
+
+        return finish

@@ -1,0 +1,164 @@
+"""How sure a policy is, given the records: their bootstrap, solved as a sweep."""
+
+import math
+from collections import Counter
+from collections.abc import Callable, Iterator
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from maintopt.annotations import Model, annotations_of
+from maintopt.data.tables import table_from_frame
+from maintopt.estimation.result import CONFIDENCE, Fit
+from maintopt.solvers import array
+from maintopt.solvers.algebra.evaluation import assess
+from maintopt.solvers.algebra.operations import Flags, Floats
+from maintopt.solvers.algebra.reading import translate
+from maintopt.solvers.batch import AGREEMENT, Settings
+from maintopt.solvers.result import Result, json_ready
+from maintopt.studies.instances import Group
+from maintopt.studies.model_source import Subject
+from maintopt.studies.sweep.api import DISAGREEMENT
+from maintopt.studies.sweep.engine import Sweep
+from maintopt.studies.sweep.workers import open_pool
+
+_AUDITED = 3
+_TOLERANCE = 1e-7
+
+
+@dataclass(frozen=True)
+class Bootstrap:
+    """`ranges` hold the best decisions and objective of 95 % of the resamples that have an optimum.
+
+    `extra_cost` is how far the chosen policy falls short of a resample's best objective, on average
+    over those in which it meets the constraints. `breaks_constraints` is the share of the others.
+    """
+
+    resamples: int
+    seed: int
+    lifetimes: dict[str, float]
+    ranges: dict[str, tuple[float, float]]
+    extra_cost: float | None
+    extra_cost_share: float | None
+    run_to_failure: float
+    breaks_constraints: float
+    notes: list[str]
+
+    def to_dict(self) -> dict[str, Any]:
+        document: dict[str, Any] = json_ready(asdict(self))
+        return document
+
+
+def usual_resamples(model: Model) -> int:
+    """Fewer where each costs a full solve, or a long series or a table of its own."""
+    if not array.fits(translate(model).problem):
+        return 40
+    about = annotations_of(model)
+    return 200 if about.series or about.tables else 1000
+
+
+def bootstrap(
+    subject: Subject,
+    fit: Fit,
+    model: Model,
+    result: Result,
+    *,
+    resamples: int,
+    seed: int = 0,
+    time_limit: float = math.inf,
+    advance: Callable[[int], None] = lambda rows: None,
+) -> Bootstrap:
+    """`model` is the subject at the fitted values, holding the solution that `result` reports."""
+    translation = translate(model)
+    drawn = fit.resample(resamples, seed)
+    table = table_from_frame(drawn, "the bootstrap", expected=subject.names)
+    run = Sweep(subject, table, Settings(array.SOLVER.name, time_limit), _AUDITED)
+    solved = pl.concat(_results(run, advance))
+    chosen = {variable.name: variable.value for variable in translation.variables}
+    reached, meets = np.full(len(drawn), np.nan), np.zeros(len(drawn), dtype=bool)
+    for group in run.instances.read(next(table.chunks(len(drawn))))[0]:
+        reached[group.positions], meets[group.positions] = _under(group, chosen)
+
+    status, name = solved["status"].to_numpy(), result.objective.name
+    answered = np.isin(status, ("optimal", "run_to_failure", "feasible"))
+    judged = answered | (status == "infeasible")
+    listed = [key for key in (*result.decisions, name) if key in solved and answered.any()]
+    extra = share = None
+    if name in solved and (compared := answered & meets).any():
+        best = solved[name].to_numpy()[compared] * translation.problem.sense
+        # Beyond the range in which a model holds, its formula can undercut the optimum.
+        extra = float(np.maximum(reached[compared] - best, 0).mean())
+        share = extra / size if (size := float(np.abs(best).mean())) else None
+    return Bootstrap(
+        resamples=resamples,
+        seed=seed,
+        lifetimes={
+            name: rows / len(drawn) for name, rows in Counter(drawn["lifetime"]).most_common()
+        },
+        ranges={
+            key: _range(solved[key].to_numpy()[answered])
+            for key in listed
+            if solved[key].dtype.is_numeric()
+        },
+        extra_cost=extra,
+        extra_cost_share=share,
+        run_to_failure=_share(status == "run_to_failure", judged),
+        breaks_constraints=_share(~meets, judged),
+        notes=_beyond_the_records(fit, result) + _notes(run, resamples - len(drawn), solved),
+    )
+
+
+def _results(run: Sweep, advance: Callable[[int], None]) -> Iterator[pl.DataFrame]:
+    with open_pool() as pool:
+        for chunk, results in run.results(pool):
+            advance(len(chunk))
+            yield results
+
+
+def _beyond_the_records(fit: Fit, result: Result) -> list[str]:
+    oldest = fit._records.time.max() + (result.parameters.get("location") or 0)
+    if not oldest < result.values.get("interval", 0) < math.inf:
+        return []
+    return [
+        f"The interval is beyond the oldest age in the records, {oldest:g}, so it rests on the "
+        "form of the lifetime and not on what was seen."
+    ]
+
+
+def _under(group: Group, chosen: dict[str, float]) -> tuple[Floats, Flags]:
+    """The chosen policy's objective for each resample, and whether it meets the constraints."""
+    problem = group.problem
+    point = np.array([chosen.get(each.name, each.initial) for each in problem.variables], float)
+    if problem.limit and np.isinf(point).any():
+        problem = problem.limit
+    objective, breach = assess(problem, group.parameters, point[:, None])
+    return objective, breach <= _TOLERANCE
+
+
+def _range(values: Floats) -> tuple[float, float]:
+    # Values that occur, and not means of two, since an interval may be infinite.
+    tail = (1 - CONFIDENCE) / 2
+    ordered = np.sort(values)
+    outside = int(tail * len(ordered))
+    return ordered[outside].item(), ordered[-1 - outside].item()
+
+
+def _share(holds: Flags, among: Flags) -> float:
+    return float(holds[among].mean()) if among.any() else 0.0
+
+
+def _notes(run: Sweep, unfitted: int, solved: pl.DataFrame) -> list[str]:
+    notes = []
+    if unfitted:
+        notes.append(f"Resamples left out, since no lifetime was most likely: {unfitted:,}.")
+    for status in ("infeasible", "invalid", "failed"):
+        if len(rows := solved.filter(pl.col("status") == status)):
+            first = rows["message"][0]
+            notes.append(f"Resamples that are {status}, and not in the ranges: {len(rows):,}.")
+            if status != "infeasible":
+                notes[-1] += f" The first: {first}"
+    if run.tally.audit.other_status or run.tally.audit.worst_disagreement > AGREEMENT:
+        notes.append(DISAGREEMENT.partition(". ")[0] + ".")
+    return notes
