@@ -1,8 +1,11 @@
 """The errors that end in a message, and not in a traceback, and checks that raise them."""
 
 from collections.abc import Iterable
+from contextvars import ContextVar
 from difflib import get_close_matches
 from numbers import Integral
+
+on_command_line = ContextVar("on_command_line", default=False)
 
 
 class InputError(ValueError):
@@ -14,6 +17,14 @@ class ResourceError(InputError):
 
     It is an `InputError` because programs catch it as one.
     """
+
+
+def option(flag: str, value: str = "") -> str:
+    """An option as its reader types it: `--as-of DATE` in a shell, `as_of='DATE'` in Python."""
+    if on_command_line.get():
+        return f"--{flag} {value}".rstrip()
+    quoted = value if not value or value[0] in "'\"" else repr(value)
+    return f"{flag.replace('-', '_')}={quoted}"
 
 
 def unknown(kind: str, name: str, known: Iterable[str]) -> InputError:

@@ -24,7 +24,7 @@ from maintopt.cli import (
     solvers,
     sweep,
 )
-from maintopt.errors import InputError, ResourceError
+from maintopt.errors import InputError, ResourceError, on_command_line
 
 FAILED = 1
 BAD_INPUT = 2
@@ -115,11 +115,14 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def _run(arguments: Sequence[str] | None) -> int:
+    before = on_command_line.set(True)
     try:
         # On Windows, Typer would expand the * of a constraint into file names.
         app(arguments, prog_name="maintopt", windows_expand_args=False)
     except SystemExit as end:
         return int(end.code or 0)
+    finally:
+        on_command_line.reset(before)
     return 0
 
 

@@ -16,7 +16,7 @@ from maintopt.cli.options import (
     takes_model,
 )
 from maintopt.cli.plots import Plot, draw
-from maintopt.cli.request import Problem
+from maintopt.cli.request import Request
 from maintopt.errors import InputError
 
 Solvers = Annotated[
@@ -34,7 +34,7 @@ Options = Annotated[
 
 @takes_model
 def compare(
-    problem: Problem,
+    request: Request,
     table: OptionalTable = None,
     solvers: Solvers = None,
     instances: Count = None,
@@ -61,14 +61,14 @@ def compare(
     from maintopt.studies.compare.result import compared
     from maintopt.studies.compare.runner import contest_of
 
-    if solvers is not None and problem.solver is not None:
+    if solvers is not None and request.solver is not None:
         raise InputError("give --solvers or --solver, not both")
     if seed is not None and instances is None:
         raise InputError("--seed needs --instances N, the number of instances to draw")
     check_output(output, [table])
     check_plot(plot, [table])
-    named, subject = problem.solver if solvers is None else solvers, problem.subject()
-    contest = contest_of(named, problem.time_limit, log=solver_log)
+    named, subject = request.solver if solvers is None else solvers, request.source
+    contest = contest_of(named, request.time_limit, log=solver_log)
     contest.give(options_by_solver(option, [solver.name for solver in contest.solvers]))
     with ExitStack() as stack:
         rows = None
@@ -82,7 +82,7 @@ def compare(
         comparison = compared(contest, entries, advance)
     if output is not None:
         write_table([comparison.to_frame()], output)
-    if problem.json:
+    if request.json:
         print_json(comparison.to_dict())
     else:
         show_comparison(Terminal(), comparison)

@@ -6,14 +6,14 @@ from typing import Annotated
 import typer
 
 from maintopt.cli.options import takes_model
-from maintopt.cli.request import Problem
+from maintopt.cli.request import Request
 from maintopt.errors import InputError
 
 Target = Annotated[Path, typer.Option("--output", "-o", metavar="FILE", help="A .nl or .gms file.")]
 
 
 @takes_model
-def export(problem: Problem, output: Target) -> None:
+def export(request: Request, output: Target) -> None:
     """Write the model, with your constraints, for solvers elsewhere.
 
     For example: maintopt export imperfect-pm --example --where 'periods <= 5' -o guo.nl
@@ -24,10 +24,10 @@ def export(problem: Problem, output: Target) -> None:
     from maintopt.solvers.export import export_model
     from maintopt.solvers.result import json_ready
 
-    if problem.solver is not None or problem.time_limit is not None:
+    if request.solver is not None or request.time_limit is not None:
         raise InputError("export solves nothing, so it takes no --solver or --time-limit")
-    exported = export_model(problem.build(), output)
-    if problem.json:
+    exported = export_model(request.source.build(), output)
+    if request.json:
         print_json(json_ready(asdict(exported)))
         return
     terminal = Terminal()

@@ -6,7 +6,7 @@ import typer
 
 from maintopt.cli.options import TABLE_HELP, DecimalMark, Encoding, Output, Sheet, takes_model
 from maintopt.cli.plots import Plot, draw
-from maintopt.cli.request import Problem
+from maintopt.cli.request import Request
 from maintopt.errors import InputError
 
 if TYPE_CHECKING:
@@ -19,7 +19,7 @@ By = Annotated[
 
 @takes_model
 def fleet(
-    problem: Problem,
+    request: Request,
     table: Annotated[str, typer.Argument(metavar="TABLE", help=TABLE_HELP)],
     by: By = None,
     output: Output = None,
@@ -41,21 +41,21 @@ def fleet(
     from maintopt.studies.fleet.api import Fleet
     from maintopt.studies.fleet.assets import Assets, expected_columns
 
-    if problem.solver not in (None, "ipopt"):
+    if request.solver not in (None, "ipopt"):
         raise InputError("a fleet is solved by pricing its limits and by ipopt, so omit --solver")
     check_plot(plot, [table])
-    subject, how = problem.subject(), {"decimal": decimal, "encoding": encoding, "sheet": sheet}
+    subject, how = request.source, {"decimal": decimal, "encoding": encoding, "sheet": sheet}
     with open_table(table, expected=expected_columns(subject, by), **how) as rows:
         check_output(output, [table], rows=rows.row_estimate)
-        assets = Assets(subject, rows, by, lambda other: _values_for(other, problem))
-        result = Fleet(assets).solve(time_limit=problem.time_limit)
+        assets = Assets(subject, rows, by, lambda other: _values_for(other, request))
+        result = Fleet(assets).solve(time_limit=request.time_limit)
     document = result.to_dict()
-    if result.plan is not None and problem.json and output is None:
+    if result.plan is not None and request.json and output is None:
         document["rows"] = json_ready(result.plan.to_dicts())
     elif result.plan is not None:
         write_table([result.plan], output)
     draw(result, plot, answered=result.plan is not None)
-    if problem.json:
+    if request.json:
         print_json(document)
     else:
         # Standard output is the plan's if that has no file.
@@ -64,11 +64,11 @@ def fleet(
         raise typer.Exit(1)
 
 
-def _values_for(other: "type[Formulation]", problem: Problem) -> dict[str, object]:
+def _values_for(other: "type[Formulation]", request: Request) -> dict[str, object]:
     """What --example, --params and --set mean for a row of another model than MODEL."""
     described = other.describe_parameters()
     values: dict[str, object] = {}
-    if problem.example:
+    if request.example:
         values = {info.name: info.example for info in described if info.example is not None}
-    stated = (info.name for info in described if info.name in problem.explicit)
-    return values | {name: problem.values[name] for name in stated}
+    stated = (info.name for info in described if info.name in request.source.explicit)
+    return values | {name: request.source.values[name] for name in stated}

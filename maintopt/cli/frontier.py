@@ -6,7 +6,7 @@ import typer
 
 from maintopt.cli.options import Output, takes_model
 from maintopt.cli.plots import Plot, draw
-from maintopt.cli.request import Problem
+from maintopt.cli.request import Request
 
 Against = Annotated[
     str, typer.Option("--against", metavar="NAME", help="The quantity to trade the objective for.")
@@ -22,7 +22,7 @@ Points = Annotated[int, typer.Option("--points", metavar="N", help="How many val
 
 @takes_model
 def frontier(
-    problem: Problem,
+    request: Request,
     against: Against,
     prefer: Prefer = None,
     to: To = None,
@@ -38,19 +38,19 @@ def frontier(
     from maintopt.reporting.console import Terminal, print_json
     from maintopt.reporting.frontier import show_frontier
     from maintopt.reporting.plots.style import check_plot
+    from maintopt.solvers.batch import Settings
     from maintopt.solvers.solve import solve
     from maintopt.studies.frontier import study_frontier
-    from maintopt.studies.variations import settings_for
 
     check_output(output)
     check_plot(plot)
-    result = solve(problem.build(), problem.solver or "ipopt", time_limit=problem.time_limit)
-    settings = settings_for(problem.solver, problem.time_limit)
+    result = solve(request.source.build(), request.solver or "ipopt", time_limit=request.time_limit)
+    settings = Settings.of(request.solver, request.time_limit)
     front = study_frontier(result, against, prefer, to, points, settings)
     if output and front.points:
         write_table([front.to_frame()], output)
     draw(front, plot, answered=bool(front.points))
-    if problem.json:
+    if request.json:
         print_json(front.to_dict())
     else:
         show_frontier(Terminal(), front)

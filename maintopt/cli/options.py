@@ -4,14 +4,14 @@ import inspect
 import math
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
-from functools import wraps
+from functools import partial, wraps
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from maintopt.cli.records import Records, RecordsWith, protect_records, with_records
-from maintopt.cli.request import Problem, users_code
+from maintopt.cli.request import Request, construct, users_code
 from maintopt.errors import InputError, quote
 
 MODEL_HELP = "A name from 'maintopt models', or FILE.py:CLASS."
@@ -48,7 +48,7 @@ def _option(flag: str, metavar: str, text: str) -> Any:
     return typer.Option(flag, metavar=metavar, help=text)
 
 
-def _read_problem(
+def _read_request(
     model: Annotated[str, typer.Argument(metavar="MODEL", help=MODEL_HELP)],
     example: Annotated[
         bool, typer.Option("--example", help="Start from the model's example.")
@@ -80,7 +80,7 @@ def _read_problem(
         float | None, _option("--time-limit", "SECONDS", "Stop then, with the best point found.")
     ] = None,
     json: Json = False,
-) -> Problem:
+) -> Request:
     if time_limit is not None and not 0 < time_limit < math.inf:
         raise InputError(f"--time-limit must be a positive number of seconds, not {time_limit:g}")
     given = dict(map(_setting, settings or ()))
@@ -90,6 +90,7 @@ def _read_problem(
     from maintopt.data.parameters import read_parameters
     from maintopt.formulations.edits import Edits
     from maintopt.formulations.registry import find, lifetime_in_file
+    from maintopt.studies.model_source import Subject
 
     edits = Edits(tuple(where or ()), minimize, maximize)
     with users_code(model):
@@ -110,8 +111,9 @@ def _read_problem(
     if variant is not None:
         stated["variant"] = variant
     values |= stated
-    how = (solver, time_limit, json, frozenset(stated))
-    asked = Problem(model, formulation, values, edits, *how, example=example)
+    build = partial(construct, model, formulation)
+    source = Subject(build, edits, formulation, values, frozenset(stated))
+    asked = Request(model, formulation, source, solver, time_limit, json, example)
     return with_records(asked, records, reading, given)
 
 
@@ -123,18 +125,18 @@ def _setting(text: str, flag: str = "--set", sample: str = "shape=2.5") -> tuple
 
 
 def takes_model(command: Callable[..., None]) -> Callable[..., None]:
-    """Give a command MODEL and the shared options, which reach it as a first argument `Problem`.
+    """Give a command MODEL and the shared options, which reach it as a first argument `Request`.
 
     The command's other parameters are its own arguments and options, in Typer's usual form.
     """
-    shared = inspect.signature(_read_problem).parameters
+    shared = inspect.signature(_read_request).parameters
     own = list(inspect.signature(command).parameters.values())[1:]
 
     @wraps(command)
     def run(**arguments: Any) -> None:
         common = {name: arguments.pop(name) for name in shared}
         protect_records(common["records"], arguments.values())
-        command(_read_problem(**common), **arguments)
+        command(_read_request(**common), **arguments)
 
     # As keywords they may stand in any order, with or without defaults.
     model, *options = shared.values()

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from maintopt.cli.request import Problem
+from maintopt.cli.request import Request
 from maintopt.errors import InputError
 
 if TYPE_CHECKING:
@@ -36,13 +36,13 @@ Seed = Annotated[int, typer.Option(metavar="N", help="The seed of the random num
 
 
 def with_records(
-    problem: Problem, records: str | None, options: Mapping[str, str], set_names: Iterable[str]
-) -> Problem:
-    """The problem with its lifetime fitted. `set_names` are those given with --set."""
+    request: Request, records: str | None, options: Mapping[str, str], set_names: Iterable[str]
+) -> Request:
+    """The request with its lifetime fitted. `set_names` are those given with --set."""
     if records is None:
         if options:
             raise InputError("--records-with needs --records FILE")
-        return problem
+        return request
 
     from maintopt.estimation.layout import Layout
     from maintopt.reporting.console import Terminal
@@ -54,9 +54,9 @@ def with_records(
     layout = Layout.of({name.strip("-").replace("-", "_"): v for name, v in options.items()})
     if layout.by is not None:
         raise InputError("--records gives one lifetime. For classes: maintopt fit --by COLUMN")
-    stated = {name: problem.values[name] for name in problem.explicit}
+    stated = {name: request.source.values[name] for name in request.source.explicit}
     try:
-        fit = fit_for(problem.formulation, stated, records, layout)
+        fit = fit_for(request.formulation, stated, records, layout)
     except InputError as error:
         if " --" not in str(error):
             raise
@@ -65,11 +65,12 @@ def with_records(
         raise InputError(f"{error}\n{hint}") from None
     terminal = Terminal(stderr=True)
     show_source(terminal, fit)
-    if problem.explicit & {"shape", "scale"}:
+    if request.source.explicit & {"shape", "scale"}:
         terminal.paragraph("The fit replaces the shape and scale of --params.", lead="Note: ")
-    fitted = supplied_values(problem.formulation, fit)
-    explicit = problem.explicit.union(fitted)
-    return replace(problem, values=problem.values | fitted, explicit=explicit, fit=fit)
+    fitted = supplied_values(request.formulation, fit)
+    explicit = request.source.explicit.union(fitted)
+    source = replace(request.source, values={**request.source.values, **fitted}, explicit=explicit)
+    return replace(request, source=replace(source, fitted=True), fit=fit)
 
 
 def protect_records(records: str | None, arguments: Iterable[object]) -> None:
@@ -83,8 +84,8 @@ def protect_records(records: str | None, arguments: Iterable[object]) -> None:
             check_output(path, [records], suffixes=[path.suffix.lower()])
 
 
-def check_bootstrap(problem: Problem, resamples: int | None, seed: int) -> None:
-    if problem.fit is None:
+def check_bootstrap(request: Request, resamples: int | None, seed: int) -> None:
+    if request.fit is None:
         if resamples is not None:
             raise InputError("--resamples needs --records FILE")
         return
@@ -96,14 +97,14 @@ def check_bootstrap(problem: Problem, resamples: int | None, seed: int) -> None:
 
 
 def bootstrap_of(
-    problem: Problem, model: "Model", result: "Result", resamples: int | None, seed: int
+    request: Request, model: "Model", result: "Result", resamples: int | None, seed: int
 ) -> "Bootstrap | None":
-    if problem.fit is None or resamples == 0:
+    if request.fit is None or resamples == 0:
         return None
     from maintopt.reporting.progress import progress
     from maintopt.studies.uncertainty import bootstrap, usual_resamples
 
-    count, limit = resamples or usual_resamples(model), problem.time_limit or math.inf
-    given = (problem.subject(), problem.fit, model, result)
+    count, limit = resamples or usual_resamples(model), request.time_limit or math.inf
+    given = (request.source, request.fit, model, result)
     with progress("Resampling", count) as advance:
         return bootstrap(*given, resamples=count, seed=seed, time_limit=limit, advance=advance)

@@ -10,7 +10,7 @@ import typer
 
 from maintopt.cli.options import takes_model
 from maintopt.cli.records import Resamples, Seed, bootstrap_of, check_bootstrap
-from maintopt.cli.request import Problem, users_code
+from maintopt.cli.request import Request, users_code
 from maintopt.data.columns import respelled
 
 Page = Annotated[Path, typer.Option("--output", "-o", metavar="FILE", help="The .html to write.")]
@@ -28,7 +28,7 @@ _REPEATED = (
 
 @takes_model
 def report(
-    problem: Problem,
+    request: Request,
     context: typer.Context,
     output: Page,
     against: Against = None,
@@ -44,36 +44,36 @@ def report(
     from maintopt.reporting.console import Terminal, print_json
     from maintopt.reporting.report.page import Inputs, render
     from maintopt.reporting.report.recommendation import recommendation, uncertainty, warnings
+    from maintopt.solvers.batch import Settings
     from maintopt.solvers.solve import solve
     from maintopt.studies.evidence import gather
     from maintopt.studies.frontier import study_frontier
-    from maintopt.studies.variations import settings_for
 
     check_output(output, suffixes=(".html", ".htm"))
-    check_bootstrap(problem, resamples, checked_seed(seed))
-    model, front = problem.build(), None
-    result = solve(model, problem.solver or "ipopt", time_limit=problem.time_limit)
+    check_bootstrap(request, resamples, checked_seed(seed))
+    model, front = request.source.build(), None
+    result = solve(model, request.solver or "ipopt", time_limit=request.time_limit)
     # The solver named gives the answer. The many solves around it go to the array solver.
-    settings = settings_for(None, problem.time_limit)
+    settings = Settings.of(None, request.time_limit)
     if against is not None:
         front = study_frontier(result, against, None, None, _FRONT_POINTS, settings)
-    doubt = bootstrap_of(problem, model, result, resamples, seed) if result.values else None
-    with users_code(problem.model):
-        evidence = replace(gather(problem.subject(), model, result, settings, seed), frontier=front)
-    command = _command(problem, context.params)
-    given = (problem.formulation, problem.explicit, problem.edits.where, command)
-    page = render(evidence, Inputs(*given, problem.fit, doubt))
+    doubt = bootstrap_of(request, model, result, resamples, seed) if result.values else None
+    with users_code(request.model):
+        evidence = replace(gather(request.source, model, result, settings, seed), frontier=front)
+    command = _command(request, context.params)
+    given = (request.formulation, request.source.explicit, request.source.edits.where, command)
+    page = render(evidence, Inputs(*given, request.fit, doubt))
     with atomic(output) as temporary:
         temporary.write_text(page, encoding="utf-8", errors="replace")
-    advice, cautions = recommendation(result, problem.fit), warnings(evidence, problem.fit, doubt)
-    if problem.json:
+    advice, cautions = recommendation(result, request.fit), warnings(evidence, request.fit, doubt)
+    if request.json:
         said = {"report": str(output), "recommendation": advice, "warnings": cautions}
         print_json(result.to_dict() | said | {"command": command})
     else:
         terminal = Terminal()
         for text in (
             advice,
-            *uncertainty(result, problem.fit, doubt),
+            *uncertainty(result, request.fit, doubt),
             *cautions,
             f"The report is in {output}.",
         ):
@@ -82,17 +82,17 @@ def report(
         raise typer.Exit(1)
 
 
-def _command(problem: Problem, given: Mapping[str, Any]) -> str:
+def _command(request: Request, given: Mapping[str, Any]) -> str:
     """The command for the same report. It spells out a parameter file, which may change."""
-    words = [["maintopt", "report", problem.model, *["--example"] * given["example"]]]
+    words = [["maintopt", "report", request.model, *["--example"] * given["example"]]]
     if given["records"] is None:
-        names = problem.formulation.model_fields
+        names = request.formulation.model_fields
         typed = {
             respelled(text.partition("=")[0].strip(), names) for text in given["settings"] or ()
         }
         typed |= set() if given["variant"] is None else {"variant"}
-        filed = [name for name in problem.values if name in problem.explicit - typed]
-        words += [["--set", f"{name}={_as_text(problem.values[name])}"] for name in filed]
+        filed = [name for name in request.source.values if name in request.source.explicit - typed]
+        words += [["--set", f"{name}={_as_text(request.source.values[name])}"] for name in filed]
     else:
         words += [["--params", str(path)] for path in given["params"] or ()]
     words += [["--set", text] for text in given["settings"] or ()]

@@ -6,7 +6,7 @@ import typer
 
 from maintopt.cli.options import takes_model
 from maintopt.cli.plots import Plot, draw
-from maintopt.cli.request import Problem
+from maintopt.cli.request import Request
 
 Percent = Annotated[
     float,
@@ -20,7 +20,7 @@ Ranges = Annotated[
 
 @takes_model
 def sensitivity(
-    problem: Problem, percent: Percent = 20, ranges: Ranges = None, plot: Plot = None
+    request: Request, percent: Percent = 20, ranges: Ranges = None, plot: Plot = None
 ) -> None:
     """Show how the optimum moves with each parameter.
 
@@ -29,18 +29,18 @@ def sensitivity(
     from maintopt.reporting.console import Terminal, print_json
     from maintopt.reporting.plots.style import check_plot
     from maintopt.reporting.sensitivity import show_sensitivity
+    from maintopt.solvers.batch import Settings
     from maintopt.solvers.solve import solve
     from maintopt.studies.sensitivity.api import study_sensitivity
     from maintopt.studies.sensitivity.one_at_a_time import parse_ranges
-    from maintopt.studies.variations import settings_for
 
-    given, model = parse_ranges(ranges or ()), problem.build()
+    given, model = parse_ranges(ranges or ()), request.source.build()
     check_plot(plot)
-    result = solve(model, problem.solver or "ipopt", time_limit=problem.time_limit)
-    settings = settings_for(problem.solver, problem.time_limit)
-    study = study_sensitivity(problem.subject(), model, result, settings, percent, given)
+    result = solve(model, request.solver or "ipopt", time_limit=request.time_limit)
+    settings = Settings.of(request.solver, request.time_limit)
+    study = study_sensitivity(request.source, model, result, settings, percent, given)
     draw(study, plot, answered=bool(study.parameters))
-    if problem.json:
+    if request.json:
         print_json(study.to_dict())
     else:
         show_sensitivity(Terminal(), study)

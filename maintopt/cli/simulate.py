@@ -6,7 +6,7 @@ import typer
 
 from maintopt.cli.options import takes_model
 from maintopt.cli.records import Seed
-from maintopt.cli.request import Problem, users_code
+from maintopt.cli.request import Request, users_code
 
 Horizon = Annotated[
     float | None, typer.Option(metavar="TIME", help="Also give the spread of cost over this time.")
@@ -18,7 +18,7 @@ Cycles = Annotated[
 
 @takes_model
 def simulate(
-    problem: Problem, seed: Seed = 0, horizon: Horizon = None, cycles: Cycles = None
+    request: Request, seed: Seed = 0, horizon: Horizon = None, cycles: Cycles = None
 ) -> None:
     """Play a policy event by event, to check the model's numbers.
 
@@ -28,16 +28,16 @@ def simulate(
     from maintopt.reporting.simulation import show_simulation
     from maintopt.studies.simulation.api import simulate_subject
 
-    with users_code(problem.model):
+    with users_code(request.model):
         simulation = simulate_subject(
-            problem.subject(),
+            request.source,
             seed=seed,
             horizon=horizon,
             cycles=cycles,
-            solver="ipopt" if problem.solver is None else problem.solver,
-            time_limit=problem.time_limit,
+            solver="ipopt" if request.solver is None else request.solver,
+            time_limit=request.time_limit,
         )
-    if problem.json:
+    if request.json:
         print_json(simulation.to_dict())
     else:
         show_simulation(Terminal(), simulation)

@@ -5,14 +5,14 @@ import typer
 from maintopt.cli.options import Certify, SolverLog, SolverOptions, options_by_solver, takes_model
 from maintopt.cli.plots import Plot, draw
 from maintopt.cli.records import Resamples, Seed, bootstrap_of, check_bootstrap
-from maintopt.cli.request import Problem
+from maintopt.cli.request import Request
 
 ANSWERS = ("optimal", "run_to_failure", "feasible")
 
 
 @takes_model
 def solve(
-    problem: Problem,
+    request: Request,
     plot: Plot = None,
     resamples: Resamples = None,
     seed: Seed = 0,
@@ -30,14 +30,14 @@ def solve(
     from maintopt.solvers.solve import solve as solve_model
 
     check_plot(plot)
-    check_bootstrap(problem, resamples, seed)
-    model = problem.build()
-    solver = "ipopt" if problem.solver is None else problem.solver
+    check_bootstrap(request, resamples, seed)
+    model = request.source.build()
+    solver = "ipopt" if request.solver is None else request.solver
     options = options_by_solver(option, [solver]).get(solver)
     result = solve_model(
         model,
         solver,
-        time_limit=problem.time_limit,
+        time_limit=request.time_limit,
         options=options,
         certify=certify,
         log=solver_log,
@@ -45,9 +45,9 @@ def solve(
     draw(result, plot, answered=result.status in ANSWERS)
     doubt = None
     if result.status in ANSWERS:
-        doubt = bootstrap_of(problem, model, result, resamples, seed)
-    if problem.json:
-        studies = {"fit": problem.fit, "bootstrap": doubt}
+        doubt = bootstrap_of(request, model, result, resamples, seed)
+    if request.json:
+        studies = {"fit": request.fit, "bootstrap": doubt}
         print_json(result.to_dict() | {key: it.to_dict() for key, it in studies.items() if it})
     else:
         show_answer(Terminal(), result, model)

@@ -20,7 +20,7 @@ from maintopt.cli.options import (
     takes_model,
 )
 from maintopt.cli.plots import Plot, SweepPlot
-from maintopt.cli.request import Problem
+from maintopt.cli.request import Request
 from maintopt.errors import InputError
 
 Vary = Annotated[
@@ -34,7 +34,7 @@ Resume = Annotated[bool, typer.Option("--resume", help="Go on from an interrupte
 
 @takes_model
 def sweep(
-    problem: Problem,
+    request: Request,
     table: OptionalTable = None,
     vary: Vary = None,
     output: Output = None,
@@ -65,7 +65,7 @@ def sweep(
     from maintopt.studies.sweep.resuming import sweep_to_file
     from maintopt.studies.sweep.workers import open_pool
 
-    started, terminal, subject = time.perf_counter(), Terminal(stderr=True), problem.subject()
+    started, terminal, subject = time.perf_counter(), Terminal(stderr=True), request.source
     if resume and output is None:
         raise InputError("--resume needs the -o FILE of the run to go on from")
     ranges = parse_ranges(vary or ())
@@ -79,18 +79,18 @@ def sweep(
             given = stack.enter_context(open_table(table, expected=subject.names, **how))
         rows = crossed(given, ranges)
         check_output(output, [table], rows=rows.row_estimate)
-        solver = problem.solver or "array"
+        solver = request.solver or "array"
         options = options_by_solver(option, [solver]).get(solver, {})
-        settings = Settings(solver, problem.time_limit or math.inf, options, solver_log)
+        settings = Settings(solver, request.time_limit or math.inf, options, solver_log)
         run = Sweep(subject, rows, settings)
         picture.watch(run)
         for note in run.notes:
             terminal.paragraph(note)
         pool = stack.enter_context(open_pool(workers, scheduler))
         # Rows that are printed to the same terminal are progress enough.
-        shown = bool(output) or problem.json or not sys.stdout.isatty()
+        shown = bool(output) or request.json or not sys.stdout.isatty()
         advance = stack.enter_context(progress("Solving", rows.row_estimate, shown=shown))
-        if problem.json and output is None:
+        if request.json and output is None:
             frames = run.frames(pool)
             document["rows"] = [json_ready(row) for frame in frames for row in frame.to_dicts()]
         else:
@@ -100,7 +100,7 @@ def sweep(
     seconds = time.perf_counter() - started
     show_summary(terminal, run, seconds)
     picture.draw()
-    if problem.json:
+    if request.json:
         print_json({**document, "summary": summary_document(run, seconds)})
     if run.tally.statuses["invalid"] or run.tally.statuses["failed"]:
         raise typer.Exit(1)

@@ -7,7 +7,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from maintopt.data.chunks import as_text
-from maintopt.errors import InputError, quote
+from maintopt.errors import InputError, option, quote
 
 ORDERS = ("dmy", "mdy")
 
@@ -56,7 +56,7 @@ def parse_dates(cells: pl.Series, order: str | None) -> tuple[NDArray[np.float64
 
 def checked_order(order: str | None) -> str | None:
     if order is not None and order.lower() not in ORDERS:
-        raise InputError(f"--date-order takes 'dmy' or 'mdy', not {quote(order)}")
+        raise InputError(f"{option('date-order')} takes 'dmy' or 'mdy', not {quote(order)}")
     return order and order.lower()
 
 
@@ -64,7 +64,9 @@ def _refusal(readings: tuple[float | None, ...], order: str | None) -> str:
     if readings == (None, None):
         return "is not a date. Write it as 2024-01-31, or format a spreadsheet's cell as a date"
     if order is None:
-        return "has day and month in an unknown order. Give --date-order dmy or --date-order mdy"
+        return "has day and month in an unknown order. Give " + " or ".join(
+            option("date-order", order) for order in ("dmy", "mdy")
+        )
     return f"is not a date in the order {order}, in which the file is read"
 
 

@@ -14,14 +14,14 @@ from maintopt.data.chunks import Chunk
 from maintopt.data.header import find_header, is_blank, name_columns
 from maintopt.data.rows import MAX_ROW, RowTooLong, split_rows, whole_lines
 from maintopt.data.text import EncodingError, decoded, detect_encoding
-from maintopt.errors import InputError, quote
+from maintopt.errors import InputError, option, quote
 
 # On a tie the earlier wins: a comma is the likeliest to stand inside a cell.
 _SEPARATORS = "\t;|,"
 _BLOCK = 2 * MAX_ROW
 _SAMPLE_ROWS = 500
 _ENCODING_ADVICE = (
-    "Name the file's encoding with --encoding, such as cp1252, gbk, big5 or shift_jis, "
+    "Name the file's encoding with {}, such as cp1252, gbk, big5 or shift_jis, "
     "or correct the file and save it as UTF-8."
 )
 
@@ -43,7 +43,7 @@ class DelimitedFile:
         try:
             self.encoding, guessed = detect_encoding(stream, name, encoding)
         except EncodingError as error:
-            raise InputError(f"{error}. {_ENCODING_ADVICE}") from None
+            raise InputError(f"{error}. {_ENCODING_ADVICE.format(option('encoding'))}") from None
         # Reading one block further reports a row that is too long to be in the first.
         head = [*islice(self._blocks(), 2), ""][0]
         # Excel's own way to declare the separator.
@@ -77,7 +77,7 @@ class DelimitedFile:
         if guessed:
             self.notes.append(
                 f"{name} is not UTF-8, and is read as {self.encoding}. "
-                "If its text looks wrong, give --encoding."
+                f"If its text looks wrong, give {option('encoding')}."
             )
         self.row_estimate = self._estimate(head, len(body))
 
@@ -107,7 +107,7 @@ class DelimitedFile:
                 yield block
                 done += 1
         except EncodingError as error:
-            raise InputError(f"{error}. {_ENCODING_ADVICE}") from None
+            raise InputError(f"{error}. {_ENCODING_ADVICE.format(option('encoding'))}") from None
         except RowTooLong:
             # Counted only now, so that good files do not pay for it.
             line = 1 + sum(block.count("\n") for block in islice(read(), done))

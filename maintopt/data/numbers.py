@@ -6,7 +6,7 @@ from enum import Enum, auto
 
 import polars as pl
 
-from maintopt.errors import InputError, quote
+from maintopt.errors import InputError, option, quote
 
 _CODES = (
     "USD|EUR|GBP|CHF|JPY|CNY|RMB|INR|NGN|DZD|CAD|AUD|NZD|BRL|MXN|ZAR|SEK|NOK|DKK|PLN|CZK|HUF|RUB"
@@ -49,7 +49,7 @@ def given_format(decimal: str) -> NumberFormat:
     for mark, word in _MARK_NAMES.items():
         if decimal.lower() in (mark, word):
             return NumberFormat(mark, certain=True)
-    raise InputError(f"--decimal takes 'point' or 'comma', not {quote(decimal)}")
+    raise InputError(f"{option('decimal')} takes 'point' or 'comma', not {quote(decimal)}")
 
 
 def describe_format(form: NumberFormat, name: str) -> list[str]:
@@ -86,7 +86,7 @@ def infer_format(blocks: Iterable[pl.Series], convention: Convention) -> NumberF
             return NumberFormat(",", certain=True, remark=shown if sample else "")
     if not open_points or open_commas or convention is Convention.LOCAL:
         return NumberFormat()
-    assumed = f"No cell shows it. If {_as(sample, ',')}, give --decimal comma."
+    assumed = f"No cell shows it. If {_as(sample, ',')}, give {option('decimal', 'comma')}."
     return NumberFormat(".", remark="" if convention is Convention.POINT else assumed)
 
 
@@ -123,15 +123,15 @@ def _refusal(point: float | None, comma: float | None, form: NumberFormat) -> st
         return "is not a number"
     if point is not None and comma is not None:
         return (
-            f"is ambiguous: it is {point:.15g} with --decimal point "
-            f"and {comma:.15g} with --decimal comma"
+            f"is ambiguous: it is {point:.15g} with {option('decimal', 'point')} "
+            f"and {comma:.15g} with {option('decimal', 'comma')}"
         )
     used, other = ("point", "comma") if comma is None else ("comma", "point")
     if form.mark is None:
-        return f"needs --decimal {used}"
+        return f"needs {option('decimal', used)}"
     return (
         f"is written for a decimal {used}, but the file is read with a decimal {other}. "
-        f"Correct the cell, or give --decimal {used}"
+        f"Correct the cell, or give {option('decimal', used)}"
     )
 
 

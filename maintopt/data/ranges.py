@@ -12,7 +12,7 @@ from maintopt.data.chunks import Chunk
 from maintopt.data.columns import match_columns
 from maintopt.data.numbers import Convention
 from maintopt.data.tables import Table, table_from_frame
-from maintopt.errors import InputError, quote
+from maintopt.errors import InputError, option, quote
 
 MAX_ROWS = 100_000_000
 MAX_VALUES = 10_000_000
@@ -76,15 +76,17 @@ def crossed(table: Table | None, ranges: Mapping[str, pl.Series]) -> Table:
     """Each row of `table` with each combination of `ranges`. The last range turns fastest."""
     if not ranges:
         if table is None:
-            raise InputError("there is nothing to sweep: give a table, or a range with --vary")
+            raise InputError(
+                f"there is nothing to sweep: give a table, or a range with {option('vary')}"
+            )
         return table
-    base = table or table_from_frame(pl.DataFrame({"": [0]}), "--vary")
+    base = table or table_from_frame(pl.DataFrame({"": [0]}), option("vary"))
     for name, column in match_columns(base.columns, ranges).items():
         raise InputError(f"{name} is varied, and is also the column {quote(column)} of {base.name}")
     sizes = [len(values) for values in ranges.values()]
     combinations = math.prod(sizes)
     if (rows := combinations * base.row_estimate) > MAX_ROWS:
-        raise InputError(f"--vary gives {rows:,} rows, and the limit is {MAX_ROWS:,}")
+        raise InputError(f"{option('vary')} gives {rows:,} rows, and the limit is {MAX_ROWS:,}")
 
     def pieces() -> Iterator[Chunk]:
         for chunk in base.chunks(_PIECE):

@@ -12,7 +12,7 @@ import polars as pl
 
 from maintopt.data.chunks import Chunk
 from maintopt.data.header import HEADER_ROWS, check_width, find_header, name_columns
-from maintopt.errors import InputError, quote, unknown
+from maintopt.errors import InputError, option, quote, unknown
 
 # A workbook cannot be streamed, so its size is checked before it is loaded.
 MAX_UNPACKED = 1 << 30
@@ -40,7 +40,9 @@ def read_sheet(
             "Save it again as .xlsx, without a password."
         ) from None
     if len(found) > 1:
-        notes.append(f"{name}: sheet {quote(page.title)} is read. Choose another with --sheet.")
+        notes.append(
+            f"{name}: sheet {quote(page.title)} is read. Choose another with {option('sheet')}."
+        )
     return chunk, notes
 
 

@@ -29,7 +29,7 @@ from maintopt.data.numbers import (
 )
 from maintopt.data.parquet import ParquetFile
 from maintopt.data.text import BLOCK, open_binary
-from maintopt.errors import InputError, ResourceError, quote
+from maintopt.errors import InputError, ResourceError, option, quote
 
 __all__ = ["Chunk", "Table", "open_table", "table_from_frame"]
 
@@ -224,7 +224,7 @@ def _read(
             _convention=Convention.LIKELY_POINT if is_own_workbook(stream) else Convention.LOCAL,
         )
     if sheet is not None:
-        raise InputError(f"{name} is not a workbook, so --sheet does not apply to it")
+        raise InputError(f"{name} is not a workbook, so {option('sheet')} does not apply to it")
     # A header may well begin with these letters, but a text file has no zero bytes.
     if magic == b"PAR1" and b"\0" in stream.read(BLOCK):
         stored = ParquetFile(stream, name)

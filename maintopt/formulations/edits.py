@@ -7,7 +7,7 @@ from functools import partial
 import pyomo.environ as pyo
 
 from maintopt.annotations import Component, Expr, Model, annotations_of
-from maintopt.errors import InputError, quote, unknown
+from maintopt.errors import InputError, on_command_line, option, quote, unknown
 from maintopt.formulations.parser import Relation, parse_relation, varies
 
 _NAMED = re.compile(r"([^:\[(<>=]*+):(?!=)(.*)", re.DOTALL)
@@ -23,7 +23,7 @@ class Edits:
 
     def __post_init__(self) -> None:
         if self.minimize is not None and self.maximize is not None:
-            raise InputError("give --minimize or --maximize, not both")
+            raise InputError(f"give {option('minimize')} or {option('maximize')}, not both")
 
     def apply(self, model: Model) -> Model:
         """Edit `model` in place, and return it."""
@@ -33,7 +33,7 @@ class Edits:
                 relation = parse_relation(body, partial(resolve, model))
                 add_constraint(model, name, relation, body.strip())
             except InputError as error:
-                raise InputError(f"--where {quote(text)}: {error}") from None
+                raise InputError(f"{option('where', quote(text))}: {error}") from None
         if self.minimize is not None:
             _replace_objective(model, self.minimize, pyo.minimize)
         if self.maximize is not None:
@@ -96,7 +96,8 @@ def _row(left: Expr, sign: str, right: Expr) -> Expr:
     if not varies(left):
         if not varies(right):
             raise InputError(
-                "it compares values that no decision changes. To change a parameter, use --set"
+                "it compares values that no decision changes. To change a parameter, "
+                + ("use --set" if on_command_line.get() else "give it to the formulation")
             )
         left, sign, right = right, {"<=": ">=", ">=": "<=", "==": "=="}[sign], left
     if not _is_bound(right):

@@ -1,9 +1,6 @@
 """Finding a formulation by its name, or a formulation or a lifetime in a user's own file."""
 
-import hashlib
 import pkgutil
-import sys
-import traceback
 from functools import cache
 from importlib import import_module
 from pathlib import Path
@@ -16,6 +13,7 @@ from maintopt.errors import InputError, quote, unknown
 from maintopt.formulations.base import Formulation
 from maintopt.formulations.lifetimes.custom import Lifetime
 from maintopt.formulations.lifetimes.selection import named_lifetime
+from maintopt.user_files import load
 
 
 def built_in() -> dict[str, type[Formulation]]:
@@ -71,7 +69,7 @@ def _extends(member: object, base: type) -> bool:
 
 
 def _from_file(path: Path, class_name: str, base: type) -> Any:
-    module, wanted = _load(path), f"subclass of maintopt.{base.__name__}"
+    module, wanted = load(path, "model"), f"subclass of maintopt.{base.__name__}"
     if class_name in vars(module):
         found = vars(module)[class_name]
         if not _extends(found, base):
@@ -80,37 +78,3 @@ def _from_file(path: Path, class_name: str, base: type) -> Any:
     if not (known := _defined_in(module, base)):
         raise InputError(f"{path} has no class {quote(class_name)}, nor any {wanted}")
     raise InputError(f"{path}: {unknown('class', class_name, known)}")
-
-
-def _load(path: Path) -> ModuleType:
-    try:
-        code, place = path.read_bytes(), str(path.resolve())
-    except (OSError, ValueError) as error:
-        cause = getattr(error, "strerror", error)
-        raise InputError(f"cannot read the model file {quote(str(path), 200)}: {cause}") from None
-    # The name is the same in every process, so a worker that has loaded the file can unpickle
-    # its classes. It cannot shadow a real module, and it changes when the file does.
-    name = "_maintopt_model_" + hashlib.sha256(repr(place).encode() + code).hexdigest()[:16]
-    if name in sys.modules:
-        return sys.modules[name]
-    module = sys.modules[name] = ModuleType(name)
-    module.__file__ = place
-    # As for a script, the files beside it can be imported; last, so that they shadow nothing.
-    if (folder := str(Path(place).parent)) not in sys.path:
-        sys.path.append(folder)
-    try:
-        exec(compile(code, place, "exec"), vars(module))
-    except (Exception, SystemExit) as error:
-        del sys.modules[name]
-        raise InputError(_describe(error, path, place)) from error
-    return module
-
-
-def _describe(error: BaseException, path: Path, place: str) -> str:
-    frames = traceback.extract_tb(error.__traceback__)
-    lines = [frame.lineno for frame in frames if frame.filename == place]
-    cause = str(error)
-    if isinstance(error, SyntaxError) and error.filename == place:
-        lines, cause = [error.lineno], error.msg
-    where = f"{path}, line {lines[-1]}" if lines and lines[-1] else str(path)
-    return f"{where}: {type(error).__name__}: {cause}"

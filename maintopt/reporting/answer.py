@@ -3,6 +3,7 @@
 import math
 
 from maintopt.annotations import Model
+from maintopt.formulations.registry import built_in
 from maintopt.reporting.console import Terminal
 from maintopt.reporting.numbers import number, percent, summand
 from maintopt.solvers.result import ConstraintResult, Result
@@ -14,9 +15,18 @@ _STATUSES = {
 _BASELINE = ("saving", "run_to_failure_cost")
 
 
+def model_label(result: Result) -> str:
+    """A user's model has the default variant's name too, though nobody has published it."""
+    shown = result.variant not in ("", "published") or result.model in built_in()
+    return (
+        f"{result.model} ({result.variant})"
+        if shown and result.variant
+        else result.model or "model"
+    )
+
+
 def headline(result: Result) -> str:
-    name = f"{result.model} ({result.variant})" if result.variant else result.model or "model"
-    return f"{name}: {_STATUSES.get(result.status, result.status)}"
+    return f"{model_label(result)}: {_STATUSES.get(result.status, result.status)}"
 
 
 def show_answer(terminal: Terminal, result: Result, model: Model | None = None) -> None:

@@ -12,8 +12,8 @@ from maintopt.errors import InputError
 from maintopt.formulations.base import Formulation
 from maintopt.reporting.console import Terminal
 from maintopt.reporting.numbers import number
-from maintopt.solvers.interface import MissingError
-from maintopt.solvers.registry import NAMES, THROUGH_PYOMO, find_solver
+from maintopt.solvers.interface import THROUGH_PYOMO, MissingError
+from maintopt.solvers.registry import NAMES, find_solver
 
 Description: TypeAlias = dict[str, Any]
 

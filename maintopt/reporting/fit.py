@@ -2,6 +2,7 @@
 
 import math
 
+from maintopt.errors import on_command_line
 from maintopt.estimation.result import Candidate, Fit
 from maintopt.estimation.selection import ClassFit
 from maintopt.reporting.console import Terminal
@@ -26,9 +27,8 @@ def show_fit(terminal: Terminal, fit: Fit) -> None:
         legend = "The records cannot tell apart lifetimes within about 2 of each other."
         terminal.paragraph(legend, lead="  ", style="dim")
     terminal.heading("To use it")
-    terminal.line(
-        "  " + " ".join(f"--set {name}={_setting(value)}" for name, value in fit.values.items())
-    )
+    flags = " ".join(f"--set {name}={_setting(value)}" for name, value in fit.values.items())
+    terminal.line(f"  {flags if on_command_line.get() else 'mo.AgeReplacement(**fit.values, ...)'}")
     if fit.notes:
         terminal.line()
     for note in fit.notes:

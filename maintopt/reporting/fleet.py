@@ -1,5 +1,6 @@
 """The summary of a fleet's plan."""
 
+from maintopt.errors import on_command_line
 from maintopt.reporting.answer import headline, show_conflicts
 from maintopt.reporting.console import Terminal
 from maintopt.reporting.numbers import number, percent
@@ -74,7 +75,8 @@ def _show_limits(terminal: Terminal, result: FleetResult) -> None:
     ]
     terminal.table([["", "value", "slack", "price"], *rows], "<>>>", header=True)
     if more:
-        terminal.paragraph(f"{more:,} more are in the output of --json.", lead="  ")
+        whole = "the output of --json" if on_command_line.get() else "to_dict()"
+        terminal.paragraph(f"{more:,} more are in {whole}.", lead="  ")
     priced = [(name, each.shadow_price) for name, each in limits if each.shadow_price]
     for name, price in priced[:_PRICES_IN_WORDS]:
         terminal.paragraph(_in_words(result, name, price), lead="  ")

@@ -2,6 +2,7 @@
 
 import math
 
+from maintopt.reporting.answer import model_label
 from maintopt.reporting.console import Terminal
 from maintopt.reporting.numbers import number, percent
 from maintopt.studies.simulation.estimators import Horizon, Spread
@@ -12,7 +13,7 @@ _HEADER = ["", "model", "simulated", "standard error", "gap", ""]
 
 def show_simulation(terminal: Terminal, simulation: Simulation) -> None:
     result = simulation.result
-    name = f"{result.model} ({result.variant})" if result.variant else result.model or "model"
+    name = model_label(result)
     terminal.paragraph(f"{name}: {simulation.verdict}", style="bold")
     terminal.paragraph(simulation.message)
     if simulation.verdict == "skipped":

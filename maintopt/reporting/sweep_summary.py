@@ -4,9 +4,7 @@ from dataclasses import asdict
 from typing import Any
 
 from maintopt.reporting.console import Terminal
-from maintopt.solvers.batch import AGREEMENT
-from maintopt.solvers.verify.status import STATUSES
-from maintopt.studies.sweep.api import DISAGREEMENT
+from maintopt.solvers.solutions import STATUSES
 from maintopt.studies.sweep.engine import Sweep
 
 
@@ -44,8 +42,8 @@ def show_summary(terminal: Terminal, sweep: Sweep, seconds: float) -> None:
             f"IPOPT solved {_rows(audit.rows)} again: worst disagreement "
             f"{audit.worst_disagreement:.1e}, {statuses}."
         )
-    if audit.other_status or audit.worst_disagreement > AGREEMENT:
-        terminal.paragraph(DISAGREEMENT, style="bold")
+    for warning in audit.warnings():
+        terminal.paragraph(warning, style="bold")
     if tally.statuses["invalid"] or tally.statuses["failed"]:
         terminal.paragraph(
             "The column 'message' says what is wrong with each row that has no answer."

@@ -5,14 +5,16 @@ from dataclasses import replace
 import numpy as np
 
 from maintopt.solvers import grid
-from maintopt.solvers.algebra.evaluation import FEASIBILITY, assess
+from maintopt.solvers.algebra.evaluation import assess
 from maintopt.solvers.algebra.operations import Flags, Floats
 from maintopt.solvers.algebra.problem import Problem, variables_in_use
 from maintopt.solvers.interface import Attempt, Job
-from maintopt.solvers.search.grid_search import Found, found_at, scan
+from maintopt.solvers.search.grid_search import found_at, scan
 from maintopt.solvers.search.subproblems import Lanes, all_lanes, batches
+from maintopt.solvers.solutions import Solutions
+from maintopt.solvers.tolerances import REPORTED_FEASIBILITY
 from maintopt.solvers.verify.limit import limit_to_search
-from maintopt.solvers.verify.status import Outcome, conclude
+from maintopt.solvers.verify.status import conclude
 
 # The density of the second look at an instance that the coarse grid leaves in doubt.
 _CLOSER = 5
@@ -25,13 +27,13 @@ def fits(problem: Problem) -> bool:
     return len(variables_in_use(problem)[1]) <= 1
 
 
-def solve_all(problem: Problem, parameters: Floats) -> tuple[Outcome, Flags]:
+def solve_rows(problem: Problem, parameters: Floats) -> tuple[Solutions, Flags]:
     """Every instance's outcome, and which of them are unsettled and need another solver."""
     # Once it has freed a block this large, glibc keeps smaller ones for reuse (mallopt(3),
     # M_MMAP_THRESHOLD). Otherwise each batch's arrays are paged in afresh.
     np.empty(_KEPT_BYTES, dtype=np.uint8)
     count = parameters.shape[1]
-    outcome, unsettled = Outcome.blank(problem, count), np.zeros(count, dtype=bool)
+    outcome, unsettled = Solutions.blank(problem, count), np.zeros(count, dtype=bool)
     finite, at_limit = _search(problem, parameters), limit_to_search(problem)
     for part in (slice(first, first + _JUDGED) for first in range(0, count, _JUDGED)):
         given, found = parameters[:, part], finite.take(np.arange(count)[part])
@@ -41,14 +43,14 @@ def solve_all(problem: Problem, parameters: Floats) -> tuple[Outcome, Flags]:
         objective, breach = assess(problem, given, found.points)
         with np.errstate(invalid="ignore"):
             same = np.abs(objective - found.objective) <= 1e-9 * np.abs(objective) + 1e-300
-        unsettled[part] = (found.objective < np.inf) & ~(same & (breach <= 10 * FEASIBILITY))
+        unsettled[part] = (found.objective < np.inf) & ~(same & (breach <= REPORTED_FEASIBILITY))
     return outcome, unsettled
 
 
-def _search(problem: Problem, parameters: Floats) -> Found:
+def _search(problem: Problem, parameters: Floats) -> Solutions:
     """The doubtful instances are few, so those of all batches get their closer look together."""
     count = parameters.shape[1]
-    found, doubtful = Found.nothing(problem, count), np.zeros(count, dtype=bool)
+    found, doubtful = Solutions.blank(problem, count), np.zeros(count, dtype=bool)
     for part in batches(problem, parameters):
         given = parameters[:, part]
         some, doubtful[part] = _glance(all_lanes(problem, given), given)
@@ -58,25 +60,26 @@ def _search(problem: Problem, parameters: Floats) -> Found:
     return found
 
 
-def _closely(problem: Problem, parameters: Floats) -> Found:
-    found = Found.nothing(problem, parameters.shape[1])
+def _closely(problem: Problem, parameters: Floats) -> Solutions:
+    found = Solutions.blank(problem, parameters.shape[1])
     for part in batches(problem, parameters):
         given = parameters[:, part]
         found.update(part, grid.search(all_lanes(problem, given), given, _CLOSER))
     return found
 
 
-def _glance(lanes: Lanes, parameters: Floats) -> tuple[Found, Flags]:
+def _glance(lanes: Lanes, parameters: Floats) -> tuple[Solutions, Flags]:
     coordinates, value, basins = scan(lanes, density=1, winners=True)
     found = found_at(lanes, coordinates, value, parameters)
     # No point, no optimum short of an open end, or several basins: one more may hide in a cell.
-    doubtful = (found.objective == np.inf) | ((found.edge != 0) & ~found.capped)
+    capped = any(axis.span and axis.span.capped for axis in lanes.kernel.axes)
+    doubtful = (found.objective == np.inf) | (found.edge < 0 if capped else found.edge != 0)
     doubtful[lanes.instance[basins > 1]] = True
     return found, doubtful
 
 
 def _run(job: Job) -> Attempt:
-    def search(lanes: Lanes) -> Found:
+    def search(lanes: Lanes) -> Solutions:
         found, doubtful = _glance(lanes, job.parameters)
         return grid.search(lanes, job.parameters, _CLOSER) if doubtful[0] else found
 

@@ -1,12 +1,11 @@
-"""Answers a batch of instances of one problem. This is what a worker process runs."""
+"""Solves a batch of instances of one problem, for a sweep and every study of many solves."""
 
 import math
-import pickle
 import threading
 import time
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import lru_cache
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -14,42 +13,54 @@ import numpy as np
 from maintopt.errors import InputError
 from maintopt.solvers import array
 from maintopt.solvers.algebra.graph import Node
-from maintopt.solvers.algebra.operations import Floats, Ints
-from maintopt.solvers.algebra.problem import Problem, once
+from maintopt.solvers.algebra.operations import Flags, Floats, Ints
+from maintopt.solvers.algebra.problem import Problem, Quantity, packed, unpacked
 from maintopt.solvers.interface import Job
 from maintopt.solvers.registry import find_solver
-from maintopt.solvers.verify.check import checked_run
-from maintopt.solvers.verify.iis import explain
-from maintopt.solvers.verify.ranges import is_void
-from maintopt.solvers.verify.status import (
+from maintopt.solvers.result import Status
+from maintopt.solvers.running import checked_limit
+from maintopt.solvers.search.subproblems import lanes_at
+from maintopt.solvers.solutions import (
     FAILED,
     FEASIBLE,
     INFEASIBLE,
-    Outcome,
-    describe_edge,
-    evaluate_outcome,
+    OPTIMAL,
+    STATUSES,
+    Solutions,
+    values_at,
 )
+from maintopt.solvers.tolerances import AUDIT
+from maintopt.solvers.verify.check import checked_run, verified
+from maintopt.solvers.verify.iis import explain
+from maintopt.solvers.verify.ranges import is_void
+from maintopt.solvers.verify.status import conclude, describe_edge
 
 # Compiled problems hold buffers, and a cluster's worker may run several threads.
 _ONE_AT_A_TIME = threading.Lock()
-# The array solver and IPOPT must agree on the objective to this share.
-AGREEMENT = 1e-7
 _UNPROVED = "Multistart found no feasible point either, which is no proof."
 
 
 @dataclass(frozen=True)
 class Settings:
-    """`time_limit` holds for each instance."""
+    """Which solver takes a batch, and how. `time_limit` holds for each instance."""
 
     solver: str = "array"
     time_limit: float = math.inf
     options: Mapping[str, object] = field(default_factory=dict)
     log: bool = False
 
+    @classmethod
+    def of(cls, solver: str | None, time_limit: float | None) -> "Settings":
+        return cls(solver or array.SOLVER.name, checked_limit(time_limit))
+
+    def is_vectorised(self, problem: Problem) -> bool:
+        """Whether a thousand instances cost about as much as one."""
+        return self.solver == array.SOLVER.name and array.fits(problem)
+
 
 @dataclass(frozen=True)
 class Audit:
-    """How the array solver's answers stood up to IPOPT's."""
+    """The comparison of the array solver with IPOPT on a sample of instances."""
 
     rows: int = 0
     worst_disagreement: float = 0.0
@@ -59,103 +70,88 @@ class Audit:
         worst = max(self.worst_disagreement, other.worst_disagreement)
         return Audit(self.rows + other.rows, worst, self.other_status + other.other_status)
 
-
-@dataclass(frozen=True)
-class Answers:
-    """`values` holds a row for each quantity, and several for a list. NaN marks no value.
-
-    An instance's message is `texts[messages[instance]]`.
-    """
-
-    status: Ints
-    values: dict[str, Floats]
-    messages: Ints
-    texts: list[str]
-    audit: Audit = Audit()
-    passed_on: int = 0
+    def warnings(self, item: str = "row") -> list[str]:
+        """Nothing if the audit has passed."""
+        if not self.other_status and self.worst_disagreement <= AUDIT:
+            return []
+        return [
+            f"On a sampled {item} the array solver and IPOPT disagree, so other {item}s may be "
+            "wrong too. Run this again with the solver ipopt."
+        ]
 
 
 @dataclass(frozen=True)
 class Batch:
-    """`audited` are the instances that IPOPT solves again."""
+    """Instances of one problem: a column of `parameters` each.
+
+    IPOPT solves the `audited` ones again. A `warm_start` is the optimum of so like an instance
+    that theirs lie in its basin, which spares the search over all integer assignments.
+    """
 
     problem: Problem
     parameters: Floats
     settings: Settings
     audited: tuple[int, ...] = ()
+    warm_start: Floats | None = None
+
+    def with_audits(self, most: int) -> "Batch":
+        count = self.parameters.shape[1]
+        sample = np.random.default_rng(0).choice(count, min(most, count), replace=False)
+        return replace(self, audited=tuple(sample.tolist()))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _arrive, (_packed(self.problem), self.parameters, self.settings, self.audited)
+        problem, *rest = vars(self).values()
+        return _arrive, (packed(problem), *rest)
 
 
-@once
-def _packed(problem: Problem) -> bytes:
-    return pickle.dumps(problem)
+def _arrive(problem: bytes, *rest: Any) -> Batch:
+    return Batch(unpacked(problem), *rest)
 
 
-@lru_cache(maxsize=32)
-def _unpacked(packed: bytes) -> Problem:
-    """The same bytes give the same object, so a worker compiles each problem once."""
-    problem: Problem = pickle.loads(packed)
-    return problem
-
-
-def _arrive(packed: bytes, *rest: Any) -> Batch:
-    return Batch(_unpacked(packed), *rest)
-
-
-def answer_all(batches: Iterable[Batch]) -> list[Answers]:
-    with _ONE_AT_A_TIME:
-        return [answer(batch) for batch in batches]
-
-
-def answer(batch: Batch) -> Answers:
-    outcome, said, audit, passed_on = solve_batch(batch)
-    answers = describe(batch.problem, batch.parameters, outcome, said)
-    return replace(answers, audit=audit, passed_on=passed_on)
-
-
-def solve_batch(batch: Batch) -> tuple[Outcome, dict[int, str], Audit, int]:
-    """The outcome, what a solver said of some instances, the audit, and how many went to IPOPT."""
+def solve_batch(batch: Batch) -> "BatchResult":
+    """The array solver takes what it can. The rest, and the audited ones, are solved singly."""
     problem, parameters, settings = batch.problem, batch.parameters, batch.settings
-    count, audit = parameters.shape[1], Audit()
-    said: dict[int, str] = {}
-    fast = settings.solver == array.SOLVER.name
-    outcome, singly = Outcome.blank(problem, count), np.ones(count, dtype=bool)
-    if fast and array.fits(problem):
-        outcome, singly = array.solve_all(problem, parameters)
+    count, fast = parameters.shape[1], settings.solver == array.SOLVER.name
+    solutions, singly = Solutions.blank(problem, count), np.ones(count, dtype=bool)
+    if batch.warm_start is not None:
+        solutions = _from_warm_start(problem, parameters, batch.warm_start)
+        singly = solutions.status != OPTIMAL
+    elif settings.is_vectorised(problem):
+        solutions, singly = array.solve_rows(problem, parameters)
+    result = BatchResult(problem, parameters, solutions, passed_on=int(singly.sum()) * fast)
     solver = "ipopt" if fast else settings.solver
     for index in sorted({*np.flatnonzero(singly).tolist(), *batch.audited}):
         one, message = _solve_one(problem, parameters[:, [index]], solver, settings)
         if not singly[index]:
-            finding = _compare(outcome, index, one)
-            audit += finding
-            disagree = finding.other_status or finding.worst_disagreement > AGREEMENT
-            if not (disagree and one.objective[0] < outcome.objective[index]):
+            result.audit += (finding := _compare(solutions, index, one))
+            if not (finding.warnings() and one.objective[0] < solutions.objective[index]):
                 continue
-        outcome.update(np.array([index]), one)
+        solutions.update(np.array([index]), one)
         if message:
-            said[index] = message
-    return outcome, said, audit, int(singly.sum()) if fast else 0
+            result.solver_messages[index] = message
+    return result
 
 
-def describe(
-    problem: Problem, parameters: Floats, outcome: Outcome, said: dict[int, str]
-) -> Answers:
-    infeasible = np.flatnonzero(outcome.status == INFEASIBLE)
-    if len(infeasible):
-        reasons = explain(find_solver("ipopt"), problem, parameters[:, infeasible])
-        for index, (_, text) in zip(infeasible.tolist(), reasons, strict=True):
-            said[index] = f"{text} {said.get(index, '')}".rstrip()
-    table = evaluate_outcome(problem, _reported, parameters, outcome)
-    values, used = _values(problem, table)
-    messages, texts = _messages(problem, table[used:], outcome, said)
-    return Answers(outcome.status, values, messages, texts)
+def solve_in_worker(batches: Iterable[Batch]) -> list["BatchResult"]:
+    with _ONE_AT_A_TIME:
+        return [solve_batch(batch).detached() for batch in batches]
+
+
+def _from_warm_start(problem: Problem, parameters: Floats, start: Floats) -> Solutions:
+    restart, solutions = find_solver("ipopt").restart, Solutions.blank(problem, parameters.shape[1])
+    for at in range(parameters.shape[1]):
+        job = Job(problem, parameters[:, [at]])
+        if restart and len(lanes_at(problem, job.parameters, start)):
+            attempt = restart(job, start)
+            if attempt.claim == "optimal":
+                one = conclude(problem, job.parameters, verified(job, attempt), None)
+                solutions.update(np.array([at]), one)
+    return solutions
 
 
 def _solve_one(
     problem: Problem, parameters: Floats, solver: str, settings: Settings
-) -> tuple[Outcome, str]:
+) -> tuple[Solutions, str]:
     deadline = time.monotonic() + settings.time_limit
     job = Job(problem, parameters, deadline, settings.options, settings.log)
     try:
@@ -163,7 +159,7 @@ def _solve_one(
     except InputError:
         raise
     except Exception as error:  # One instance's crash must not cost the others their answers.
-        return Outcome.blank(problem, 1), f"{solver} stopped with {type(error).__name__}: {error}"
+        return Solutions.blank(problem, 1), f"{solver} stopped with {type(error).__name__}: {error}"
     outcome = checked.outcome
     if outcome.status[0] == INFEASIBLE and checked.check.method != "grid":
         return outcome, _UNPROVED if checked.check.verdict == "agrees" else ""
@@ -172,7 +168,7 @@ def _solve_one(
     return outcome, checked.attempt.message if unexplained else ""
 
 
-def _compare(outcome: Outcome, index: int, second: Outcome) -> Audit:
+def _compare(outcome: Solutions, index: int, second: Solutions) -> Audit:
     if second.status[0] == FAILED:
         return Audit()
     ours, theirs = float(outcome.objective[index]), float(second.objective[0])
@@ -181,47 +177,101 @@ def _compare(outcome: Outcome, index: int, second: Outcome) -> Audit:
     return Audit(1, difference, int(outcome.status[index] != second.status[0]))
 
 
+@dataclass
+class BatchResult:
+    """The solutions of a batch. A sweep's rows are its `values` and `messages`.
+
+    `passed_on` counts the instances that went from the array solver to IPOPT.
+    """
+
+    problem: Problem
+    parameters: Floats
+    solutions: Solutions
+    solver_messages: dict[int, str] = field(default_factory=dict)
+    audit: Audit = field(default_factory=Audit)
+    passed_on: int = 0
+
+    @property
+    def answered(self) -> Flags:
+        return self.solutions.status <= FEASIBLE
+
+    @property
+    def objective(self) -> Floats:
+        """In the user's sense, with NaN where there is no answer."""
+        return np.where(self.answered, self.problem.sense * self.solutions.objective, np.nan) + 0.0
+
+    def status(self, instance: int) -> Status:
+        return STATUSES[int(self.solutions.status[instance])]
+
+    @cached_property
+    def _table(self) -> Floats:
+        return values_at(self.problem, _reported, self.parameters, self.solutions)
+
+    @cached_property
+    def values(self) -> dict[str, Floats]:
+        """A row for each quantity, and several for a list. NaN marks no value."""
+        values, row = {}, 0
+        for quantity in self.problem.quantities:
+            values[quantity.name] = block = self._table[row : row + len(quantity.nodes)]
+            row += len(block)
+            if quantity.length is not None:
+                block[np.arange(len(block))[:, None] >= self._table[row]] = np.nan
+                row += 1
+            if not quantity.decision:
+                block[np.isinf(block)] = np.nan
+        return values
+
+    def row(self, quantities: Sequence[Quantity], instance: int) -> dict[str, Any]:
+        """One instance's values, as a `Result` holds them."""
+        row: dict[str, Any] = {}
+        for quantity in quantities:
+            members = [
+                round(value) if quantity.whole and math.isfinite(value) else value + 0.0
+                for value in self.values[quantity.name][:, instance].tolist()
+                if not math.isnan(value)
+            ]
+            row[quantity.name] = members if quantity.members else next(iter(members), None)
+        return row
+
+    @cached_property
+    def messages(self) -> tuple[Ints, list[str]]:
+        """Each instance's index into the texts. A note that holds for all is left out."""
+        problem, status = self.problem, self.solutions.status
+        indices, texts = np.zeros(len(status), dtype=np.intp), [""]
+
+        def append(text: str, instances: Ints) -> None:
+            before = indices[instances]
+            for earlier in np.flatnonzero(np.bincount(before)):
+                indices[instances[before == earlier]] = len(texts)
+                texts.append(f"{texts[earlier]} {text}".lstrip())
+
+        edges = np.where(status == FEASIBLE, self.solutions.edge, 0)
+        for edge in np.unique(edges[edges != 0]):
+            append(describe_edge(problem, int(edge)), np.flatnonzero(edges == edge))
+        for (text, when), held in zip(
+            problem.notes, self._table[-len(problem.notes) :], strict=False
+        ):
+            if when != problem.graph.one:
+                append(text, np.flatnonzero(held == 1))
+        said = dict(self.solver_messages)
+        if len(infeasible := np.flatnonzero(status == INFEASIBLE)):
+            reasons = explain(find_solver("ipopt"), problem, self.parameters[:, infeasible])
+            for index, (_, text) in zip(infeasible.tolist(), reasons, strict=True):
+                said[index] = f"{text} {said.get(index, '')}".rstrip()
+        for index, text in said.items():
+            texts.append(f"{text} {texts[indices[index]]}".rstrip())
+            indices[index] = len(texts) - 1
+        return indices, texts
+
+    def detached(self) -> "BatchResult":
+        """With `values` and `messages` worked out, and without what is bulky to send."""
+        vars(self).update(values=self.values, messages=self.messages)
+        vars(self).update(problem=None, parameters=None, _table=None)
+        self.solutions.points = self.solutions.points[:0]
+        return self
+
+
 def _reported(problem: Problem) -> list[Node]:
-    """Each quantity's members and length, then the condition of each note that has one."""
-    nodes: list[Node] = []
-    for quantity in problem.quantities:
-        nodes += [*quantity.nodes, *([] if quantity.length is None else [quantity.length])]
+    """Each quantity's members and length, then the condition of each note."""
+    nodes = [node for q in problem.quantities for node in (*q.nodes, q.length) if node is not None]
     return nodes + [when for _, when in problem.notes]
-
-
-def _values(problem: Problem, table: Floats) -> tuple[dict[str, Floats], int]:
-    values, row = {}, 0
-    for quantity in problem.quantities:
-        block = table[row : row + len(quantity.nodes)]
-        row += len(block)
-        if quantity.length is not None:
-            block[np.arange(len(block))[:, None] >= table[row]] = np.nan
-            row += 1
-        if not quantity.decision:
-            block[np.isinf(block)] = np.nan
-        values[quantity.name] = block
-    return values, row
-
-
-def _messages(
-    problem: Problem, holds: Floats, outcome: Outcome, said: dict[int, str]
-) -> tuple[Ints, list[str]]:
-    """Notes that hold for every instance are left to the summary."""
-    messages, texts = np.zeros(len(outcome.status), dtype=np.intp), [""]
-
-    def append(text: str, instances: Ints) -> None:
-        before = messages[instances]
-        for earlier in np.flatnonzero(np.bincount(before)):
-            messages[instances[before == earlier]] = len(texts)
-            texts.append(f"{texts[earlier]} {text}".lstrip())
-
-    edges = np.where(outcome.status == FEASIBLE, outcome.edge, 0)
-    for edge in np.unique(edges[edges != 0]):
-        append(describe_edge(problem, int(edge)), np.flatnonzero(edges == edge))
-    for (text, when), held in zip(problem.notes, holds, strict=True):
-        if when != problem.graph.one:
-            append(text, np.flatnonzero(held == 1))
-    for index, text in said.items():
-        texts.append(f"{text} {texts[messages[index]]}".rstrip())
-        messages[index] = len(texts) - 1
-    return messages, texts

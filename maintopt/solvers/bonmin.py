@@ -4,10 +4,11 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 import casadi
+import numpy as np
 
 from maintopt.solvers.algebra.symbolic import symbolic
 from maintopt.solvers.interface import Abilities, Attempt, Claim, Job, Solver, bad_option
-from maintopt.solvers.minlp.driver import JUMPS, Reply, solve_whole
+from maintopt.solvers.minlp.driver import JUMPS, solve_whole
 from maintopt.solvers.minlp.scaled import Minlp
 
 OPTIONS: dict[str, object] = {
@@ -45,7 +46,7 @@ class _Clock(casadi.Callback):  # type: ignore[misc]
         return [int(self.job.overdue)]
 
 
-def _build(minlp: Minlp, job: Job) -> Callable[[], Reply]:
+def _build(minlp: Minlp, job: Job) -> Callable[[], Attempt]:
     columns, rows = minlp.columns, minlp.rows
     x = casadi.SX.sym("x", len(columns))
     inputs = [column.node for column in columns]
@@ -58,7 +59,7 @@ def _build(minlp: Minlp, job: Job) -> Callable[[], Reply]:
     timed = {"iteration_callback": clock} if job.deadline < casadi.inf else {}
     solver = _solver(nlp, [column.integer for column in columns], options, **timed)
 
-    def solve() -> Reply:
+    def solve() -> Attempt:
         try:
             answer = solver(
                 x0=[column.start for column in columns],
@@ -68,14 +69,15 @@ def _build(minlp: Minlp, job: Job) -> Callable[[], Reply]:
                 ubg=0,
             )
         except RuntimeError as error:
-            return Reply("failed", str(error).splitlines()[-1].rpartition(": ")[2])
+            return Attempt("failed", None, str(error).splitlines()[-1].rpartition(": ")[2])
         status = solver.stats()["return_status"]
         status = "LIMIT_EXCEEDED" if clock.job.overdue else status
         message, value = f"Bonmin's status is {status}.", float(answer["f"])
         if status == "INFEASIBLE" or not abs(value) < 700:
-            return Reply("infeasible" if status == "INFEASIBLE" else "failed", message)
+            return Attempt("infeasible" if status == "INFEASIBLE" else "failed", None, message)
         solution = answer["x"].full().ravel().tolist()
-        return Reply(_CLAIMS.get(status, "feasible"), message, solution, float(casadi.sinh(value)))
+        claim = _CLAIMS.get(status, "feasible")
+        return Attempt(claim, np.array(solution), message, objective=float(casadi.sinh(value)))
 
     return solve
 

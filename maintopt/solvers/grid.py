@@ -6,31 +6,23 @@ A problem that a grid cannot cover goes to multistart.
 import math
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from maintopt.errors import InputError, quote
 from maintopt.solvers.algebra.operations import Floats
 from maintopt.solvers.interface import OUT_OF_TIME, Abilities, Attempt, Job, Solver
-from maintopt.solvers.search.grid_search import MOST_AXES_COVERED, Found, found_at, scan
+from maintopt.solvers.search.grid_search import MOST_AXES_COVERED, found_at, scan
 from maintopt.solvers.search.subproblems import Lanes
+from maintopt.solvers.solutions import Solutions
 
 # Times the number of points that the formulation says are enough.
 DENSITY = 16
 _USUAL_POINTS, _MOST_DENSITY = 32, 1000
 
 
-@dataclass(frozen=True)
-class Searched:
-    """A search's best point. Where that is multistart's, `uncovered` says why no grid would do."""
-
-    found: Found
-    complete: bool
-    uncovered: str = ""
-
-
-def search(lanes: Lanes, parameters: Floats, density: int = DENSITY) -> Found:
+def search(lanes: Lanes, parameters: Floats, density: int = DENSITY) -> Solutions:
     # A formulation that asks for many points has already paid for a close look.
     most = lanes.advised_points.max(initial=1)
     density = min(density, max(3, int(density * _USUAL_POINTS / most)))
@@ -49,31 +41,31 @@ def why_not_covered(lanes: Lanes) -> str:
     return "with several equality constraints" if axes > 1 and sum(lanes.kernel.curved) > 1 else ""
 
 
-def multistart(job: Job, effort: int = 1) -> Found:
+def multistart(job: Job, effort: int = 1) -> Solutions:
     # Imported late: a sweep that needs no IPOPT is spared loading it.
     from maintopt.solvers.nlp import multistart
 
     return multistart.search(job, effort)
 
 
-def in_time(job: Job, look: Callable[[Lanes], Found]) -> Searched:
-    """The best that `look` or multistart finds before the deadline."""
-    if reason := why_not_covered(job.lanes):
-        return Searched(multistart(job), not job.overdue, reason)
-    found, complete = _lanes_in_time(job, look)
-    if not complete or found.objective[0] < math.inf or len(job.lanes.kernel.axes) < 2:
-        return Searched(found, complete)
-    # In a plane, a small feasible set can lie between the grid's lines.
+def in_time(job: Job, look: Callable[[Lanes], Solutions]) -> tuple[Solutions, str]:
+    """The best that `look` finds. Otherwise multistart's best and why, or `OUT_OF_TIME`."""
+    if not (reason := why_not_covered(job.lanes)):
+        found, complete = _lanes_in_time(job, look)
+        if not complete or found.objective[0] < math.inf or len(job.lanes.kernel.axes) < 2:
+            return found, "" if complete else OUT_OF_TIME
+    # In a plane too, a small feasible set can lie between the grid's lines.
     found = multistart(job)
-    reason = "for a feasible set too small for the grid" if found.objective[0] < math.inf else ""
-    return Searched(found, not job.overdue, reason)
+    if not reason and found.objective[0] < math.inf:
+        reason = "for a feasible set too small for the grid"
+    return found, OUT_OF_TIME if job.overdue else reason
 
 
-def _lanes_in_time(job: Job, look: Callable[[Lanes], Found]) -> tuple[Found, bool]:
+def _lanes_in_time(job: Job, look: Callable[[Lanes], Solutions]) -> tuple[Solutions, bool]:
     lanes = job.lanes
     if job.deadline == math.inf:
         return look(lanes), True
-    best, first, size = Found.nothing(job.problem, 1), 0, 1
+    best, first, size = Solutions.blank(job.problem, 1), 0, 1
     while first < len(lanes) and not job.overdue:
         started = time.monotonic()
         found = look(lanes.take(slice(first, first + size)))
@@ -87,14 +79,13 @@ def _lanes_in_time(job: Job, look: Callable[[Lanes], Found]) -> tuple[Found, boo
     return best, first >= len(lanes)
 
 
-def attempt_with(job: Job, look: Callable[[Lanes], Found]) -> Attempt:
+def attempt_with(job: Job, look: Callable[[Lanes], Solutions]) -> Attempt:
     started = time.perf_counter()
     _, built = job.lanes, time.perf_counter() - started
-    searched = in_time(job, look)
-    found, reason = searched.found, searched.uncovered
+    found, reason = in_time(job, look)
     message = reason and f"{reason.capitalize()}, multistart was used."
     point = found.points if found.objective[0] < math.inf else None
-    if not searched.complete:
+    if reason == OUT_OF_TIME:
         attempt = Attempt("failed" if point is None else "feasible", point, OUT_OF_TIME)
         return replace(attempt, stop="timeout", build_seconds=built)
     if point is None:

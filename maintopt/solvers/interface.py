@@ -12,6 +12,7 @@ from maintopt.solvers.algebra.evaluation import assess
 from maintopt.solvers.algebra.operations import Floats
 from maintopt.solvers.algebra.problem import Problem
 from maintopt.solvers.search.subproblems import Lanes, all_lanes
+from maintopt.solvers.tolerances import LOOSE_FEASIBILITY
 
 Claim = Literal["optimal", "feasible", "infeasible", "failed"]
 # How a run ended, where that was not by the solver's own choice.
@@ -19,11 +20,8 @@ Stop = Literal["", "timeout", "hung", "crashed"]
 # The least and the greatest value of each variable, by name.
 Ranges = dict[str, tuple[float, float]]
 
+THROUGH_PYOMO = "pyomo:"
 OUT_OF_TIME = "The time limit was reached."
-# The share of its size by which solvers in general let a constraint be broken.
-LOOSELY = 1e-6
-# An optimum is proved once a bound is within this share of it.
-PROVED_GAP = 1e-4
 
 
 class UnsuitableError(InputError):
@@ -70,7 +68,11 @@ class Job:
         if point is None:
             return math.inf
         (objective,), (breach,) = assess(self.problem, self.parameters, point)
-        return float(objective) if breach <= LOOSELY and math.isfinite(objective) else math.inf
+        return (
+            float(objective)
+            if breach <= LOOSE_FEASIBILITY and math.isfinite(objective)
+            else math.inf
+        )
 
 
 @dataclass(frozen=True)

@@ -5,9 +5,11 @@ from collections.abc import Callable
 from importlib.metadata import version
 from typing import Any
 
+import numpy as np
+
 from maintopt.solvers.algebra.graph import Node
-from maintopt.solvers.interface import Abilities, Claim, Job, Solver, bad_option
-from maintopt.solvers.minlp.driver import GAP, JUMPS, Reply, solve_whole
+from maintopt.solvers.interface import Abilities, Attempt, Claim, Job, Solver, bad_option
+from maintopt.solvers.minlp.driver import GAP, JUMPS, solve_whole
 from maintopt.solvers.minlp.intervals import delicate_terms, enclosures
 from maintopt.solvers.minlp.scaled import Minlp, Operations, arithmetic
 
@@ -73,7 +75,7 @@ def _model(minlp: Minlp) -> Any:
     return type("Model", (maingopy.MAiNGOmodel,), methods)()
 
 
-def _build(minlp: Minlp, job: Job) -> Callable[[], Reply]:
+def _build(minlp: Minlp, job: Job) -> Callable[[], Attempt]:
     import maingopy
 
     model = _model(minlp)
@@ -89,7 +91,7 @@ def _build(minlp: Minlp, job: Job) -> Callable[[], Reply]:
 
     solver = prepared()
 
-    def solve() -> Reply:
+    def solve() -> Attempt:
         try:
             if job.keep and job.seconds_left < _LEAST_WALL_LIMIT:
                 first = prepared(terminateOnFeasiblePoint=True, loggingDestination=0)
@@ -97,13 +99,13 @@ def _build(minlp: Minlp, job: Job) -> Callable[[], Reply]:
                     job.keep(minlp.point(first.get_solution_point()))
             status = solver.solve().name
         except (RuntimeError, maingopy.MAiNGOException) as error:
-            return Reply("failed", " ".join(str(error).split()))
+            return Attempt("failed", None, " ".join(str(error).split()))
         claim, message = _CLAIMS.get(status, "failed"), f"MAiNGO's status is {status}."
         if claim in ("infeasible", "failed"):
-            return Reply(claim, message, bound=math.inf if claim == "infeasible" else None)
+            return Attempt(claim, None, message, bound=math.inf if claim == "infeasible" else None)
         bound = solver.get_final_LBD()
-        found = solver.get_solution_point(), solver.get_objective_value()
-        return Reply(claim, message, *found, bound if abs(bound) < 1e50 else None)
+        point, value = np.array(solver.get_solution_point()), solver.get_objective_value()
+        return Attempt(claim, point, message, bound if abs(bound) < 1e50 else None, objective=value)
 
     return solve
 

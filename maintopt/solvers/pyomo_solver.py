@@ -14,17 +14,17 @@ from functools import cache
 from importlib.metadata import entry_points
 from typing import Any
 
+import numpy as np
 import pyomo.environ as pyo
 from pyomo.common.log import LoggingIntercept
 from pyomo.common.tee import capture_output
 
 from maintopt.annotations import Model
 from maintopt.errors import InputError, quote
-from maintopt.solvers.interface import Abilities, Attempt, Claim, Job, Solver
+from maintopt.solvers.interface import THROUGH_PYOMO, Abilities, Attempt, Claim, Job, Solver
 from maintopt.solvers.minlp.as_pyomo import Builder
-from maintopt.solvers.minlp.driver import Reply, solve_each_case, solve_whole
+from maintopt.solvers.minlp.driver import solve_each_case, solve_whole
 from maintopt.solvers.minlp.scaled import Minlp
-from maintopt.solvers.registry import THROUGH_PYOMO
 
 _CLAIMS: dict[str, Claim] = {
     **dict.fromkeys(("optimal", "locallyOptimal", "globallyOptimal"), "optimal"),
@@ -69,19 +69,20 @@ class _Reach:
         note = f"{self.name} does not keep integers whole, so it was run on each integer case."
         return replace(solve_each_case(self._build, job), notes=(note,))
 
-    def _build(self, minlp: Minlp, job: Job) -> Callable[[], Reply]:
+    def _build(self, minlp: Minlp, job: Job) -> Callable[[], Attempt]:
         built = Builder(minlp.graph, minlp.columns, minlp.outputs)
         objective = built.add("objective", pyo.Objective(expr=built[minlp.objective]))
         for row in minlp.rows:
             sides = (0 if row.equality else None, built[row.node], 0)
             built.add(row.name, pyo.Constraint(expr=sides))
 
-        def solve() -> Reply:
+        def solve() -> Attempt:
             claim, message = self._solve(built.model, job)
             if claim in ("failed", "infeasible"):
-                return Reply(claim, message)
+                return Attempt(claim, None, message)
             values = [math.nan if v.value is None else v.value for v in built.variables]
-            return Reply(claim, message, values, pyo.value(objective, exception=False))
+            reached = pyo.value(objective, exception=False)
+            return Attempt(claim, np.array(values), message, objective=reached)
 
         return solve
 

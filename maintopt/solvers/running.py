@@ -22,6 +22,20 @@ def run(solver: Solver, job: Job) -> Attempt:
     return run_apart(solver, job).attempt
 
 
+def checked_limit(time_limit: object) -> float:
+    if time_limit is None:
+        return math.inf
+    if (
+        isinstance(time_limit, bool)
+        or not isinstance(time_limit, int | float)
+        or not time_limit > 0
+    ):
+        raise InputError(
+            f"the time limit must be a number of seconds above 0, not {quote(time_limit)}"
+        )
+    return float(time_limit)
+
+
 def checked_options(options: object) -> dict[str, object]:
     if options is None:
         return {}

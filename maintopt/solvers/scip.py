@@ -4,10 +4,12 @@ import math
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
 from maintopt.errors import unknown
 from maintopt.solvers.algebra.graph import CONTINUOUS, INTEGER, Graph, Node
-from maintopt.solvers.interface import Abilities, Claim, Job, Solver, bad_option
-from maintopt.solvers.minlp.driver import GAP, JUMPS, Reply, solve_whole
+from maintopt.solvers.interface import Abilities, Attempt, Claim, Job, Solver, bad_option
+from maintopt.solvers.minlp.driver import GAP, JUMPS, solve_whole
 from maintopt.solvers.minlp.intervals import Ends, delicate_terms, enclosures
 from maintopt.solvers.minlp.scaled import Minlp, arithmetic
 
@@ -25,7 +27,7 @@ _CLAIMS: dict[str, Claim] = {
 }
 
 
-def _build(minlp: Minlp, job: Job) -> Callable[[], Reply]:
+def _build(minlp: Minlp, job: Job) -> Callable[[], Attempt]:
     import pyscipopt
 
     model = pyscipopt.Model()
@@ -48,20 +50,23 @@ def _build(minlp: Minlp, job: Job) -> Callable[[], Reply]:
         found = [pyscipopt.SCIP_EVENTTYPE.BESTSOLFOUND]
         model.attachEventHandlerCallback(lambda *_: keep(minlp.point(solution())), found)
 
-    def solve() -> Reply:
+    def solve() -> Attempt:
         try:
             model.optimize()
         except Exception as error:  # pyscipopt raises nothing narrower for an LP that goes wrong.
             if not model.getNSols():
-                return Reply("failed", str(error))
-            return Reply("feasible", str(error), solution(), model.getPrimalbound())
+                return Attempt("failed", None, str(error))
+            return Attempt(
+                "feasible", np.array(solution()), str(error), objective=model.getPrimalbound()
+            )
         status, bound = model.getStatus(), model.getDualbound()
         if model.isInfinity(abs(bound)):
             bound = math.inf if status == "infeasible" else None
         message = f"SCIP's status is {status}."
         if not model.getNSols():
-            return Reply(_CLAIMS.get(status, "failed"), message, bound=bound)
-        return Reply(_CLAIMS.get(status, "feasible"), message, solution(), model.getObjVal(), bound)
+            return Attempt(_CLAIMS.get(status, "failed"), None, message, bound=bound)
+        claim = _CLAIMS.get(status, "feasible")
+        return Attempt(claim, np.array(solution()), message, bound, objective=model.getObjVal())
 
     return solve
 

@@ -2,12 +2,11 @@
 
 import math
 import time
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
-from maintopt.annotations import Model, annotations_of
-from maintopt.errors import InputError, quote
+from maintopt.annotations import Component, Model, annotations_of
 from maintopt.solvers.algebra.evaluation import evaluate
 from maintopt.solvers.algebra.operations import Floats
 from maintopt.solvers.algebra.problem import Problem
@@ -16,16 +15,18 @@ from maintopt.solvers.algebra.translation import Translation
 from maintopt.solvers.interface import Job, Solver
 from maintopt.solvers.registry import find_solver
 from maintopt.solvers.result import Objective, Result, remember
-from maintopt.solvers.running import checked_options
+from maintopt.solvers.running import checked_limit, checked_options
+from maintopt.solvers.solutions import STATUSES
 from maintopt.solvers.verify.certificate import certified, installed_provers
-from maintopt.solvers.verify.check import checked_run
+from maintopt.solvers.verify.check import Checked, check_attempt, run_solver
 from maintopt.solvers.verify.duals import constraint_results
 from maintopt.solvers.verify.iis import explain
 from maintopt.solvers.verify.ranges import is_void
-from maintopt.solvers.verify.status import STATUSES, describe_edge
+from maintopt.solvers.verify.status import describe_edge
 
 # The last optimum is a start if no parameter has changed by more than this share.
 _NEARBY = 0.25
+_BEST_FOUND = "This is the best point found, and may not be optimal."
 
 
 def solve(
@@ -52,94 +53,84 @@ def solve(
     """
     started = time.perf_counter()
     model, chosen, seconds = as_model(model), find_solver(solver), checked_limit(time_limit)
-    translation, parameters = read(model)
-    problem, about = translation.problem, annotations_of(model)
     provers = installed_provers() if certify else []
-    job = Job(problem, parameters, time.monotonic() + seconds, checked_options(options), log)
+
+    # Compile.
+    translation, parameters = read(model)
+    job = Job(
+        translation.problem, parameters, time.monotonic() + seconds, checked_options(options), log
+    )
     if chosen.name == "ipopt" and not (options or log):
-        job = replace(job, last_optimum=_nearby_optimum(translation, parameters))
-    checked, certificate = checked_run(chosen, job), None
+        job = replace(job, last_optimum=_warm_start(translation, parameters))
+    # Run the solver, verify its point, and check it by a second search.
+    checked, certificate = check_attempt(chosen, job, run_solver(chosen, job)), None
     if certify or chosen.abilities.search == "proof":
         checked, certificate = certified(chosen, job, checked, provers)
-    outcome, attempt = checked.outcome, checked.attempt
-    status = STATUSES[outcome.status[0]]
-    translation.solved = (parameters, outcome.points) if status == "optimal" else None
-    objective = Objective(
-        problem.objective_name, "minimize" if problem.sense > 0 else "maximize", None
-    )
-    result = Result(
-        model=about.model or model.name,
-        variant=about.variant,
-        status=status,
-        solver=checked.solver,
-        objective=objective,
-        check=checked.check,
-        parameters=_parameters(translation, about.parameters),
-        notes=list(attempt.notes),
-        message=attempt.message,
-        certificate=certificate,
-    )
-    if status == "infeasible":
-        ((conflicts, message),) = explain(find_solver("ipopt"), problem, parameters)
-        result = replace(result, conflicts=conflicts, message=message)
-    elif status != "failed":
-        source = problem.limit if problem.limit and outcome.at_limit[0] else problem
-        values, notes = reported_values(source, parameters, outcome.points)
-        if outcome.edge[0]:
-            notes.insert(0, describe_edge(problem, int(outcome.edge[0])))
-        elif status == "feasible" and not is_void(problem, parameters, outcome.points)[0]:
-            notes.insert(
-                0,
-                f"This is the best point found, and may not be optimal. {attempt.message}".strip(),
-            )
-        if status != "feasible" or outcome.edge[0]:
-            result = replace(result, message="" if status != "optimal" else attempt.message)
-        shown = [part.name for part in about.parts if part.name in values]
-        result = replace(
-            result,
-            objective=replace(objective, value=problem.sense * float(outcome.objective[0]) + 0.0),
-            values=values,
-            decisions=[quantity.name for quantity in source.quantities if quantity.decision],
-            parts={about.total.name: shown} if about.total is not None else {},
-            constraints=constraint_results(
-                source, parameters, outcome.points, status != "feasible"
-            ),
-            notes=notes + result.notes,
-        )
-        for variable, value in zip(
-            translation.variables, outcome.points[:, 0].tolist(), strict=True
-        ):
-            variable.set_value(
-                round(value) if variable.is_integer() and math.isfinite(value) else value,
-                skip_validation=True,
-            )
-        if about.advise and status != "optimal":
-            advice = about.advise(model, lambda other: solve(other, "array"))
-            result = replace(result, notes=result.notes + advice)
-    result = replace(result, seconds=time.perf_counter() - started)
-    remember(result, model, problem, parameters, outcome.points)
+    # Report.
+    result = _report(model, translation, job, checked)
+    points, advise = checked.outcome.points, annotations_of(model).advise
+    translation.solved = (parameters, points) if result.status == "optimal" else None
+    if result.objective.value is not None:
+        load_solution(translation.variables, points[:, 0])
+        if advise and result.status != "optimal":
+            result.notes.extend(advise(model, lambda other: solve(other, "array")))
+    result = replace(result, certificate=certificate, seconds=time.perf_counter() - started)
+    remember(result, model, job.problem, parameters, points)
     return result
 
 
-def _nearby_optimum(translation: Translation, parameters: Floats) -> Floats | None:
+def _warm_start(translation: Translation, parameters: Floats) -> Floats | None:
     if translation.solved is None:
         return None
     before, point = translation.solved
     return None if (abs(parameters - before) > _NEARBY * abs(before)).any() else point
 
 
-def checked_limit(time_limit: object) -> float:
-    if time_limit is None:
-        return math.inf
-    if (
-        isinstance(time_limit, bool)
-        or not isinstance(time_limit, int | float)
-        or not time_limit > 0
-    ):
-        raise InputError(
-            f"the time limit must be a number of seconds above 0, not {quote(time_limit)}"
-        )
-    return float(time_limit)
+def _report(model: Model, translation: Translation, job: Job, checked: Checked) -> Result:
+    """The result: an IIS if the model is infeasible, and otherwise values and shadow prices."""
+    problem, parameters, about = job.problem, job.parameters, annotations_of(model)
+    outcome, attempt, status = checked.outcome, checked.attempt, STATUSES[checked.outcome.status[0]]
+    sense: Any = "minimize" if problem.sense > 0 else "maximize"
+    result = Result(
+        model=about.model or model.name,
+        variant=about.variant,
+        status=status,
+        solver=checked.solver,
+        objective=Objective(problem.objective_name, sense, None),
+        check=checked.check,
+        parameters=_parameters(translation, about.parameters),
+        notes=list(attempt.notes),
+        message=attempt.message,
+    )
+    if status == "infeasible":
+        ((conflicts, message),) = explain(find_solver("ipopt"), problem, parameters)
+        return replace(result, conflicts=conflicts, message=message)
+    if status == "failed":
+        return result
+    source = problem.limit if problem.limit and outcome.at_limit[0] else problem
+    values, notes = reported_values(source, parameters, outcome.points)
+    if outcome.edge[0]:
+        notes.insert(0, describe_edge(problem, int(outcome.edge[0])))
+    elif status == "feasible" and not is_void(problem, parameters, outcome.points)[0]:
+        notes.insert(0, f"{_BEST_FOUND} {attempt.message}".strip())
+    value = problem.sense * float(outcome.objective[0]) + 0.0
+    shown = [part.name for part in about.parts if part.name in values]
+    return replace(
+        result,
+        objective=replace(result.objective, value=value),
+        values=values,
+        decisions=[quantity.name for quantity in source.quantities if quantity.decision],
+        parts={about.total.name: shown} if about.total is not None else {},
+        constraints=constraint_results(source, parameters, outcome.points, status != "feasible"),
+        notes=notes + result.notes,
+        message="" if outcome.edge[0] or status == "run_to_failure" else attempt.message,
+    )
+
+
+def load_solution(variables: Iterable[Component], point: Floats) -> None:
+    for variable, value in zip(variables, point.tolist(), strict=False):
+        whole = variable.is_integer() and math.isfinite(value)
+        variable.set_value(round(value) if whole else value, skip_validation=True)
 
 
 def reported_values(

@@ -8,12 +8,13 @@ import numpy as np
 from maintopt.errors import InputError
 from maintopt.solvers.algebra.evaluation import evaluate
 from maintopt.solvers.algebra.operations import Flags, Floats
-from maintopt.solvers.batch import Settings
+from maintopt.solvers.algebra.problem import integer_decisions, quantity_of
+from maintopt.solvers.algebra.transforms import without
+from maintopt.solvers.batch import Batch, Settings, solve_batch
 from maintopt.solvers.result import Origin, Result, origin_of
-from maintopt.studies.choices import Choices, best_for_each, integer_decisions
+from maintopt.studies.choices import Choices, best_for_each
 from maintopt.studies.near_optimal import Band, near_optimal
 from maintopt.studies.slices import Line, main_decision
-from maintopt.studies.variations import quantity_of, solve_all, without
 
 _POINTS = 600
 
@@ -61,10 +62,10 @@ def landscape(result: Result, settings: Settings | None = None) -> Landscape:
 def _unconstrained(origin: Origin, settings: Settings) -> Origin:
     """With no answer to centre on, the plot is of the policy that the constraints forbid."""
     free = without(origin.problem, lambda problem, s: not problem.relations[s.relation].hidden)
-    solved = solve_all(free, origin.parameters, settings)
+    solved = solve_batch(Batch(free, origin.parameters, settings))
     if not solved.answered[0]:
         raise InputError("there is nothing to plot: the model has no answer, even unconstrained")
-    return replace(origin, point=solved.outcome.points)
+    return replace(origin, point=solved.solutions.points)
 
 
 def _curve(line: Line, result: Result) -> Curve:

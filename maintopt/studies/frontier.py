@@ -10,19 +10,18 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 
 from maintopt.display import Displayed
-from maintopt.errors import InputError, quote, unknown
+from maintopt.errors import InputError, on_command_line, quote, unknown
 from maintopt.solvers.algebra.evaluation import evaluate
 from maintopt.solvers.algebra.graph import CONTINUOUS, INTEGER
 from maintopt.solvers.algebra.operations import Floats
 from maintopt.solvers.algebra.problem import Problem, Quantity
-from maintopt.solvers.batch import Settings
+from maintopt.solvers.algebra.transforms import LEVEL, aiming_at, at_levels, bounded, without
+from maintopt.solvers.batch import Batch, BatchResult, Settings, solve_batch
 from maintopt.solvers.result import Result, Status, json_ready, origin_of
+from maintopt.solvers.solutions import RUN_TO_FAILURE
 from maintopt.solvers.solve import solve
 from maintopt.solvers.verify.duals import constraint_results
-from maintopt.solvers.verify.status import RUN_TO_FAILURE
-from maintopt.studies import variations
 from maintopt.studies.model_source import subject_of
-from maintopt.studies.variations import LEVEL, Solved, at_levels, bounded, solve_all
 
 if TYPE_CHECKING:
     import polars as pl
@@ -108,7 +107,7 @@ def frontier(
     """
     built = subject_of(model, where, minimize, maximize).build()
     result = solve(built, solver or "ipopt", time_limit=time_limit)
-    settings = variations.settings_for(solver, time_limit)
+    settings = Settings.of(solver, time_limit)
     return study_frontier(result, against, prefer, to, points, settings)
 
 
@@ -132,7 +131,7 @@ def study_frontier(
     sign, start = -1 if higher else 1, float(result[against])
     # The level takes over from the model's own bounds on this side, which would share its price.
     node = quantity.nodes[0]
-    problem = variations.without(origin.problem, lambda _, s: (s.body, s.sign) == (node, sign))
+    problem = without(origin.problem, lambda _, s: (s.body, s.sign) == (node, sign))
     if to is not None and sign * (to - start) >= 0:
         raise InputError(
             f"the front cannot end at {to:g}: the optimum has {against} = {start:.6g}, and "
@@ -144,14 +143,14 @@ def study_frontier(
     found = [FrontPoint(result.status, result.objective.value, optimum, None)]
     if len(levels):
         held, instances = bounded(problem, against, sign), at_levels(origin.parameters, levels)
-        solved = solve_all(held, instances, settings, _AUDITS)
+        solved = solve_batch(Batch(held, instances, settings).with_audits(_AUDITS))
         answered = np.flatnonzero(solved.answered).tolist()
         found += [_point(held, instances, solved, at) for at in answered]
         if is_utmost and solved.answered[-1]:
             found[-1] = replace(found[-1], shadow_price=None)
         if missing := int((~solved.answered).sum()):
             notes.append(f"No policy was found for {missing} of the values of {against}.")
-        notes += variations.doubts(solved.audit)
+        notes += solved.audit.warnings("point")
     if not (quantity.whole or result.status != "optimal"):
         found[0] = replace(found[0], shadow_price=_first_price(result, origin.problem, node, sign))
     kept = _undominated(found, against, sign, problem.sense)
@@ -209,7 +208,7 @@ def _far_end(
         end = start - sign * (step or 1.0) if math.isfinite(start) else start
         place = f"at {end:.6g}"
     note = f"The best {name} is never reached, so the front is cut {place}."
-    note += " 'frontier --to VALUE' sets another end."
+    note += f" {'frontier --to VALUE' if on_command_line.get() else 'to='!r} sets another end."
     return end, False, [note] if math.isfinite(end) else []
 
 
@@ -217,12 +216,12 @@ def _best(
     problem: Problem, parameters: Floats, name: str, sign: int, settings: Settings
 ) -> float | None:
     """The best value of a quantity, if some policy attains it at a finite objective."""
-    solved = solve_all(variations.aiming_at(problem, name, sign), parameters, settings)
-    if not solved.answered[0] or solved.outcome.edge[0]:
+    solved = solve_batch(Batch(aiming_at(problem, name, sign), parameters, settings))
+    if not solved.answered[0] or solved.solutions.edge[0]:
         return None
-    if solved.outcome.status[0] == RUN_TO_FAILURE and problem.limit:
+    if solved.solutions.status[0] == RUN_TO_FAILURE and problem.limit:
         limit = problem.limit
-        if not np.isfinite(evaluate(limit, [limit.objective], parameters, solved.outcome.points)):
+        if not np.isfinite(evaluate(limit, [limit.objective], parameters, solved.solutions.points)):
             return None
     return float(solved.objective[0])
 
@@ -237,8 +236,8 @@ def _levels(start: float, end: float, count: int, whole: bool, sign: int) -> Flo
     return np.array(list(dict.fromkeys(-sign * np.ceil(-sign * levels)))) if whole else levels
 
 
-def _point(problem: Problem, instances: Floats, solved: Solved, at: int) -> FrontPoint:
-    outcome, status = solved.outcome, solved.status(at)
+def _point(problem: Problem, instances: Floats, solved: BatchResult, at: int) -> FrontPoint:
+    outcome, status = solved.solutions, solved.status(at)
     source = problem.limit if problem.limit and outcome.at_limit[at] else problem
     standing = constraint_results(
         source, instances[:, [at]], outcome.points[:, [at]], status == "optimal"

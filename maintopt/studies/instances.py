@@ -11,7 +11,7 @@ import numpy as np
 from maintopt.data.chunks import Chunk
 from maintopt.data.columns import match_columns, near_misses
 from maintopt.data.tables import Table
-from maintopt.errors import InputError, quote
+from maintopt.errors import InputError, on_command_line, quote
 from maintopt.solvers.algebra.evaluation import faults
 from maintopt.solvers.algebra.fingerprint import digest, fingerprint
 from maintopt.solvers.algebra.operations import Floats, Ints
@@ -72,9 +72,10 @@ class Instances:
             )
         for column, name in near_misses(table.columns, subject.names).items():
             if name not in subject.explicit:
+                keep = f", or keep it as it is and give {name} a value with --set"
                 raise InputError(
                     f"{table.name}: column {quote(column)} is not a parameter. Did you mean "
-                    f"'{name}'? Rename it, or keep it as it is and give {name} a value with --set."
+                    f"'{name}'? Rename it{keep if on_command_line.get() else ''}."
                 )
             notes.append(f"Column {quote(column)} is not {name}, and is only passed through.")
         if subject.fitted and (lost := [n for n in ("shape", "scale") if n in self.columns]):

@@ -7,7 +7,7 @@ from types import NoneType
 from typing import Any
 
 from maintopt.annotations import Model, annotations_of
-from maintopt.errors import InputError, unknown
+from maintopt.errors import InputError, on_command_line, unknown
 from maintopt.formulations.base import Formulation
 from maintopt.formulations.edits import Edits
 from maintopt.solvers.algebra.reading import as_model, translate
@@ -83,10 +83,11 @@ class Subject:
             {k: v for k, v in self.values.items() if k not in supplied}
         )
         if missing := [info.name for info in described if info.required and info.name not in given]:
+            how = "--set NAME=VALUE or --params FILE, or start from --example"
+            how = how if on_command_line.get() else "the formulation, or start from its example()"
             raise InputError(
                 f"missing parameter{'s' if len(missing) > 1 else ''} of {self.formulation.name}: "
-                f"{', '.join(missing)}\nGive each a column, or a value with --set NAME=VALUE or "
-                "--params FILE, or start from --example."
+                f"{', '.join(missing)}\nGive each a column, or a value with {how}."
             )
 
 

@@ -7,11 +7,11 @@ import numpy as np
 
 from maintopt.solvers.algebra.evaluation import evaluate
 from maintopt.solvers.algebra.operations import Flags, Floats
+from maintopt.solvers.algebra.problem import free_decisions, integer_decisions
+from maintopt.solvers.algebra.scaling import REACH
 from maintopt.solvers.result import Result, origin_of
-from maintopt.solvers.search.subproblems import REACH
-from maintopt.studies.choices import Choices, integer_decisions
+from maintopt.studies.choices import Choices
 from maintopt.studies.slices import Line, main_decision
-from maintopt.studies.variations import free_decisions
 
 SHARES = (0.01, 0.05)
 MODEL_ENDS = "the model's range"
@@ -47,7 +47,7 @@ def near_optimal(result: Result, choices: Choices | None = None) -> list[Band]:
     best = problem.sense * result.objective.value
     lines = [Line(problem, origin.parameters, origin.point, decision)]
     if choices:
-        outcome = choices.solved.outcome
+        outcome = choices.solved.solutions
         ranked = np.argsort(outcome.objective, kind="stable")
         others = [
             at

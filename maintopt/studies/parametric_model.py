@@ -7,7 +7,7 @@ import numpy as np
 from maintopt.annotations import Model, annotations_of
 from maintopt.errors import InputError
 from maintopt.solvers.algebra.operations import Floats, Ints
-from maintopt.solvers.algebra.problem import Problem
+from maintopt.solvers.algebra.problem import Problem, equations
 from maintopt.solvers.algebra.reading import fill_tables, parameter_values, resize, translate
 from maintopt.studies.model_source import Subject
 
@@ -24,8 +24,7 @@ class Structure:
         self._series = annotations_of(model).series
         self._length = self._series.length if self._series else 0
         self._by_length = {self._length: self.problem}
-        graph = self.problem.graph
-        self.algebra = (graph.ops[:], graph.args[:], dict(graph.constants), self.problem.sides)
+        self._equations = equations(self.problem)
 
     def columns(self, numbers: Mapping[str, Floats], count: int) -> Floats:
         """A column of parameters for each of `count` instances."""
@@ -65,7 +64,7 @@ class Structure:
                 resize(model, self._length)
                 twin = Structure(model)
                 given = {name: np.array([value]) for name, value in nudged.items()}
-                return twin.algebra == self.algebra and np.array_equal(
+                return twin._equations == self._equations and np.array_equal(
                     twin.values, self.columns(given, 1), equal_nan=True
                 )
             return False

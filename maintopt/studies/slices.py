@@ -5,11 +5,17 @@ from functools import cached_property
 
 import numpy as np
 
-from maintopt.solvers.algebra.evaluation import FEASIBILITY, breach, evaluate
+from maintopt.solvers.algebra.evaluation import breach, evaluate
 from maintopt.solvers.algebra.graph import Node
 from maintopt.solvers.algebra.operations import Flags, Floats
-from maintopt.solvers.algebra.problem import Problem, Quantity, Span, variables_in_use
-from maintopt.studies.variations import free_decisions
+from maintopt.solvers.algebra.problem import (
+    Problem,
+    Quantity,
+    Span,
+    free_decisions,
+    variables_in_use,
+)
+from maintopt.solvers.tolerances import REPORTED_FEASIBILITY
 
 
 def main_decision(problem: Problem) -> Quantity | None:
@@ -87,7 +93,9 @@ class Line:
         nodes = [self.problem.objective, *(s.excess for s in sides), *(s.size for s in sides)]
         objective, excess, size = np.split(self.values(nodes, positions), [1, 1 + len(sides)])
         equality = np.array([side.sign == 0 for side in sides], dtype=bool)[:, None]
-        return objective[0], (breach(excess, size, equality) > 10 * FEASIBILITY) & ~np.isnan(excess)
+        return objective[0], (breach(excess, size, equality) > REPORTED_FEASIBILITY) & ~np.isnan(
+            excess
+        )
 
     @cached_property
     def _inputs(self) -> Floats:

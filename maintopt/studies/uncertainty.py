@@ -16,11 +16,10 @@ from maintopt.solvers import array
 from maintopt.solvers.algebra.evaluation import assess
 from maintopt.solvers.algebra.operations import Flags, Floats
 from maintopt.solvers.algebra.reading import translate
-from maintopt.solvers.batch import AGREEMENT, Settings
+from maintopt.solvers.batch import Settings
 from maintopt.solvers.result import Result, json_ready
 from maintopt.studies.instances import Group
 from maintopt.studies.model_source import Subject
-from maintopt.studies.sweep.api import DISAGREEMENT
 from maintopt.studies.sweep.engine import Sweep
 from maintopt.studies.sweep.workers import open_pool
 
@@ -159,6 +158,4 @@ def _notes(run: Sweep, unfitted: int, solved: pl.DataFrame) -> list[str]:
             notes.append(f"Resamples that are {status}, and not in the ranges: {len(rows):,}.")
             if status != "infeasible":
                 notes[-1] += f" The first: {first}"
-    if run.tally.audit.other_status or run.tally.audit.worst_disagreement > AGREEMENT:
-        notes.append(DISAGREEMENT.partition(". ")[0] + ".")
-    return notes
+    return notes + run.tally.audit.warnings("resample")

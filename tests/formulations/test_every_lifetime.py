@@ -10,8 +10,7 @@ from maintopt.formulations.lifetimes import LIFETIMES
 from maintopt.formulations.registry import built_in
 from maintopt.solvers import array
 from maintopt.solvers.algebra.reading import read
-from maintopt.solvers.batch import describe
-from maintopt.solvers.verify.status import STATUSES
+from maintopt.solvers.batch import BatchResult
 from maintopt.studies.parametric_model import Structure
 from tests.formulations.lives import Life
 from tests.formulations.oracles import ORACLES, evaluator
@@ -40,9 +39,9 @@ def answers(model, fixed, table):
     first = {name: column[0] for name, column in table.items()}
     structure = Structure(model.example(**fixed, **first).build())
     ((problem, _),) = structure.by_series_length(parameters := structure.columns(table, ROWS))
-    outcome, unsettled = array.solve_all(problem, parameters)
+    outcome, unsettled = array.solve_rows(problem, parameters)
     assert not unsettled.any()
-    return describe(problem, parameters, outcome, {})
+    return BatchResult(problem, parameters, outcome)
 
 
 @pytest.mark.parametrize("located", [False, True], ids=["", "located"])
@@ -71,11 +70,11 @@ def test_no_interval_is_cheaper(model, lifetime, located):
         answer = {name: rows[0, row] for name, rows in found.values.items()}
         lowest = min(cost(grid, n).min() for n in ([1, 2] if model is mo.ImperfectPM else [1]))
         assert answer["cost_rate"] <= lowest * (1 + 1e-8)
-        if STATUSES[found.status[row]] == "optimal":
+        if found.status(row) == "optimal":
             reached = cost(answer["interval"], int(answer.get("periods", 1)))
             assert answer["cost_rate"] == pytest.approx(reached, rel=1e-8)
         else:
-            assert STATUSES[found.status[row]] == "run_to_failure"
+            assert found.status(row) == "run_to_failure"
             limit = answer["run_to_failure_cost"]
             assert limit == pytest.approx(
                 cost(1e40 * f.scale, 1), rel=1e-6, abs=1e-3 * lowest + 1e-9

@@ -10,6 +10,7 @@ import pytest
 import maintopt as mo
 from maintopt.solvers import ipopt
 from maintopt.solvers.algebra.reading import translate
+from maintopt.solvers.nlp import ipopt_call
 
 
 @pytest.fixture
@@ -150,7 +151,7 @@ def test_the_time_limit_keeps_what_was_found(guo, monkeypatch):
 
 
 def test_without_cyipopt_casadis_ipopt_stands_in(guo, monkeypatch):
-    monkeypatch.setattr(ipopt, "cyipopt_module", lambda: None)
+    monkeypatch.setattr(ipopt_call, "cyipopt_module", lambda: None)
     guo.min_availability = 0.99
     result = mo.solve(guo)
     assert (*policy(result), result.check.verdict) == (7, 9.872686, "agrees")

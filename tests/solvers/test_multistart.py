@@ -7,10 +7,9 @@ from pyomo.contrib.mindtpy.tests.eight_process_problem import EightProcessFlowsh
 from scipy.stats import lognorm
 
 import maintopt as mo
-from maintopt.solvers import ipopt
 from maintopt.solvers.algebra.reading import read
 from maintopt.solvers.interface import Job
-from maintopt.solvers.nlp import multistart
+from maintopt.solvers.nlp import ipopt_call, multistart
 
 RUGGED = {
     **{"shape": 0.495, "scale": 1000, "repair_cost": 400, "pm_cost": 19.1},
@@ -142,7 +141,7 @@ def test_a_kink_in_every_variable():
 
 
 def test_without_cyipopt(monkeypatch):
-    monkeypatch.setattr(ipopt, "cyipopt_module", lambda: None)
+    monkeypatch.setattr(ipopt_call, "cyipopt_module", lambda: None)
     result = mo.solve(mo.SequentialPM.example(max_periods=4))
     assert (result.status, result.check.verdict) == ("optimal", "agrees")
 

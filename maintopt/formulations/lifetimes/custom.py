@@ -1,7 +1,6 @@
 """The base of a user's own lifetime, which needs to give only its cumulative hazard."""
 
 import math
-import traceback
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -19,6 +18,7 @@ from maintopt.formulations.base import hyphenated
 from maintopt.formulations.lifetimes.base import Distribution
 from maintopt.formulations.lifetimes.quadrature import integral
 from maintopt.formulations.lifetimes.tables import Floats, HazardCurve, Values, tabulate
+from maintopt.user_files import placed
 
 # The survey finds the age at each of these cumulative hazards.
 _HAZARDS = (1e-12, 1e-9, 1e-6, 1e-4, 1e-3, 0.01, 0.03, 0.1, 0.3, 0.6, 1, 3, 6, 12, 20, 40, 64)
@@ -130,11 +130,8 @@ def _placed(method: Callable[..., Expr]) -> Iterator[None]:
     try:
         yield
     except Exception as error:
-        file = method.__code__.co_filename
-        lines = [f.lineno for f in traceback.extract_tb(error.__traceback__) if f.filename == file]
-        place = f"{file}, line {lines[-1]}" if lines else method.__qualname__
         raise InputError(
-            f"{place}: {type(error).__name__}: {str(error).splitlines()[0] if str(error) else ''}\n"
+            f"{placed(error, method.__code__.co_filename).splitlines()[0]}\n"
             "Write a lifetime in algebra, with pyomo.environ's exp and log, and with no `if`."
         ) from error
 

@@ -22,7 +22,7 @@ from maintopt.reporting.plots.style import (
 )
 from maintopt.solvers.algebra.operations import Floats
 from maintopt.solvers.result import Result, origin_of
-from maintopt.solvers.verify.status import FEASIBLE, OPTIMAL, RUN_TO_FAILURE
+from maintopt.solvers.solutions import FEASIBLE, OPTIMAL, RUN_TO_FAILURE
 from maintopt.studies.choices import Choices
 from maintopt.studies.cost_profile import Curve, Landscape, landscape
 
@@ -166,7 +166,7 @@ def _choices(
     figure: "Figure", around: Landscape, choices: Choices, rows: int, columns: int
 ) -> None:
     result, solved = around.result, choices.solved
-    both = rows == 2 and (solved.outcome.status == OPTIMAL).any()
+    both = rows == 2 and (solved.solutions.status == OPTIMAL).any()
     place = (rows, columns, (columns, columns if both else rows * columns))
     x, title = _explained(result, choices.name, choices.name), f"Best policy by {choices.name}"
     axes = labelled_axes(figure, x, shorten(result.objective.name), shorten(title, 50), place)
@@ -175,7 +175,7 @@ def _choices(
         (RUN_TO_FAILURE, "s", "runs to failure"),
         (FEASIBLE, "D", "not shown to be optimal"),
     ):
-        if (chosen := solved.outcome.status == status).any():
+        if (chosen := solved.solutions.status == status).any():
             look: dict[str, Any] = {"color": _BLUE, "markerfacecolor": "white", "label": label}
             axes.plot(choices.values[chosen], solved.objective[chosen], marker, **look)
     if not solved.answered.all():
@@ -194,7 +194,7 @@ def _choices(
         axes = labelled_axes(
             figure, x, shorten(f"best {line.label}"), "", (2, columns, 2 * columns)
         )
-        _points(axes, result, choices, np.where(solved.outcome.status == OPTIMAL, means, np.nan))
+        _points(axes, result, choices, np.where(solved.solutions.status == OPTIMAL, means, np.nan))
         axes.set_xlim(limits)
 
 

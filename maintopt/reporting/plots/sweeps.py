@@ -20,8 +20,7 @@ from maintopt.reporting.plots.style import (
     shorten,
 )
 from maintopt.solvers.algebra.operations import Floats
-from maintopt.solvers.algebra.problem import Problem
-from maintopt.studies.variations import free_decisions
+from maintopt.solvers.algebra.problem import Problem, free_decisions
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -14,6 +14,7 @@ from markupsafe import Markup
 
 from maintopt.formulations.base import Formulation
 from maintopt.reporting import answer
+from maintopt.reporting.answer import model_label
 from maintopt.reporting.console import Terminal
 from maintopt.reporting.frontier import show_front
 from maintopt.reporting.markup import Page
@@ -101,7 +102,7 @@ def render(evidence: Evidence, inputs: Inputs) -> str:
             *formulation.caveats,
             *([_MEANING_OF_OPTIMAL] if result.status == "optimal" else []),
         ],
-        variant=formulation.variants.get(result.variant, ""),
+        variant=formulation.variants.get(result.variant, "") if "(" in model_label(result) else "",
         parameters=_html(_show_parameters, result.parameters, inputs),
         where=inputs.where,
         command=inputs.command,

@@ -12,8 +12,6 @@ from maintopt.solvers.algebra.problem import Problem, once
 from maintopt.solvers.algebra.program import Program
 from maintopt.solvers.algebra.sharp_bounds import sharpened
 
-# A constraint is met if it is broken by no more than this share of its size.
-FEASIBILITY = 1e-10
 _COLUMNS_IN_CACHE = 8192
 
 

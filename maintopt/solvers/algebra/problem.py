@@ -1,8 +1,9 @@
 """An optimisation problem over a graph. It holds no Pyomo object, so it pickles."""
 
+import pickle
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass, field, replace
-from functools import partial, reduce, wraps
+from dataclasses import dataclass, field
+from functools import lru_cache, partial, reduce, wraps
 from typing import Any, Concatenate, ParamSpec, TypeVar
 
 from maintopt.solvers.algebra.graph import Graph, Node
@@ -158,46 +159,6 @@ def once(
 
 
 @once
-def relaxed(
-    problem: Problem, dropped: frozenset[int], pursue: tuple[int, int] | None = None
-) -> Problem:
-    """The problem without the sides in `dropped`, and with no objective but to be feasible.
-
-    `pursue` is a side and a sense: that side's body is then minimised (1) or maximised (-1).
-    """
-    graph = problem.graph.copy()
-    objective = graph.zero
-    if pursue:
-        body = problem.sides[pursue[0]].body
-        objective = body if pursue[1] > 0 else graph.apply("neg", body)
-    return replace(
-        problem,
-        graph=graph,
-        objective=objective,
-        sense=pursue[1] if pursue else 1,
-        sides=tuple(side for index, side in enumerate(problem.sides) if index not in dropped),
-        limit=problem.limit and relaxed(problem.limit, dropped, pursue),
-        limit_competes=True,
-    )
-
-
-@once
-def widened(problem: Problem, factor: float = 1) -> Problem:
-    """The problem with no caps, and with search ranges that end `factor` times further out."""
-    graph = problem.graph.copy()
-
-    def wider(span: Span) -> Span:
-        high = graph.apply("mul", graph.constant(factor), span.high)
-        return replace(span, high=high, capped=False)
-
-    variables = tuple(
-        replace(v, span=wider(v.span)) if v.span and not v.integer else v for v in problem.variables
-    )
-    same = variables == problem.variables
-    return problem if same else replace(problem, graph=graph, variables=variables)
-
-
-@once
 def variables_in_use(problem: Problem) -> tuple[list[int], list[int]]:
     """The integer and the continuous variables that bear on the answer, by position."""
     roots = [problem.objective, *problem.tracked, *(side.excess for side in problem.sides)]
@@ -205,3 +166,48 @@ def variables_in_use(problem: Problem) -> tuple[list[int], list[int]]:
     used = [index for index, variable in enumerate(problem.variables) if variable.node in reached]
     integers = [index for index in used if problem.variables[index].integer]
     return integers, [index for index in used if not problem.variables[index].integer]
+
+
+@once
+def packed(problem: Problem) -> bytes:
+    return pickle.dumps(problem)
+
+
+@lru_cache(maxsize=32)
+def unpacked(packed: bytes) -> Problem:
+    """The same bytes give the same object, so another process compiles each problem once."""
+    problem: Problem = pickle.loads(packed)
+    return problem
+
+
+def equations(problem: Problem) -> Hashable:
+    """A key that is equal for two problems that differ in nothing but their parameters' values."""
+    graph = problem.graph
+    # A variable's initial value differs from row to row, and is only a hint.
+    variables = [(v.name, v.integer, v.low, v.high, v.span) for v in problem.variables]
+    described = [*variables, *problem.parameters, *problem.relations, *problem.quantities]
+    roots = [problem.objective, problem.sense, *problem.tracked, *problem.sides, *problem.notes]
+    return *graph.ops, *graph.args, *graph.constants.items(), *described, *roots
+
+
+def quantity_of(problem: Problem, name: str) -> Quantity:
+    return next(quantity for quantity in problem.quantities if quantity.name == name)
+
+
+def free_decisions(problem: Problem) -> list[Quantity]:
+    """The reported decisions, without those that are fixed."""
+    free = {variable.node for variable in problem.variables}
+    return [q for q in problem.quantities if q.decision and free.intersection(q.nodes)]
+
+
+def integer_decisions(problem: Problem) -> list[Quantity]:
+    used = {problem.variables[at].node for at in variables_in_use(problem)[0]}
+    return [q for q in free_decisions(problem) if q.whole and used.intersection(q.nodes)]
+
+
+@once
+def branchable(problem: Problem) -> list[int]:
+    """The positions of the reported variables that are in use, integers first."""
+    reported = {node for each in problem.quantities if each.decision for node in each.nodes}
+    integers, continuous = variables_in_use(problem)
+    return [index for index in integers + continuous if problem.variables[index].node in reported]

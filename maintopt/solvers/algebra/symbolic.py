@@ -9,7 +9,7 @@ import casadi
 import numpy as np
 
 from maintopt.solvers.algebra.graph import Graph, Node
-from maintopt.solvers.algebra.operations import FUNCTIONS
+from maintopt.solvers.algebra.operations import FUNCTIONS, Ints
 from maintopt.solvers.algebra.program import Program
 
 _CASADI: dict[str, Callable[..., Any]] = {
@@ -55,3 +55,8 @@ def compiled(graph: Graph, inputs: Sequence[Node], outputs: Sequence[Node]) -> B
     values = casadi.SX.sym("values", len(inputs))
     column = casadi.densify(symbolic(graph, inputs, values, outputs))
     return Buffered(casadi.Function("values", [values], [column]))
+
+
+def nonzeros(sparsity: Any) -> list[Ints]:
+    """The rows and the columns of a sparse matrix's entries."""
+    return [np.array(indices, dtype=np.intp) for indices in sparsity.get_triplet()]

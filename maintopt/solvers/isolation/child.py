@@ -12,12 +12,10 @@ import sys
 import time
 import traceback
 from contextlib import suppress
-from functools import lru_cache
 from typing import Any, BinaryIO
 
 from maintopt.errors import InputError
-
-_unpacked = lru_cache(maxsize=8)(pickle.loads)
+from maintopt.solvers.algebra.problem import unpacked
 
 
 def main() -> None:
@@ -54,7 +52,7 @@ def _serve(request: dict[str, Any], replies: BinaryIO) -> None:
         from maintopt.solvers.interface import Job
 
         solver = pickle.loads(request["solver"])
-        problem = (pickle.loads if request["cold"] else _unpacked)(request["problem"])
+        problem = (pickle.loads if request["cold"] else unpacked)(request["problem"])
         send("started", solver.version())
         started = time.monotonic()
         deadline = started + request["seconds"]

@@ -20,7 +20,7 @@ from typing import IO, Any
 import cloudpickle
 
 from maintopt.errors import InputError
-from maintopt.solvers.algebra.problem import Problem, once
+from maintopt.solvers.algebra.problem import packed
 from maintopt.solvers.interface import Attempt, Job, Solver, Stop
 
 _idle: list["Child"] = []
@@ -142,11 +142,6 @@ class Watched:
     version: str
 
 
-@once
-def _packed(problem: Problem) -> bytes:
-    return pickle.dumps(problem)
-
-
 def run_apart(solver: Solver, job: Job, *, cold: bool = False) -> Watched:
     """The job's time is counted from when the solver has loaded.
 
@@ -156,7 +151,7 @@ def run_apart(solver: Solver, job: Job, *, cold: bool = False) -> Watched:
     given = {name: getattr(job, name) for name in ("parameters", "log", "around")}
     request = {
         "solver": cloudpickle.dumps(solver),
-        "problem": _packed(job.problem),
+        "problem": packed(job.problem),
         "job": {**given, "options": dict(job.options)},
         "seconds": seconds,
         "cold": cold,

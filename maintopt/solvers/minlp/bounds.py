@@ -11,8 +11,8 @@ from maintopt.solvers.algebra.factoring import Factoring
 from maintopt.solvers.algebra.graph import CONTINUOUS, INTEGER, Graph, Node
 from maintopt.solvers.algebra.operations import Floats
 from maintopt.solvers.algebra.problem import Problem, Side, variables_in_use
+from maintopt.solvers.algebra.scaling import search_bounds
 from maintopt.solvers.search.cases import TooManyCasesError, integer_cases
-from maintopt.solvers.search.subproblems import REACH
 
 VARYING = INTEGER | CONTINUOUS
 
@@ -151,12 +151,7 @@ class Instance:
         low, high = floor, ceiling
         if (span := variable.span) and not variable.integer:
             least, most = self._values[span.low], self._values[span.high]
-            if span.capped:
-                ceiling = min(ceiling, most)
-            elif ceiling == math.inf:
-                ceiling = max(most, floor) * REACH
-            if floor <= 0:
-                floor = min(least, ceiling) / REACH if ceiling > 0 else least
+            floor, ceiling = map(float, search_bounds(span, least, most, floor, ceiling))
             low = max(min(least, ceiling * least / most), floor)
             high = most if low == least else low * most / least
             high = min(high, ceiling)

@@ -2,36 +2,27 @@
 
 import math
 import time
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import replace
 from typing import TypeAlias
 
 from maintopt.solvers.algebra.operations import Floats
-from maintopt.solvers.interface import OUT_OF_TIME, Attempt, Claim, Job
+from maintopt.solvers.interface import OUT_OF_TIME, Attempt, Job
 from maintopt.solvers.minlp.bounds import Instance, Range
 from maintopt.solvers.minlp.scaled import NEARLY_ZERO, Minlp
+from maintopt.solvers.tolerances import OPTIMALITY_GAP
 
 # Half of the gap that a proof must reach, which leaves room for a solver's own tolerances.
-GAP = 5e-5
+GAP = OPTIMALITY_GAP / 2
 # What a solver of whole MINLPs cannot relax, since it jumps.
 JUMPS = frozenset({"floor", "ceil", "if", "le", "lt", "eq"})
 _MOST_PASSES = 3
 _NOT_FINITE = "At these values a term of the model is infinite or undefined."
 
 
-@dataclass(frozen=True)
-class Reply:
-    """What a method says of a `Minlp`, in its columns and its scale."""
-
-    claim: Claim
-    message: str
-    solution: Sequence[float] | None = None
-    objective: float | None = None
-    bound: float | None = None
-
-
-# Builds the solver's own model, and gives the function that solves it.
-Method: TypeAlias = Callable[[Minlp, Job], Callable[[], Reply]]
+# Builds the solver's own model, and gives the function that solves it. That function's attempt is
+# in the columns and the scale of the `Minlp`.
+Method: TypeAlias = Callable[[Minlp, Job], Callable[[], Attempt]]
 
 
 def solve_whole(method: Method, job: Job) -> Attempt:
@@ -114,9 +105,8 @@ def _one_pass(method: Method, job: Job, minlp: Minlp) -> tuple[Attempt, float]:
     objective, bound = (
         None if v is None else v * minlp.scale for v in (reply.objective, reply.bound)
     )
-    point = None if reply.solution is None else minlp.point(reply.solution)
-    attempt = Attempt(reply.claim, point, reply.message, bound, objective=objective, ranges=ranges)
-    return attempt, seconds
+    point = None if reply.point is None else minlp.point(reply.point.tolist())
+    return replace(reply, point=point, bound=bound, objective=objective, ranges=ranges), seconds
 
 
 def _wider(job: Job, ranges: list[Range], point: Floats | None, value: float) -> list[Range]:

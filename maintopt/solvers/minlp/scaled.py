@@ -9,19 +9,20 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from maintopt.solvers.algebra.evaluation import FEASIBILITY, breach, evaluate
+from maintopt.solvers.algebra.evaluation import breach, evaluate
 from maintopt.solvers.algebra.factoring import Factoring
 from maintopt.solvers.algebra.graph import CONTINUOUS, Graph, Node
 from maintopt.solvers.algebra.operations import Floats
+from maintopt.solvers.algebra.scaling import SAFE_POWER, is_scale
 from maintopt.solvers.interface import Job
 from maintopt.solvers.minlp.bounds import Instance, Range
+from maintopt.solvers.tolerances import FEASIBILITY
 
 Operations: TypeAlias = Mapping[str, Callable[..., Any]]
 
 # An objective below this share of its usual size counts as 0.
 NEARLY_ZERO = 1e-7
 _SAMPLES = 256
-_SAFE_POWER = 1e120
 
 
 @dataclass(frozen=True)
@@ -136,7 +137,7 @@ class Minlp:
             name = problem.relations[side.relation].name
             self.rows.append(Row(name, node, equality, is_linear(graph, node)))
         powers = (abs(graph.constants.get(node, 1.0)) for node in factoring.powers)
-        return all(1 / _SAFE_POWER < power < _SAFE_POWER for power in powers)
+        return all(1 / SAFE_POWER < power < SAFE_POWER for power in powers)
 
 
 def is_linear(graph: Graph, root: Node) -> bool:
@@ -171,7 +172,7 @@ def _sampled_sizes(instance: Instance, ranges: list[Range]) -> list[Floats]:
             values[row] = low + shares[row] * (high - low)
     nodes = [instance.problem.objective, *(side.size for side in instance.sides)]
     table = np.abs(evaluate(instance.problem, nodes, instance.parameters, instance.points(values)))
-    usable = [row[(row > 1e-290) & (row < 1e290)] for row in table]
+    usable = [row[is_scale(row)] for row in table]
     return [row if len(row) else np.ones(1) for row in usable]
 
 

@@ -6,11 +6,13 @@ from typing import TypeAlias
 
 import numpy as np
 
-from maintopt.solvers.algebra.evaluation import FEASIBILITY, breach
+from maintopt.solvers.algebra.evaluation import breach
 from maintopt.solvers.algebra.operations import Flags, Floats, Ints
+from maintopt.solvers.algebra.scaling import is_scale
 from maintopt.solvers.interface import Claim, Job
 from maintopt.solvers.nlp.scaled import PENALTY, ScaledProblem, scaled_problem
 from maintopt.solvers.search.subproblems import Lanes
+from maintopt.solvers.tolerances import FEASIBILITY
 
 MOST_STACKED_VARIABLES = 600
 _MAX_PASSES = 6
@@ -223,7 +225,7 @@ def _sizes(lanes: Lanes, at: Floats, otherwise: Floats | float) -> Floats:
     """The scale of the objective and of each curved side at `at`, where they have one."""
     program = lanes.kernel.program(lanes.kernel.objective, *lanes.kernel.sizes)
     sizes = np.abs(program.table([*lanes.statics, *at], at.shape[1:]))
-    return np.where((sizes > 1e-290) & (sizes < 1e290), sizes, otherwise)
+    return np.where(is_scale(sizes), sizes, otherwise)
 
 
 def _scaled(coordinates: Floats, stretch: Floats) -> Floats:

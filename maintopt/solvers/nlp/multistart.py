@@ -8,15 +8,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from maintopt.solvers import ipopt
 from maintopt.solvers.algebra.evaluation import breach
 from maintopt.solvers.algebra.operations import Flags, Floats, Ints
+from maintopt.solvers.algebra.scaling import is_scale
 from maintopt.solvers.interface import Job
+from maintopt.solvers.nlp import ipopt_call
 from maintopt.solvers.nlp.local import MOST_STACKED_VARIABLES, descend, descend_together, snapped
 from maintopt.solvers.search.grid_points import spread
-from maintopt.solvers.search.grid_search import Found, found_at
+from maintopt.solvers.search.grid_search import found_at
 from maintopt.solvers.search.line_search import Line
 from maintopt.solvers.search.subproblems import Lanes
+from maintopt.solvers.solutions import Solutions
 
 # A round has about this many variables in all its starts, and chooses each from so many points.
 _VARIABLES_A_ROUND, _SAMPLES_A_START = 200, 24
@@ -64,7 +66,7 @@ class _Candidates:
         return np.where(feasible, apart, ~np.isclose(self.violation, other.violation, 1e-2, 0))
 
 
-def search(job: Job, effort: int = 1) -> Found:
+def search(job: Job, effort: int = 1) -> Solutions:
     """The best point found by the deadline. Another `effort` has other starts, and more of them."""
     lanes = job.lanes
     if (lanes.low == lanes.high).all():
@@ -79,7 +81,7 @@ class _Multistart:
         self._stacks, self._stalls = True, 0
         self._sizes = np.ones((1 + len(lanes.kernel.curved), len(lanes)))
 
-    def run(self) -> Found:
+    def run(self) -> Solutions:
         minima = self._descend(self._fresh_starts()).ranked()
         minima = (minima + self._descend(self._hops(minima))).ranked()
         if _multimodal(minima):
@@ -157,7 +159,7 @@ class _Multistart:
             return False
         job, which = replace(self._job, options=options), lane[part]
         at[:, part], converged = descend_together(
-            ipopt.minimise, job, self._lanes.take(which), at[:, part], self._sizes[:, which]
+            ipopt_call.minimise, job, self._lanes.take(which), at[:, part], self._sizes[:, which]
         )
         return converged
 
@@ -173,7 +175,7 @@ class _Multistart:
         violation[violation <= _NEARLY_FEASIBLE] = 0
         return np.where(defined, table[0], np.inf), np.where(defined, violation, np.inf)
 
-    def _polished(self, minima: _Candidates) -> Found:
+    def _polished(self, minima: _Candidates) -> Solutions:
         """The best few distinct minima, to full accuracy and over the whole range."""
         minima = minima.take(np.flatnonzero(minima.violation < np.inf))
         later, earlier = minima.take(slice(1, None)), minima.take(slice(-1))
@@ -191,11 +193,11 @@ class _Multistart:
 
 def _polish(job: Job, lane: Lanes, start: _Candidates, sizes: Floats) -> Floats:
     near = bool(start.violation[0] == 0)
-    end, claim, _ = descend(ipopt.minimise, job, lane, start.at, near)
+    end, claim, _ = descend(ipopt_call.minimise, job, lane, start.at, near)
     trials = [end, start.at]
     if near and lane.kernel.curved and (claim != "optimal" or snapped(lane, end)[1][0] == np.inf):
         # Constraints that leave no interior stop IPOPT, but their elastic form has one.
-        trials.append(descend_together(ipopt.minimise, job, lane, start.at, sizes)[0])
+        trials.append(descend_together(ipopt_call.minimise, job, lane, start.at, sizes)[0])
     best, value = min((snapped(lane, at) for at in trials), key=lambda pair: pair[1][0])
     if claim == "optimal" or value[0] == np.inf:
         return best
@@ -259,7 +261,7 @@ def _typical_sizes(lanes: Lanes, points: Floats) -> Floats:
     """Each lane's scale for the objective and each constraint: on the small side, as at optima."""
     table = np.abs(_table(lanes, points))
     sizes = np.concatenate([table[:1], table[1 + len(lanes.kernel.curved) :]])
-    usable = (sizes > 1e-290) & (sizes < 1e290)
+    usable = is_scale(sizes)
     ordered = np.sort(np.where(usable, sizes, np.inf), axis=1)
     typical = np.take_along_axis(ordered, usable.sum(axis=1, keepdims=True) // 5, axis=1)[:, 0]
     return np.where(typical < np.inf, typical, 1.0)

@@ -11,7 +11,7 @@ import casadi
 import numpy as np
 
 from maintopt.solvers.algebra.operations import Floats, Ints
-from maintopt.solvers.algebra.symbolic import Buffered, symbolic
+from maintopt.solvers.algebra.symbolic import Buffered, nonzeros, symbolic
 from maintopt.solvers.search.kernel import Kernel
 
 # What an elastic problem pays for each unit by which a scaled constraint is broken.
@@ -120,7 +120,7 @@ class ScaledProblem:
 
 
 def _along_the_diagonal(block: Any, count: int) -> tuple[Ints, Ints]:
-    rows, columns = (np.array(indices, dtype=np.intp) for indices in block.get_triplet())
+    rows, columns = nonzeros(block)
     copies = np.arange(count)[:, None]
     return (rows + block.size1() * copies).ravel(), (columns + block.size2() * copies).ravel()
 

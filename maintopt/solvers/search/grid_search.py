@@ -1,47 +1,18 @@
 """Searches every lane over all its axes, and picks each instance's best."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
-from maintopt.solvers.algebra.operations import Flags, Floats, Ints
-from maintopt.solvers.algebra.problem import Problem
+from maintopt.solvers.algebra.operations import Floats, Ints
 from maintopt.solvers.search.grid_points import spread
 from maintopt.solvers.search.line_search import Line
 from maintopt.solvers.search.subproblems import Lanes
+from maintopt.solvers.solutions import Solutions
+from maintopt.solvers.tolerances import NEGLIGIBLE
 
 # A grid covers up to this many continuous decisions. More are left to multistart.
 MOST_AXES_COVERED = 2
-# No finite interval counts as better than an unreachable one unless it saves more than this.
-NEGLIGIBLE = 1e-9
 
 _OUTER_POINTS, _ZOOM_POINTS, _ZOOMS = 129, 17, 9
-
-
-@dataclass
-class Found:
-    """The best point of each instance. Where there is none, `objective` is infinite.
-
-    `edge` is 0, or names an open end that is as good as the point: the variable's position plus
-    one, negative for its lower end. `capped` marks those ends past which the model is void.
-    """
-
-    objective: Floats
-    points: Floats
-    edge: Ints
-    capped: Flags
-
-    @classmethod
-    def nothing(cls, problem: Problem, count: int) -> "Found":
-        points = np.full((len(problem.variables), count), np.nan)
-        return cls(np.full(count, np.inf), points, np.zeros(count, np.intp), np.zeros(count, bool))
-
-    def take(self, instances: Ints) -> "Found":
-        return Found(*(array.take(instances, axis=-1) for array in vars(self).values()))
-
-    def update(self, instances: Ints | slice, other: "Found") -> None:
-        for name, array in vars(self).items():
-            array[..., instances] = getattr(other, name)
 
 
 def scan(lanes: Lanes, density: int, *, winners: bool = False) -> tuple[Floats, Floats, Ints]:
@@ -100,23 +71,23 @@ def best_lanes(lanes: Lanes, value: Floats, count: int) -> Ints:
     return tied[np.unique(lanes.instance[tied], return_index=True)[1]]
 
 
-def found_at(lanes: Lanes, coordinates: Floats, value: Floats, parameters: Floats) -> Found:
+def found_at(lanes: Lanes, coordinates: Floats, value: Floats, parameters: Floats) -> Solutions:
     """Each instance's best lane, given every lane's best coordinates and merit."""
-    found = Found.nothing(lanes.kernel.problem, parameters.shape[1])
+    found = Solutions.blank(lanes.kernel.problem, parameters.shape[1])
     chosen = best_lanes(lanes, value, parameters.shape[1])
     if len(chosen) < len(lanes):
         lanes, coordinates, value = lanes.take(chosen), coordinates[:, chosen], value[chosen]
     if len(chosen):
         points = lanes.points(coordinates, parameters)
-        some = Found(value, points, *_edges(lanes, coordinates, value))
+        some = Solutions.found(value, points, _edges(lanes, coordinates, value))
         if len(chosen) == parameters.shape[1]:
             return some
         found.update(lanes.instance, some)
     return found
 
 
-def _edges(lanes: Lanes, coordinates: Floats, value: Floats) -> tuple[Ints, Flags]:
-    edge, capped = np.zeros(len(lanes), np.intp), np.zeros(len(lanes), bool)
+def _edges(lanes: Lanes, coordinates: Floats, value: Floats) -> Ints:
+    edge = np.zeros(len(lanes), np.intp)
     for at, axis in enumerate(lanes.kernel.axes):
         reached, level = [], np.ones(len(lanes), dtype=bool)
         is_capped = bool(axis.span and axis.span.capped)
@@ -133,5 +104,4 @@ def _edges(lanes: Lanes, coordinates: Floats, value: Floats) -> tuple[Ints, Flag
         # A variable that changes nothing is at no edge, wherever it stands.
         low, high = (end & ~(level & (lanes.low[at] < lanes.high[at])) for end in reached)
         edge[low], edge[high] = -(axis.variable + 1), axis.variable + 1
-        capped |= high & is_capped
-    return edge, capped
+    return edge

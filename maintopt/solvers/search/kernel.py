@@ -3,11 +3,13 @@
 from dataclasses import dataclass
 from typing import Any
 
+from maintopt.solvers.algebra.evaluator import Evaluator
 from maintopt.solvers.algebra.factoring import Factoring
 from maintopt.solvers.algebra.graph import CONTINUOUS, Graph, Node
 from maintopt.solvers.algebra.linear import Form
 from maintopt.solvers.algebra.problem import Problem, Span, once, variables_in_use
-from maintopt.solvers.algebra.program import Evaluator, Program
+from maintopt.solvers.algebra.program import Program
+from maintopt.solvers.algebra.scaling import log_unit
 from maintopt.solvers.search.cases import enforced_by_enumeration
 
 
@@ -50,7 +52,7 @@ class Kernel:
             if span := variable.span:
                 low, high, points = span.low, span.high, span.points
                 coordinate = graph.leaf(CONTINUOUS)
-                unit = _unit(graph, span)
+                unit = log_unit(graph, span)
                 atom = factoring.substitute_exponential(variable.node, unit, coordinate)
             atoms[atom] = len(self.axes)
             ranges += [unit, low, high, points]
@@ -111,14 +113,6 @@ class Kernel:
 @once
 def kernel_of(problem: Problem, split_powers: bool) -> Kernel:
     return Kernel(problem, split_powers)
-
-
-def _unit(graph: Graph, span: Span) -> Node:
-    """A power of two near the middle of the span. Scaling by one rounds nothing."""
-    logarithms = graph.add([graph.apply("log", span.low), graph.apply("log", span.high)])
-    middle = graph.apply("div", logarithms, graph.apply("log", graph.constant(4)))
-    exponent = graph.apply("floor", graph.add([middle, graph.constant(0.5)]))
-    return graph.apply("pow", graph.constant(2), exponent)
 
 
 def _only_atom(graph: Graph, form: Form) -> Node:

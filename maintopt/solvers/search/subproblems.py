@@ -6,16 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from maintopt.solvers.algebra.evaluation import FEASIBILITY, breach, evaluate
+from maintopt.solvers.algebra.evaluation import breach, evaluate
 from maintopt.solvers.algebra.operations import Flags, Floats, Ints
 from maintopt.solvers.algebra.problem import Problem
+from maintopt.solvers.algebra.scaling import REACH, SAFE_POWER, search_bounds
 from maintopt.solvers.algebra.sharp_bounds import sharpened
 from maintopt.solvers.search.cases import integer_cases
 from maintopt.solvers.search.kernel import Kernel, kernel_of
+from maintopt.solvers.tolerances import FEASIBILITY
 
-# How far beyond its expected range, or its known scale, an unbounded variable is followed.
-REACH = 1e6
-_SAFE_POWER = 1e120
 _MOST_LANES, _MOST_VALUES = 32_768, 20_000_000
 
 
@@ -132,7 +131,7 @@ def _lanes(problem: Problem, parameters: Floats, integers: Floats, shape: tuple[
         table = kernel.prologue.table([*parameters, *integers], shape)
         table = table.reshape(sum(kernel.sections), count)
         # Powers that are harmless together can overflow apart.
-        if not (table[-1] > _SAFE_POWER).any():
+        if not (table[-1] > SAFE_POWER).any():
             break
     sections = np.split(table, np.cumsum(kernel.sections[:-1]))
     statics, ranges, corners, walls, settled, (within, _) = sections
@@ -177,13 +176,8 @@ def _box(kernel: Kernel, ranges: Floats, floor: Floats, ceiling: Floats) -> dict
         if axis.span:
             unit, least, most = ranges[4 * at : 4 * at + 3]
             open_low[at] = floor[at] <= 0
-            if axis.span.capped:
-                open_high[at] = ceiling[at] > most
-                ceiling[at] = np.minimum(ceiling[at], most)
-            else:
-                far = np.maximum(most, floor[at]) * REACH
-                ceiling[at] = np.where(open_high[at], far, ceiling[at])
-            floor[at] = np.where(open_low[at], np.minimum(least, ceiling[at]) / REACH, floor[at])
+            open_high[at] |= axis.span.capped & (ceiling[at] > most)
+            floor[at], ceiling[at] = search_bounds(axis.span, least, most, floor[at], ceiling[at])
             low[at], high[at] = np.log(floor[at] / unit), np.log(ceiling[at] / unit)
             start, width = np.log(least / unit), np.log(most / least)
         else:

@@ -9,15 +9,17 @@ from itertools import count
 import numpy as np
 
 from maintopt.solvers.algebra.operations import Floats
+from maintopt.solvers.algebra.problem import branchable
 from maintopt.solvers.separable.lagrangian import Relaxation, scaled_usage
 from maintopt.solvers.separable.nlp import polished
-from maintopt.solvers.separable.pricing import Cut, branchable, has_unseen_tail
+from maintopt.solvers.separable.pricing import Cut, has_unseen_tail
 from maintopt.solvers.separable.problem import Plan, Plant
 from maintopt.solvers.separable.rounding import rounded
-from maintopt.solvers.verify.status import FEASIBLE
+from maintopt.solvers.solutions import FEASIBLE
+from maintopt.solvers.tolerances import OPTIMALITY_GAP
 
-# A plan is optimal within the first of these gaps. A little more work is spent on the second.
-CLOSED, _EXACT = 1e-4, 1e-7
+# Once a plan is optimal, a little more work is spent on this gap.
+_EXACT = 1e-7
 # Branches are limited by their number, and by their number times that of the assets.
 _MOST_BRANCHES, _MOST_WORK, _SHARE_ONCE_CLOSED = 300, 8000, 0.15
 _SECONDS_OF_BRANCHING = 60
@@ -103,7 +105,7 @@ class _Search:
         for done in count():
             if not waiting or self.within(waiting[0][0], _EXACT) or time.monotonic() > until:
                 break
-            closed = self.within(waiting[0][0], CLOSED)
+            closed = self.within(waiting[0][0], OPTIMALITY_GAP)
             if done + 1 > most * _SHARE_ONCE_CLOSED if closed else done >= most and not patient:
                 break
             bound, _, node = heapq.heappop(waiting)

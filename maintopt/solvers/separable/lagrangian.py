@@ -9,11 +9,11 @@ import numpy as np
 from scipy.optimize import linprog
 from scipy.sparse import coo_array
 
-from maintopt.solvers.algebra.evaluation import FEASIBILITY
 from maintopt.solvers.algebra.operations import Floats
 from maintopt.solvers.separable.pricing import Cut, respond
 from maintopt.solvers.separable.problem import Plan, Plant
-from maintopt.solvers.verify.status import FAILED, FEASIBLE, INFEASIBLE
+from maintopt.solvers.solutions import FAILED, FEASIBLE, INFEASIBLE
+from maintopt.solvers.tolerances import REPORTED_FEASIBILITY
 
 # Rows are counted in this share of their size, which keeps HiGHS's tolerances out of the way.
 UNIT = 1e-3
@@ -156,7 +156,7 @@ class Relaxation:
         # An asset that stopped short of its optimum would overstate the bound.
         proven = not ((plan.status == FEASIBLE) & (plan.edge == 0)).any()
         if prices[0] == 0:
-            if proven and value > 10 * FEASIBILITY * (np.abs(prices) @ plant.margins(plan)):
+            if proven and value > REPORTED_FEASIBILITY * (np.abs(prices) @ plant.margins(plan)):
                 self.bound = math.inf
         elif value > self._value:
             self.prices, self.response, self._value = prices, plan, value

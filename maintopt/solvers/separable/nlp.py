@@ -7,17 +7,19 @@ from typing import Any
 import casadi
 import numpy as np
 
-from maintopt.solvers import ipopt
-from maintopt.solvers.algebra.evaluation import FEASIBILITY, assess
+from maintopt.solvers.algebra.evaluation import assess
 from maintopt.solvers.algebra.operations import Floats, Ints
-from maintopt.solvers.algebra.symbolic import Buffered, symbolic
+from maintopt.solvers.algebra.scaling import is_scale
+from maintopt.solvers.algebra.symbolic import Buffered, nonzeros, symbolic
+from maintopt.solvers.nlp import ipopt_call
 from maintopt.solvers.search.kernel import Kernel
 from maintopt.solvers.search.subproblems import Lanes, lanes_at
 from maintopt.solvers.separable.problem import Part, Plan, Plant
-from maintopt.solvers.verify.status import FEASIBLE, OPTIMAL
+from maintopt.solvers.solutions import FEASIBLE, OPTIMAL
+from maintopt.solvers.tolerances import REPORTED_FEASIBILITY
 
 _OPTIONS = {
-    **ipopt.OPTIONS,
+    **ipopt_call.OPTIONS,
     "constr_viol_tol": 1e-10,
     "max_iter": 100,
     "mu_init": 1e-6,
@@ -72,15 +74,11 @@ class _Mapped:
         self.first.inputs[1][:] = self.second.inputs[1][:] = self.given.T.ravel()
         self.first.inputs[2][:] = self.weights
         starts = first_variable + len(stack.stretch) * np.arange(len(lanes))[:, None]
-        outputs, axes = _triplet(first.sparsity_out(1))
+        outputs, axes = nonzeros(first.sparsity_out(1))
         self.slope_rows = stack.rows[outputs].T.ravel()
         self.slope_weights = stack.weights[outputs].T.ravel()
         self.slope_columns = (starts + axes).ravel()
-        self.curvature_at = [(starts + at).ravel() for at in _triplet(second.sparsity_out(0))]
-
-
-def _triplet(sparsity: Any) -> list[Ints]:
-    return [np.array(indices, dtype=np.intp) for indices in sparsity.get_triplet()]
+        self.curvature_at = [(starts + at).ravel() for at in nonzeros(second.sparsity_out(0))]
 
 
 class Stacked:
@@ -185,7 +183,7 @@ def polished(plant: Plant, guess: Plan, deadline: float) -> tuple[Plan, Floats] 
     nlp = Stacked(stacks, sum(map(len, floors)), start)
     sides = [np.concatenate(bounds)[nlp.moving] for bounds in (floors, ceilings)]
     deadline = max(deadline, time.monotonic() + _LEAST_SECONDS)
-    found = ipopt.solve_nlp(nlp, start, [low, high, *sides], _OPTIONS, deadline)
+    found = ipopt_call.solve_nlp(nlp, start, [low, high, *sides], _OPTIONS, deadline)
     if found.claim == "optimal":
         moving = nlp.moving[:count]
         prices[moving] = found.multipliers[: moving.sum()] * scale[moving] / scale[0]
@@ -218,7 +216,7 @@ def _stack(
     sizes = np.abs(kernel.program(*kernel.sizes).table([*lanes.statics, *at], at.shape[1:]))
     shared: Ints = plant.rows[:terms, part.assets]
     rows = np.vstack([shared, first_row + np.arange(sizes.size).reshape(sizes.shape)])
-    own = 1 / np.where((sizes > 1e-290) & (sizes < 1e290), sizes, 1.0)
+    own = 1 / np.where(is_scale(sizes), sizes, 1.0)
     weights = np.vstack([plant.weights[:terms, part.assets] * scale[shared], own])
     typical = np.maximum(np.abs(at), (lanes.core_high - lanes.core_low) / 20 + 1e-300)
     return Stack(lanes, np.where(lanes.spanned, 1.0, typical), rows, weights)
@@ -245,4 +243,4 @@ def _move(plan: Plan, part: Part, lanes: Lanes, at: Floats, snap: bool) -> bool:
     own.status = np.where(own.edge != 0, FEASIBLE, OPTIMAL)
     plan.adopt(part, own)
     objective, breach = assess(part.problem, part.parameters, own.points)
-    return bool(((breach <= 10 * FEASIBILITY) & np.isfinite(objective)).all())
+    return bool(((breach <= REPORTED_FEASIBILITY) & np.isfinite(objective)).all())

@@ -8,10 +8,10 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from maintopt.solvers.algebra.evaluation import FEASIBILITY
 from maintopt.solvers.algebra.operations import Flags, Floats, Ints
 from maintopt.solvers.algebra.problem import Problem, variables_in_use
-from maintopt.solvers.verify.status import FAILED, Outcome, evaluate_outcome
+from maintopt.solvers.solutions import FAILED, Solutions, values_at
+from maintopt.solvers.tolerances import REPORTED_FEASIBILITY
 
 
 @dataclass(frozen=True)
@@ -24,25 +24,19 @@ class Part:
 
 
 @dataclass
-class Plan(Outcome):
+class Plan(Solutions):
     """A policy for every asset. `points` and `terms` are padded to the longest of any part."""
 
     terms: Floats
 
-    def take(self, assets: Ints) -> "Plan":
-        return Plan(*(array.take(assets, axis=-1) for array in vars(self).values()))
-
-    def copy(self) -> "Plan":
-        return self.take(np.arange(len(self.status)))
-
-    def of(self, part: Part) -> Outcome:
+    def of(self, part: Part) -> Solutions:
         own = self.take(part.assets)
         points = own.points[: len(part.problem.variables)]
-        return Outcome(own.status, own.objective, points, own.edge, own.at_limit)
+        return Solutions(own.status, own.objective, points, own.edge, own.at_limit)
 
-    def adopt(self, part: Part, outcome: Outcome) -> None:
+    def adopt(self, part: Part, outcome: Solutions) -> None:
         """Take a part's policies, and compute their terms from the model as it was written."""
-        terms = evaluate_outcome(part.problem, lambda p: [*p.tracked], part.parameters, outcome)
+        terms = values_at(part.problem, lambda p: [*p.tracked], part.parameters, outcome)
         self.terms[: len(terms), part.assets] = terms
         self.points[: len(outcome.points), part.assets] = outcome.points
         for name in ("status", "objective", "edge", "at_limit"):
@@ -93,7 +87,7 @@ class Plant:
         return np.where(bounds > 0, np.maximum(bounds, 1e-3 * terms), terms)
 
     def broken(self, plan: Plan) -> Flags:
-        totals, allowance = self.totals(plan), 10 * FEASIBILITY * self.margins(plan)
+        totals, allowance = self.totals(plan), REPORTED_FEASIBILITY * self.margins(plan)
         return ~((totals >= self.low - allowance) & (totals <= self.high + allowance))
 
     def choices(self, plan: Plan) -> Floats:

@@ -6,11 +6,12 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from maintopt.solvers.algebra.operations import Floats
+from maintopt.solvers.algebra.transforms import CUTOFF
 from maintopt.solvers.separable.branching import optimise
-from maintopt.solvers.separable.pricing import is_floored, respond, with_competing_limit
+from maintopt.solvers.separable.pricing import respond, with_competing_limit
 from maintopt.solvers.separable.problem import Plan, Plant
+from maintopt.solvers.solutions import FEASIBLE
 from maintopt.solvers.verify.iis import MOST_SUSPECTS
-from maintopt.solvers.verify.status import FEASIBLE
 
 
 @dataclass(frozen=True)
@@ -92,7 +93,7 @@ def _solve(plant: Plant, alone: Plan, at_best: bool, deadline: float) -> Solutio
             plan.update(assets, best.plan)
             prices[rows] = best.prices[1:]
             # With no time for a bound, the assets' own optima are one, if they are true minima.
-            if best.bound > -math.inf or any(map(is_floored, (p.problem for p in some.parts))):
+            if best.bound > -math.inf or any(CUTOFF in p.problem.parameters for p in some.parts):
                 floors[assets] = best.bound / len(assets)
     if conflicts or not complete:
         return Solution(None, prices, math.inf if conflicts else -math.inf, conflicts)

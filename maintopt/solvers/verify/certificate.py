@@ -7,25 +7,16 @@ from importlib.util import find_spec
 
 from maintopt.solvers import running
 from maintopt.solvers.algebra.operations import Floats
-from maintopt.solvers.interface import (
-    PROVED_GAP,
-    Attempt,
-    Job,
-    MissingError,
-    Ranges,
-    Solver,
-    UnsuitableError,
-)
+from maintopt.solvers.interface import Attempt, Job, MissingError, Ranges, Solver, UnsuitableError
 from maintopt.solvers.minlp.scaled import gap_unit
 from maintopt.solvers.registry import find_solver
 from maintopt.solvers.result import Certificate
-from maintopt.solvers.verify.check import AGREEMENT, Checked, checked, verified
+from maintopt.solvers.solutions import INFEASIBLE
+from maintopt.solvers.tolerances import BOUND_TOLERANCE, IMPROVEMENT, OPTIMALITY_GAP
+from maintopt.solvers.verify.check import Checked, check_attempt, verified
 from maintopt.solvers.verify.polish import refined
 from maintopt.solvers.verify.ranges import is_void
-from maintopt.solvers.verify.status import INFEASIBLE
 
-# A bound may lie above a feasible point by this share, from the solver's own tolerances.
-BOUND_TOLERANCE = 1e-5
 _USUAL_SECONDS = 60.0
 _PROVERS = {"scip": "pyscipopt", "maingo": "maingopy"}
 _SPELLED = {"scip": "SCIP", "maingo": "MAiNGO"}
@@ -92,10 +83,10 @@ def _better_of(prover: Solver, job: Job, answer: Checked, attempt: Attempt) -> C
         return answer
     attempt = refined(job, attempt)
     theirs = float(verified(job, attempt).objective[0])
-    if not (theirs < math.inf and ours - theirs > AGREEMENT * abs(theirs)):
+    if not (theirs < math.inf and ours - theirs > IMPROVEMENT * abs(theirs)):
         return answer
     note = f"{prover.name} found a better point than {answer.solver}."
-    return checked(prover, replace(job, options={}), replace(attempt, notes=(note,)))
+    return check_attempt(prover, replace(job, options={}), replace(attempt, notes=(note,)))
 
 
 def _best_of(job: Job, answer: Checked, attempts: list[tuple[Solver, Attempt]]) -> Certificate:
@@ -126,12 +117,12 @@ def _drawn_from(prover: Solver, job: Job, answer: Checked, attempt: Attempt) -> 
     bound = min(bound, value)
     gap = (value - bound) / unit
     signed = job.problem.sense * bound + 0.0
-    message = f"Within {100 * PROVED_GAP:g} % of the global optimum, proved by {name}{where}."
-    if gap > PROVED_GAP:
+    message = f"Within {100 * OPTIMALITY_GAP:g} % of the global optimum, proved by {name}{where}."
+    if gap > OPTIMALITY_GAP:
         message = (
             f"Not proved: the gap is {100 * gap:,.3f} %. {name}'s bound is {signed:.6g}{where}."
         )
-    return Certificate(gap <= PROVED_GAP, message, prover.name, signed, gap, ranges)
+    return Certificate(gap <= OPTIMALITY_GAP, message, prover.name, signed, gap, ranges)
 
 
 def covers(job: Job, ranges: Ranges, point: Floats) -> bool:

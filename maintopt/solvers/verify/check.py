@@ -2,56 +2,63 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from maintopt.solvers import grid, running
-from maintopt.solvers.algebra.evaluation import FEASIBILITY, assess
-from maintopt.solvers.algebra.operations import Floats
-from maintopt.solvers.algebra.problem import Problem, variables_in_use
-from maintopt.solvers.interface import PROVED_GAP, Attempt, Claim, Job, Solver
+from maintopt.solvers.algebra.evaluation import assess
+from maintopt.solvers.algebra.problem import variables_in_use
+from maintopt.solvers.interface import OUT_OF_TIME, Attempt, Claim, Job, Solver
 from maintopt.solvers.minlp.scaled import gap_unit
 from maintopt.solvers.result import Check
 from maintopt.solvers.search.cases import TooManyCasesError
-from maintopt.solvers.search.grid_search import Found, found_at
-from maintopt.solvers.search.subproblems import all_lanes, batches, lanes_at
+from maintopt.solvers.search.grid_search import found_at
+from maintopt.solvers.search.subproblems import lanes_at
+from maintopt.solvers.solutions import FAILED, FEASIBLE, INFEASIBLE, Solutions
+from maintopt.solvers.tolerances import (
+    IMPROVEMENT,
+    OPTIMALITY_GAP,
+    REPORTED_FEASIBILITY,
+    SAME_OBJECTIVE,
+)
 from maintopt.solvers.verify.limit import limit_to_search
 from maintopt.solvers.verify.polish import refined
-from maintopt.solvers.verify.status import FAILED, FEASIBLE, INFEASIBLE, Outcome, conclude
+from maintopt.solvers.verify.status import conclude
 
-# The check has found something better if it is lower by more than this share.
-AGREEMENT = 1e-8
-# It has reached the solver's objective if it is higher by no more than this share.
-_SAME_OBJECTIVE = 1e-6
 _NO_TIME = "the time limit was reached"
 _NOT_REPEATED = "Multistart found it, and no second search has confirmed it."
 _NO_PROOF, _EVIDENCE = "that is no proof", "that is evidence of a global optimum and no proof"
 
 
-@dataclass(frozen=True)
-class Checked:
-    """`solver` names where the point came from, which is the grid if no restart could match it."""
+# Weighs the best finite point against running to failure, and so gives it a status.
+Weigh: TypeAlias = Callable[[Solutions], Solutions]
 
-    outcome: Outcome
+
+class Checked(NamedTuple):
+    """The final solution, the attempt behind it, the check's verdict, and whose point it is."""
+
+    outcome: Solutions
     attempt: Attempt
     check: Check
     solver: str
 
 
-@dataclass(frozen=True)
-class _Opinion:
-    """The check's best point. `uncovered` says why it is multistart's, and not a grid's.
+class _Search(NamedTuple):
+    """The second search's best finite point, and its outcome beside running to failure.
 
-    It is `repeated` if two multistarts with different seeds have reached it.
+    `uncovered` says why multistart took the grid's place. It is `repeated` if two seeds agree.
     """
 
-    found: Found
+    found: Solutions
+    outcome: Solutions
     uncovered: str
     repeated: bool = False
 
 
-def verified(job: Job, attempt: Attempt, tolerance: float = 10 * FEASIBILITY) -> Found:
+def verified(job: Job, attempt: Attempt, tolerance: float = REPORTED_FEASIBILITY) -> Solutions:
     """The attempt's point, if the model as written allows it."""
     problem, parameters, point = job.problem, job.parameters, attempt.point
     if point is not None:
@@ -60,71 +67,59 @@ def verified(job: Job, attempt: Attempt, tolerance: float = 10 * FEASIBILITY) ->
             integers = variables_in_use(problem)[0]
             lane = lanes_at(problem, parameters, point) if integers else job.lanes
             if not len(lane):
-                return Found.nothing(problem, 1)
+                return Solutions.blank(problem, 1)
             at = lane.coordinates(point)
             # A solver's point may lie just outside the kernel's tolerance, or beyond the range.
             value = lane.merit(at)
             found = found_at(lane, at, np.where(value < np.inf, value, objective), parameters)
             return replace(found, objective=objective, points=point)
-    return Found.nothing(problem, 1)
+    return Solutions.blank(problem, 1)
 
 
-def best_at_limit(solver: Solver, job: Job) -> Found | None:
+def best_at_limit(solver: Solver, job: Job) -> Solutions | None:
     limit = limit_to_search(job.problem)
     if limit is None:
         return None
     at_limit = replace(job, problem=limit)
     if len(variables_in_use(limit)[1]) > 1:
-        outcome = checked_run(solver, at_limit).outcome
-        return Found(outcome.objective, outcome.points, outcome.edge, np.zeros(1, dtype=bool))
+        return checked_run(solver, at_limit).outcome
     try:
         return grid.search(at_limit.lanes, job.parameters)
     except TooManyCasesError:
-        return verified(at_limit, _attempt(solver, at_limit))
+        return verified(at_limit, run_solver(solver, at_limit))
 
 
-def _attempt(solver: Solver, job: Job) -> Attempt:
+def run_solver(solver: Solver, job: Job) -> Attempt:
     attempt = running.run(solver, job)
     return attempt if solver.exact else refined(job, attempt)
 
 
 def checked_run(solver: Solver, job: Job) -> Checked:
-    return checked(solver, job, _attempt(solver, job))
+    return check_attempt(solver, job, run_solver(solver, job))
 
 
-def checked(solver: Solver, job: Job, attempt: Attempt) -> Checked:
-    problem, parameters = job.problem, job.parameters
+def check_attempt(solver: Solver, job: Job, attempt: Attempt) -> Checked:
+    """Verify the point, search a second time, and restart the solver if that finds better."""
     found, limit = verified(job, attempt), best_at_limit(solver, job)
-
-    def weigh(finite: Found) -> Outcome:
-        return conclude(problem, parameters, finite, limit)
-
+    weigh = partial(conclude, job.problem, job.parameters, limit=limit)
     outcome, reason = weigh(found), _reason_to_skip(solver, job)
-    if reason or not (opinion := _second_opinion(job, found, weigh)):
-        if solver is not grid.SOLVER:
-            attempt = _unchecked(solver, job, attempt)
+    if reason or not (second := _second_search(job, found, outcome, weigh)):
+        attempt = attempt if solver is grid.SOLVER else _unchecked(solver, job, attempt)
         check = Check("skipped", None, reason or _NO_TIME)
         return Checked(_as_claimed(outcome, attempt, confirmed=False), attempt, check, solver.name)
 
-    rival, source, covers = weigh(opinion.found), solver.name, not opinion.uncovered
-    improved = _improves(job, opinion, found, rival, outcome)
-    reached = improved or _same(job, rival, outcome)
-    unconverged = attempt.claim != "optimal" and not _lower(found, opinion.found, AGREEMENT)
+    source, improved = solver.name, _improves(job, second, found, outcome)
+    reached = improved or _same(job, second.outcome, outcome)
+    unconverged = attempt.claim != "optimal" and not _lower(found, second.found, IMPROVEMENT)
+    has_start = second.found.objective[0] < math.inf and not outcome.at_limit[0]
     if not reached:
         attempt = _unchecked(solver, job, attempt)
-    elif improved or (
-        unconverged and opinion.found.objective[0] < math.inf and not outcome.at_limit[0]
-    ):
-        attempt = _restarted(solver, job, attempt, opinion.found)
-        found = verified(job, attempt)
-        outcome, converged = weigh(found), attempt.claim == "optimal"
-        if _improves(job, opinion, found, rival, outcome) or (covers and not converged):
-            attempt = replace(attempt, claim="optimal", point=opinion.found.points, message="")
-            outcome, source = rival, grid.SOLVER.name
-        if not covers and (source != solver.name or (improved and not opinion.repeated)):
+    elif improved or (unconverged and has_start):
+        attempt, outcome, source = _restart(solver, job, attempt, second, weigh)
+        if second.uncovered and (source != solver.name or (improved and not second.repeated)):
             attempt = replace(attempt, claim="feasible", message=_NOT_REPEATED)
-    outcome = _as_claimed(outcome, attempt, confirmed=covers and reached)
-    check = _verdict(job, opinion, rival, outcome)
+    outcome = _as_claimed(outcome, attempt, confirmed=reached and not second.uncovered)
+    check = _verdict(job, second, outcome)
     if improved:
         then = f", and {source} was restarted there" if source == solver.name else ""
         detail = "it found a better point" + (then or f" than {solver.name}")
@@ -132,9 +127,10 @@ def checked(solver: Solver, job: Job, attempt: Attempt) -> Checked:
     return Checked(outcome, attempt, check, source)
 
 
-def _verdict(job: Job, opinion: _Opinion, rival: Outcome, outcome: Outcome) -> Check:
-    """Whether the check, whose own answer is `rival`, has reached the final one."""
-    signed, reason = job.problem.sense * float(rival.objective[0]), opinion.uncovered
+def _verdict(job: Job, second: _Search, outcome: Solutions) -> Check:
+    """Whether the second search has reached the final answer by itself."""
+    rival, reason = second.outcome, second.uncovered
+    signed = job.problem.sense * float(rival.objective[0])
     value = signed if math.isfinite(signed) else None
     check = Check("agrees", value, "", "multistart" if reason else "grid")
     if outcome.status[0] == FAILED or not _same(job, rival, outcome):
@@ -147,33 +143,40 @@ def _verdict(job: Job, opinion: _Opinion, rival: Outcome, outcome: Outcome) -> C
     return replace(check, detail=f"{reason}, {_EVIDENCE}")
 
 
-def _second_opinion(job: Job, found: Found, weigh: Callable[[Found], Outcome]) -> _Opinion | None:
+def _second_search(job: Job, found: Solutions, outcome: Solutions, weigh: Weigh) -> _Search | None:
     """None if time ran out. The solver's point decides only whether to search for longer."""
-    searched = grid.in_time(job, lambda lanes: grid.search(lanes, job.parameters))
-    if not searched.complete:
+    first, reason = grid.in_time(job, lambda lanes: grid.search(lanes, job.parameters))
+    if reason == OUT_OF_TIME:
         return None
-    first, reason, rival = searched.found, searched.uncovered, weigh(searched.found)
-    if _same(job, rival, weigh(found)) or not (reason or _lower(found, first, 0)):
-        return _Opinion(first, reason)
+    rival = weigh(first)
+    if _same(job, rival, outcome) or not (reason or _lower(found, first, 0)):
+        return _Search(first, rival, reason)
     second = grid.multistart(job, effort=2)
     best = min(first, second, key=lambda found: found.objective[0])
     if job.overdue:
         return None
     reason = reason or "for a minimum too narrow for the grid"
-    return _Opinion(best, reason, repeated=_same(job, rival, weigh(second)))
+    return _Search(best, weigh(best), reason, repeated=_same(job, rival, weigh(second)))
 
 
-def _restarted(solver: Solver, job: Job, attempt: Attempt, start: Found) -> Attempt:
-    """The solver's attempt from the check's point, with notes on why its first fell short."""
+def _restart(
+    solver: Solver, job: Job, attempt: Attempt, second: _Search, weigh: Weigh
+) -> tuple[Attempt, Solutions, str]:
+    """Start the solver at the check's point. If it cannot match that, the grid's point stands."""
     notes, again = attempt.notes, Attempt("failed")
     if attempt.claim != "optimal" and job.options:
         notes += (f"With the options given, {solver.name} stopped short: {attempt.message}",)
     elif attempt.stop == "crashed" or (attempt.claim == "failed" and not solver.restart):
         notes += (attempt.message,) if attempt.message else ()
-    if solver.restart and solver.trusted and start.edge[0] == 0:
-        again = solver.restart(replace(job, options={}, log=False), start.points)
+    if solver.restart and solver.trusted and second.found.edge[0] == 0:
+        again = solver.restart(replace(job, options={}, log=False), second.found.points)
         again = again if solver.exact else refined(job, again)
-    return replace(again, notes=notes, bound=attempt.bound, ranges=attempt.ranges)
+    again = replace(again, notes=notes, bound=attempt.bound, ranges=attempt.ranges)
+    outcome = weigh(found := verified(job, again))
+    if _improves(job, second, found, outcome) or not (second.uncovered or again.claim == "optimal"):
+        again = replace(again, claim="optimal", point=second.found.points, message="")
+        return again, second.outcome, grid.SOLVER.name
+    return again, outcome, solver.name
 
 
 def _reason_to_skip(solver: Solver, job: Job) -> str:
@@ -191,29 +194,30 @@ def _unchecked(solver: Solver, job: Job, attempt: Attempt) -> Attempt:
     if solver.abilities.search == "proof" and attempt.bound is not None:
         value = job.merit(attempt.point)
         gap = value - attempt.bound if value < math.inf else math.inf
-        if value == attempt.bound or gap < PROVED_GAP * gap_unit(job, value):
+        if value == attempt.bound or gap < OPTIMALITY_GAP * gap_unit(job, value):
             return attempt
     claim: Claim = "feasible" if attempt.claim == "optimal" else "failed"
     message = f"{solver.name} says {attempt.claim}, which is neither proved nor checked."
     return replace(attempt, claim=claim, message=message)
 
 
-def _lower(one: Found, other: Found, share: float) -> bool:
+def _lower(one: Solutions, other: Solutions, share: float) -> bool:
     first, second = float(one.objective[0]), float(other.objective[0])
     return first < math.inf and second - first > share * abs(first)
 
 
-def _improves(job: Job, opinion: _Opinion, found: Found, rival: Outcome, outcome: Outcome) -> bool:
+def _improves(job: Job, second: _Search, found: Solutions, outcome: Solutions) -> bool:
+    rival = second.outcome
     if rival.at_limit[0] and outcome.at_limit[0]:
         return False
     if rival.status[0] != outcome.status[0]:
         # Any gain counts where it decides whether there is an optimum at all.
-        return _lower(opinion.found, found, 0)
-    lower = _lower(opinion.found, found, AGREEMENT)
-    return lower and not (opinion.uncovered and _same(job, rival, outcome, AGREEMENT))
+        return _lower(second.found, found, 0)
+    lower = _lower(second.found, found, IMPROVEMENT)
+    return lower and not (second.uncovered and _same(job, rival, outcome, IMPROVEMENT))
 
 
-def _same(job: Job, one: Outcome, other: Outcome, share: float = _SAME_OBJECTIVE) -> bool:
+def _same(job: Job, one: Solutions, other: Solutions, share: float = SAME_OBJECTIVE) -> bool:
     """Whether the objectives are equal, to a share of their usual size where they are near 0."""
     first, second = float(one.objective[0]), float(other.objective[0])
     if math.isclose(first, second, rel_tol=share):
@@ -221,7 +225,7 @@ def _same(job: Job, one: Outcome, other: Outcome, share: float = _SAME_OBJECTIVE
     return math.isfinite(first + second) and abs(first - second) <= share * gap_unit(job, second)
 
 
-def _as_claimed(outcome: Outcome, attempt: Attempt, confirmed: bool) -> Outcome:
+def _as_claimed(outcome: Solutions, attempt: Attempt, confirmed: bool) -> Solutions:
     """Weaken the status where neither the solver nor a full grid stands behind it."""
     status = int(outcome.status[0])
     has_point = attempt.point is not None and attempt.claim != "failed"
@@ -231,17 +235,3 @@ def _as_claimed(outcome: Outcome, attempt: Attempt, confirmed: bool) -> Outcome:
         nothing_finite = attempt.claim == "infeasible" and not has_point
         status = status if nothing_finite else FEASIBLE
     return replace(outcome, status=np.array([status]))
-
-
-def best_value(solver: Solver, problem: Problem, parameters: Floats) -> Floats:
-    """Each instance's least objective, by the cheapest search that can be trusted with it."""
-    if len(variables_in_use(problem)[1]) > 1:
-        jobs = (Job(problem, column[:, None]) for column in parameters.T)
-        return np.array([checked_run(solver, job).outcome.objective[0] for job in jobs])
-    lowest = np.full(parameters.shape[1], np.inf)
-    for source in [problem, problem.limit] if problem.limit else [problem]:
-        for part in batches(source, parameters):
-            given = parameters[:, part]
-            found = grid.search(all_lanes(source, given), given, density=4)
-            lowest[part] = np.minimum(lowest[part], found.objective)
-    return lowest

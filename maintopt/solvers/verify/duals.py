@@ -12,12 +12,11 @@ from maintopt.solvers.algebra.graph import CONTINUOUS
 from maintopt.solvers.algebra.operations import Flags, Floats
 from maintopt.solvers.algebra.problem import Problem, once, variables_in_use
 from maintopt.solvers.result import ConstraintResult
+from maintopt.solvers.tolerances import BINDING
 
 if TYPE_CHECKING:
     from maintopt.solvers.algebra.symbolic import Buffered
 
-# A side binds if its slack is below this share of its size.
-BINDING = 1e-8
 # The prices must explain the objective's slope to within this share.
 _STATIONARY = 1e-4
 

@@ -5,14 +5,17 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from maintopt.solvers import grid
 from maintopt.solvers.algebra.evaluation import evaluate
 from maintopt.solvers.algebra.graph import CONTINUOUS, INTEGER
 from maintopt.solvers.algebra.operations import Floats, Ints
-from maintopt.solvers.algebra.problem import Problem, relaxed
-from maintopt.solvers.interface import Solver
+from maintopt.solvers.algebra.problem import Problem, variables_in_use
+from maintopt.solvers.algebra.transforms import relaxed
+from maintopt.solvers.interface import Job, Solver
 from maintopt.solvers.result import Conflict
 from maintopt.solvers.search.cases import TooManyCasesError
-from maintopt.solvers.verify.check import best_value
+from maintopt.solvers.search.subproblems import all_lanes, batches
+from maintopt.solvers.verify.check import checked_run
 
 # Finding a conflict takes a search for each constraint.
 MOST_SUSPECTS = 60
@@ -76,9 +79,23 @@ def _deletion_filter(
 
 def _lowest(solver: Solver, problem: Problem, parameters: Floats) -> Floats:
     try:
-        return best_value(solver, problem, parameters)
+        return _least_objective(solver, problem, parameters)
     except TooManyCasesError:
         return np.full(parameters.shape[1], np.nan)
+
+
+def _least_objective(solver: Solver, problem: Problem, parameters: Floats) -> Floats:
+    """Each instance's least objective, by the cheapest search that can be trusted with it."""
+    if len(variables_in_use(problem)[1]) > 1:
+        jobs = (Job(problem, column[:, None]) for column in parameters.T)
+        return np.array([checked_run(solver, job).outcome.objective[0] for job in jobs])
+    lowest = np.full(parameters.shape[1], np.inf)
+    for source in [problem, problem.limit] if problem.limit else [problem]:
+        for part in batches(source, parameters):
+            given = parameters[:, part]
+            found = grid.search(all_lanes(source, given), given, density=4)
+            lowest[part] = np.minimum(lowest[part], found.objective)
+    return lowest
 
 
 def _nearest(

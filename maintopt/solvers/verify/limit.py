@@ -4,10 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from maintopt.solvers.algebra.evaluation import FEASIBILITY, assess, evaluate
+from maintopt.solvers.algebra.evaluation import assess, evaluate
 from maintopt.solvers.algebra.operations import Flags, Floats
 from maintopt.solvers.algebra.problem import Problem, once
-from maintopt.solvers.search.grid_search import NEGLIGIBLE, Found
+from maintopt.solvers.solutions import Solutions
+from maintopt.solvers.tolerances import FEASIBILITY, NEGLIGIBLE
 
 # Stands for a limit that is not known or is minus infinity. It wins, and so it is looked into.
 _UNKNOWN = -1e300
@@ -27,8 +28,8 @@ def limit_to_search(problem: Problem) -> Problem | None:
 
 
 def believed(
-    problem: Problem, parameters: Floats, finite: Found, limit: Found, wins: Flags
-) -> tuple[Found, Flags]:
+    problem: Problem, parameters: Floats, finite: Solutions, limit: Solutions, wins: Flags
+) -> tuple[Solutions, Flags]:
     """Where a winning limit is one that the model approaches, and the best finite points.
 
     Where it is not, a very long interval that beats the finite point takes its place.
@@ -53,14 +54,14 @@ def believed(
     best, lowest = merit.argmin(axis=0), merit.min(axis=0)
     with np.errstate(invalid="ignore"):
         better = ~wins[rows] & (finite.objective[rows] - lowest > NEGLIGIBLE * np.abs(lowest))
-    at, finite = np.flatnonzero(better), finite.take(np.arange(len(wins)))
+    at, finite = np.flatnonzero(better), finite.copy()
     edge = np.full(len(at), growing[0] + 1)
-    finite.update(rows[at], Found(lowest[at], points[:, best[at], at], edge, edge == 0))
+    finite.update(rows[at], Solutions.found(lowest[at], points[:, best[at], at], edge))
     return finite, wins
 
 
 def _tried(
-    problem: Problem, parameters: Floats, limit: Found, rows: np.ndarray, decades: Floats
+    problem: Problem, parameters: Floats, limit: Solutions, rows: np.ndarray, decades: Floats
 ) -> tuple[Floats, Floats, Floats]:
     """The objective, the worst violation and the point, by decade and then by instance."""
     given, shape = parameters[:, rows], (len(decades), len(rows))

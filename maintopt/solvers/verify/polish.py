@@ -17,14 +17,15 @@ _NOT_A_MINIMUM = "The solver says optimal, and a descent from its point finds a 
 
 def refined(job: Job, attempt: Attempt) -> Attempt:
     """The attempt with its point moved by a few steps of IPOPT. Its claim gets no stronger."""
-    from maintopt.solvers import enumeration, ipopt
+    from maintopt.solvers import enumeration
+    from maintopt.solvers.nlp.ipopt_call import minimise
 
     point, before = attempt.point, job.merit(attempt.point)
     if point is None or before == np.inf or not len(lanes_at(job.problem, job.parameters, point)):
         return attempt
     deadline = max(job.deadline, time.monotonic() + _LEAST_SECONDS)
     nearby = enumeration.restart_at(
-        ipopt.minimise, Job(job.problem, job.parameters, deadline), point
+        minimise, Job(job.problem, job.parameters, deadline), point
     ).point
     if nearby is None or job.merit(nearby) == np.inf:
         return attempt

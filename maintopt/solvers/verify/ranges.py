@@ -9,17 +9,21 @@ from maintopt.solvers import grid
 from maintopt.solvers.algebra.evaluation import evaluate
 from maintopt.solvers.algebra.graph import CONTINUOUS, Node
 from maintopt.solvers.algebra.operations import Flags, Floats, Ints
-from maintopt.solvers.algebra.problem import Problem, once, relaxed, variables_in_use, widened
+from maintopt.solvers.algebra.problem import Problem, once, variables_in_use
+from maintopt.solvers.algebra.scaling import REACH
+from maintopt.solvers.algebra.transforms import relaxed, widened
 from maintopt.solvers.interface import Job
 from maintopt.solvers.search.cases import TooManyCasesError
-from maintopt.solvers.search.grid_search import Found
-from maintopt.solvers.search.subproblems import REACH, all_lanes
+from maintopt.solvers.search.subproblems import all_lanes
+from maintopt.solvers.solutions import Solutions
 
 _DENSITY, _FAR = 8, 1e54
 _ARITHMETIC = ("leaf", "add", "neg", "mul", "gate", "div")
 
 
-def beyond_range(problem: Problem, parameters: Floats, finite: Found, open_rows: Flags) -> Found:
+def beyond_range(
+    problem: Problem, parameters: Floats, finite: Solutions, open_rows: Flags
+) -> Solutions:
     """Where nothing within the range is feasible, the best point beyond it."""
     if not len(rows := np.flatnonzero(open_rows & (finite.objective == np.inf))):
         return finite
@@ -41,7 +45,7 @@ def beyond_range(problem: Problem, parameters: Floats, finite: Found, open_rows:
     # A point within the range is for the solver and its check to find.
     void = _holds(problem, problem.void, given, found.points)
     edge = np.where(void, 0, _beyond_reach(problem, given, found.points))
-    past, finite = np.flatnonzero(void | (edge != 0)), finite.take(np.arange(len(open_rows)))
+    past, finite = np.flatnonzero(void | (edge != 0)), finite.copy()
     finite.update(rows[past], replace(found, edge=edge).take(past))
     return finite
 
@@ -68,11 +72,11 @@ def _beyond_reach(problem: Problem, parameters: Floats, points: Floats) -> Ints:
     return edge
 
 
-def _searched(problem: Problem, parameters: Floats) -> Found:
+def _searched(problem: Problem, parameters: Floats) -> Solutions:
     lanes = all_lanes(problem, parameters)
     if not grid.why_not_covered(lanes):
         return grid.search(lanes, parameters, _DENSITY)
-    found = Found.nothing(problem, parameters.shape[1])
+    found = Solutions.blank(problem, parameters.shape[1])
     for at in range(parameters.shape[1]):
         found.update(np.array([at]), grid.multistart(Job(problem, parameters[:, [at]])))
     return found

@@ -7,7 +7,7 @@ from maintopt.data.frames import as_table
 from maintopt.data.tables import Table
 from maintopt.errors import InputError
 from maintopt.solvers.interface import Solver
-from maintopt.solvers.solve import checked_limit
+from maintopt.solvers.running import checked_limit
 from maintopt.studies.compare.generator import drawn
 from maintopt.studies.compare.result import Comparison, compared
 from maintopt.studies.compare.runner import Entry, contest_of, entries_of, entry_of

@@ -17,8 +17,9 @@ from maintopt.solvers.algebra.operations import Floats
 from maintopt.solvers.algebra.reading import read, translate
 from maintopt.solvers.interface import Job
 from maintopt.solvers.search.cases import TooManyCasesError
+from maintopt.solvers.solutions import FEASIBLE, OPTIMAL, RUN_TO_FAILURE, Solutions
 from maintopt.solvers.verify.check import best_at_limit, verified
-from maintopt.solvers.verify.status import FEASIBLE, OPTIMAL, RUN_TO_FAILURE, Outcome, conclude
+from maintopt.solvers.verify.status import conclude
 from maintopt.studies.compare.parameters import changes_of_unit, copied_knobs, knobs_of
 from maintopt.studies.compare.runner import Entry, entry_of
 from maintopt.studies.model_source import Subject
@@ -171,7 +172,7 @@ class Bed:
                 lacks = middle
         return has, ""
 
-    def _with_optimum(self, random: Random) -> tuple[Floats, Job, Outcome] | None:
+    def _with_optimum(self, random: Random) -> tuple[Floats, Job, Solutions] | None:
         for turn in range(_TRIES):
             values = self._near(random) if turn < 4 else self._far(random)
             if (solved := self._solved(values)) and solved[1].status[0] == OPTIMAL:
@@ -192,12 +193,12 @@ class Bed:
         ((problem, _),) = self._structure.by_series_length(parameters)
         return Job(problem, parameters)
 
-    def _solved(self, values: Floats) -> tuple[Job, Outcome] | None:
+    def _solved(self, values: Floats) -> tuple[Job, Solutions] | None:
         if (job := self._job_at(values)) is None:
             return None
         problem, parameters = job.problem, job.parameters
         if array.fits(problem):
-            return job, array.solve_all(problem, parameters)[0]
+            return job, array.solve_rows(problem, parameters)[0]
         found = verified(job, ipopt.SOLVER.run(job))
         return job, conclude(problem, parameters, found, best_at_limit(ipopt.SOLVER, job))
 

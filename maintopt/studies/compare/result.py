@@ -15,8 +15,8 @@ import polars as pl
 
 from maintopt.display import Displayed
 from maintopt.solvers.algebra.operations import Floats
-from maintopt.solvers.interface import LOOSELY
 from maintopt.solvers.result import json_ready
+from maintopt.solvers.tolerances import LOOSE_FEASIBILITY
 from maintopt.studies.compare.runner import Contest, Entry
 from maintopt.studies.compare.verifier import TOLERANCE, Run
 from maintopt.studies.sweep.columns import kept_apart
@@ -95,7 +95,7 @@ def compared(
     settings = {
         "time_limit": contest.time_limit,
         "gap_tolerance": TOLERANCE,
-        "violation_tolerance": LOOSELY,
+        "violation_tolerance": LOOSE_FEASIBILITY,
         "shift_seconds": SHIFT,
         "options": contest.options,
     }

@@ -7,15 +7,16 @@ from typing import Any
 
 from maintopt.solvers import grid, ipopt
 from maintopt.solvers.algebra.evaluation import assess
-from maintopt.solvers.interface import LOOSELY, Attempt, Job, Ranges
+from maintopt.solvers.interface import Attempt, Job, Ranges
 from maintopt.solvers.minlp.scaled import gap_unit
 from maintopt.solvers.running import can_enumerate
-from maintopt.solvers.search.grid_search import Found
+from maintopt.solvers.solutions import STATUSES, Solutions
 from maintopt.solvers.solve import reported_values
+from maintopt.solvers.tolerances import LOOSE_FEASIBILITY
 from maintopt.solvers.verify.certificate import covers, decision_ranges
 from maintopt.solvers.verify.check import best_at_limit, verified
 from maintopt.solvers.verify.polish import refined
-from maintopt.solvers.verify.status import STATUSES, conclude
+from maintopt.solvers.verify.status import conclude
 
 # A verified answer is within this share of the best known.
 TOLERANCE = 1e-4
@@ -62,8 +63,8 @@ class Judge:
         ]
         searched_in_full = can_enumerate(job) and not grid.why_not_covered(job.lanes)
         if not searched_in_full and all(found.objective[0] == math.inf for found in strict):
-            strict += [verified(job, attempt, LOOSELY) for attempt in attempts]
-        nothing = Found.nothing(job.problem, 1)
+            strict += [verified(job, attempt, LOOSE_FEASIBILITY) for attempt in attempts]
+        nothing = Solutions.blank(job.problem, 1)
         self._finite = min(strict, key=lambda found: found.objective[0], default=nothing)
         self._best = conclude(job.problem, job.parameters, self._finite, self._limit)
         self._least = float(self._best.objective[0])
@@ -104,7 +105,7 @@ class Judge:
         run = replace(run, objective=self._signed(value), violation=violation)
         if not math.isfinite(value):
             return _false(run, "wrong", "The objective is undefined at its point.")
-        found = verified(self._job, attempt, LOOSELY)
+        found = verified(self._job, attempt, LOOSE_FEASIBILITY)
         if found.objective[0] == math.inf or self._finite.objective[0] == math.inf:
             reason = (
                 f"Its point breaks a constraint or a bound, or is not whole, by {violation:.2g}."

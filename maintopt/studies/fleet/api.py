@@ -13,12 +13,13 @@ from maintopt.annotations import Component, Model, annotations_of
 from maintopt.data.frames import as_table, beside, is_pandas
 from maintopt.errors import InputError, quote
 from maintopt.solvers.algebra.operations import Floats
-from maintopt.solvers.batch import Batch, Settings, describe, solve_batch
+from maintopt.solvers.batch import Batch, BatchResult, Settings, solve_batch
 from maintopt.solvers.interface import OUT_OF_TIME
 from maintopt.solvers.result import Objective
+from maintopt.solvers.running import checked_limit
 from maintopt.solvers.separable.problem import Part, Plan, blank_plan
-from maintopt.solvers.solve import checked_limit
-from maintopt.solvers.verify.status import FEASIBLE, INFEASIBLE
+from maintopt.solvers.solutions import FEASIBLE, INFEASIBLE
+from maintopt.solvers.solve import load_solution
 from maintopt.studies.fleet.assets import Assets, expected_columns
 from maintopt.studies.fleet.blocks import Built, build_model
 from maintopt.studies.fleet.coupling import Linked, solve_linked
@@ -68,6 +69,13 @@ class Fleet:
     def __init__(self, assets: Assets, given: Any = None) -> None:
         self._assets, self._given, self._linked = assets, given, link_by_text(assets)
 
+    def __repr__(self) -> str:
+        assets, kinds = self._assets, self._assets.kinds
+        models = ", ".join(annotations_of(kind.instances.prototype.model).model for kind in kinds)
+        shared = ", ".join(coupling.name for coupling in self._linked.couplings[1:]) or "none"
+        size = f"{len(assets):,} rows and {assets.counts.sum():,.0f} units"
+        return f"<Fleet of {models or 'a Pyomo model'}: {size}; shared constraints: {shared}>"
+
     @cached_property
     def _built(self) -> Built:
         return build_model(self._assets)
@@ -90,12 +98,8 @@ class Fleet:
             counts = self._built.checked_counts(self._assets)
             linked, variables = link_by_model(self.model)
         result, plan = self._solve(linked, counts, deadline)
-        for asset, own in enumerate(variables if plan else []):
-            for variable, value in zip(
-                own, plan.points[:, asset].tolist() if plan else [], strict=False
-            ):
-                whole = variable.is_integer() and np.isfinite(value)
-                variable.set_value(round(value) if whole else value, skip_validation=True)
+        for own, point in zip(variables, plan.points.T if plan else (), strict=False):
+            load_solution(own, point)
         return replace(result, seconds=time.perf_counter() - started)
 
     def _solve(
@@ -159,10 +163,8 @@ class Fleet:
         for row in rows[:_ASSETS_NAMED].tolist():
             part = next(part for part in parts if row in part.assets)
             one = Part(np.array([row]), part.problem, part.parameters[:, part.assets == row])
-            answers = describe(one.problem, one.parameters, alone.of(one), {})
-            lines.append(
-                f"{self._assets.place(row)}: {answers.texts[answers.messages[0]] or said.get(row)}"
-            )
+            (index,), texts = BatchResult(one.problem, one.parameters, alone.of(one)).messages
+            lines.append(f"{self._assets.place(row)}: {texts[index] or said.get(row)}")
         if len(rows) > _ASSETS_NAMED:
             lines.append(f"So it is for {len(rows) - _ASSETS_NAMED:,} more.")
         message = " ".join(["An asset has no policy even on its own, at", *lines])
@@ -183,7 +185,7 @@ def _alone(linked: Linked, deadline: float) -> tuple[Plan, dict[int, str]]:
     said: dict[int, str] = {}
     for part in linked.parts:
         settings = Settings(time_limit=max(deadline - time.monotonic(), 1e-3))
-        outcome, messages, _, _ = solve_batch(Batch(part.problem, part.parameters, settings))
-        plan.adopt(part, outcome)
-        said |= {int(part.assets[at]): text for at, text in messages.items()}
+        solved = solve_batch(Batch(part.problem, part.parameters, settings))
+        plan.adopt(part, solved.solutions)
+        said |= {int(part.assets[at]): text for at, text in solved.solver_messages.items()}
     return plan, said

@@ -10,7 +10,7 @@ from pyomo.core.expr import replace_expressions
 from maintopt.annotations import Component, Model, annotations_of
 from maintopt.errors import InputError
 from maintopt.solvers.algebra.operations import Floats
-from maintopt.solvers.algebra.problem import Problem
+from maintopt.solvers.algebra.problem import Problem, equations
 from maintopt.solvers.algebra.reading import read
 from maintopt.solvers.separable.problem import Part
 from maintopt.studies.fleet.coupling import Coupling, Linked, bounds_of
@@ -49,7 +49,7 @@ def link_by_model(model: Model) -> tuple[Linked, list[list[Component]]]:
             at_best = at_best and _adds_own_objective(problem, summed[asset], sense)
         else:
             problem, values, own = _read_variable(splitter.free[asset - len(blocks)], terms)
-        _, assets, columns = alike.setdefault(_algebra(problem), (problem, [], []))
+        _, assets, columns = alike.setdefault(equations(problem), (problem, [], []))
         assets.append(asset)
         columns.append(values)
         variables.append(own)
@@ -110,13 +110,3 @@ def _read_variable(
     annotations_of(block).tracked = [replace_expressions(t.expression, swap) for t in terms]
     translation, values = read(block)
     return translation.problem, values, [variable]
-
-
-def _algebra(problem: Problem) -> object:
-    """Equal for two problems that differ in nothing but their parameters' values."""
-    graph = problem.graph
-    # A variable's first value differs from row to row, and is only a hint.
-    variables = [(v.name, v.integer, v.low, v.high, v.span) for v in problem.variables]
-    described = [*variables, *problem.parameters, *problem.relations, *problem.quantities]
-    roots = [problem.objective, problem.sense, *problem.tracked, *problem.sides, *problem.notes]
-    return *graph.ops, *graph.args, *graph.constants.items(), *described, *roots

@@ -8,7 +8,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from maintopt.annotations import Expr
-from maintopt.errors import InputError, quote
+from maintopt.errors import InputError, option, quote
 from maintopt.formulations.edits import constraint_rows
 from maintopt.formulations.parser import Argument, Relation, varies
 from maintopt.solvers.algebra.evaluation import evaluate
@@ -57,7 +57,9 @@ def shared_row(relation: Relation) -> tuple[float, Expr, float]:
 def common_value(name: str, values: Floats, by: str | None) -> float:
     """The value of a name that stands outside the aggregates."""
     if values.min() != values.max():
-        among = f"of one {by}" if by else "(use --by to give each group a limit of its own)"
+        among = (
+            f"of one {by}" if by else f"(use {option('by')} to give each group a limit of its own)"
+        )
         raise InputError(
             f"{name} is {values.min():g} and {values.max():g} for different assets {among}. "
             "Outside sum(), mean() or prod() it needs a single value"

@@ -8,18 +8,18 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from maintopt.errors import option
 from maintopt.solvers.algebra.graph import Node
 from maintopt.solvers.algebra.operations import Floats
 from maintopt.solvers.algebra.problem import Problem, Quantity, variables_in_use
-from maintopt.solvers.batch import describe
+from maintopt.solvers.batch import BatchResult
 from maintopt.solvers.interface import OUT_OF_TIME
 from maintopt.solvers.result import Check, Conflict, ConstraintResult, Result
 from maintopt.solvers.search.grid_search import MOST_AXES_COVERED
-from maintopt.solvers.separable.branching import CLOSED
 from maintopt.solvers.separable.problem import Part, Plan
-from maintopt.solvers.verify.duals import BINDING
+from maintopt.solvers.solutions import FEASIBLE, OPTIMAL, Solutions, values_at
+from maintopt.solvers.tolerances import BINDING, OPTIMALITY_GAP
 from maintopt.solvers.verify.iis import phrase, sentence
-from maintopt.solvers.verify.status import FEASIBLE, OPTIMAL, Outcome, evaluate_outcome
 from maintopt.studies.fleet.coupling import Linked, Row, Solved
 from maintopt.studies.instances import Group
 from maintopt.studies.sweep.columns import result_frame
@@ -84,7 +84,10 @@ def judged(
             standing[coupling.name] = ConstraintResult(0.0, True, known)
         else:
             standing[coupling.name] = ConstraintResult(slack, False, 0.0)
-    closed, unsettled = gap is not None and gap <= CLOSED, int((plan.status == FEASIBLE).sum())
+    closed, unsettled = (
+        gap is not None and gap <= OPTIMALITY_GAP,
+        int((plan.status == FEASIBLE).sum()),
+    )
     notes = []
     if any(len(variables_in_use(part.problem)[1]) > MOST_AXES_COVERED for part in linked.parts):
         notes.append(_BY_MULTISTART)
@@ -115,7 +118,7 @@ def _room(below: float, above: float) -> float:
 
 
 def _open_gap(gap: float | None, separable: bool, late: bool) -> str:
-    why = "With a --time-limit, the search goes on for as long as it can."
+    why = f"With a {option('time-limit')}, the search goes on for as long as it can."
     if late:
         why = f"{OUT_OF_TIME} A longer one may close the gap."
     if not separable:
@@ -177,7 +180,7 @@ def plan_frame(parts: Sequence[Part], plan: Plan, alone: Plan, *, proven: bool) 
     cost, own_cost, binding = np.zeros(rows), np.zeros(rows), [""] * rows
     for part in parts:
         for costs, source in ((cost, plan), (own_cost, alone)):
-            (costs[part.assets],) = evaluate_outcome(
+            (costs[part.assets],) = values_at(
                 part.problem, _objective, part.parameters, source.of(part)
             )
         for asset, names in zip(part.assets.tolist(), _binding(part, plan.of(part)), strict=True):
@@ -203,7 +206,7 @@ def _frame(
     answered = []
     for part in parts:
         texts = {at: said[asset] for at, asset in enumerate(part.assets.tolist()) if said[asset]}
-        answers = describe(part.problem, part.parameters, plan.of(part), texts)
+        answers = BatchResult(part.problem, part.parameters, plan.of(part), texts)
         answered.append((Group(part.assets, part.problem, part.parameters), answers))
     return result_frame(quantities, sum(len(part.assets) for part in parts), answered, {})
 
@@ -216,9 +219,9 @@ def _standing(problem: Problem) -> list[Node]:
     return [node for side in problem.sides for node in (side.excess, side.size)]
 
 
-def _binding(part: Part, outcome: Outcome) -> list[str]:
+def _binding(part: Part, outcome: Solutions) -> list[str]:
     """For each asset, the names of its own constraints that bind."""
-    table = evaluate_outcome(part.problem, _standing, part.parameters, outcome)
+    table = values_at(part.problem, _standing, part.parameters, outcome)
     names = [""] * len(part.assets)
     for side, excess, size in zip(part.problem.sides, table[0::2], table[1::2], strict=True):
         if not (relation := part.problem.relations[side.relation]).hidden:

@@ -9,7 +9,7 @@ from functools import cached_property, partial
 import pyomo.environ as pyo
 
 from maintopt.annotations import Expr, Model, annotations_of
-from maintopt.errors import InputError, quote
+from maintopt.errors import InputError, option, quote
 from maintopt.formulations.edits import Edits, add_constraint, resolve, split_name
 from maintopt.formulations.parser import (
     FUNCTIONS,
@@ -60,7 +60,7 @@ class Statement:
         try:
             yield
         except InputError as error:
-            raise InputError(f"--where {quote(self.text)}: {error}") from None
+            raise InputError(f"{option('where', quote(self.text))}: {error}") from None
 
     def add_to(self, asset: Model) -> None:
         with self.blamed():

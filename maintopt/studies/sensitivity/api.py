@@ -22,7 +22,6 @@ from maintopt.studies.sensitivity.one_at_a_time import (
     given_ranges,
     usual_range,
 )
-from maintopt.studies.variations import doubts, settings_for
 
 
 @dataclass(frozen=True)
@@ -84,7 +83,7 @@ def sensitivity(
     built = subject.build()
     result = solve(built, solver or "ipopt", time_limit=time_limit)
     return study_sensitivity(
-        subject, built, result, settings_for(solver, time_limit), percent, ranges
+        subject, built, result, Settings.of(solver, time_limit), percent, ranges
     )
 
 
@@ -127,7 +126,7 @@ def study_sensitivity(
             "Each point is a solve of its own here, so few were tried: a change that is given 'at' "
             "a value lies somewhere short of it."
         )
-    return Sensitivity(result, ranked, bands, notes + doubts(neighbours.audit))
+    return Sensitivity(result, ranked, bands, notes + neighbours.audit.warnings("point"))
 
 
 def _swing(effect: Effect, best: float) -> float:

@@ -12,14 +12,12 @@ from maintopt.annotations import Model, annotations_of
 from maintopt.errors import InputError, quote, unknown
 from maintopt.solvers.algebra.evaluation import faults, parameters_in_use
 from maintopt.solvers.algebra.operations import Floats
-from maintopt.solvers.algebra.problem import Problem
+from maintopt.solvers.algebra.problem import Problem, free_decisions, integer_decisions
 from maintopt.solvers.algebra.translation import members
-from maintopt.solvers.batch import Audit, Settings
+from maintopt.solvers.batch import Audit, Batch, BatchResult, Settings, solve_batch
 from maintopt.solvers.result import Result, Status, origin_of
-from maintopt.studies.choices import integer_decisions
 from maintopt.studies.model_source import Subject
 from maintopt.studies.parametric_model import Structure
-from maintopt.studies.variations import Solved, free_decisions, is_quick, solve_all, solve_near
 
 _HALVINGS = 24
 
@@ -44,7 +42,7 @@ class Neighbours:
     def __init__(self, subject: Subject, model: Model, result: Result, settings: Settings) -> None:
         self._subject, self._settings = subject, settings
         self._structure = structure = Structure(model)
-        self.quick = is_quick(structure.problem, settings)
+        self.quick = settings.is_vectorised(structure.problem)
         self.audit = Audit()
         by_descent = not self.quick and result.status == "optimal"
         self._optimum = origin_of(result).point if by_descent else None
@@ -94,11 +92,9 @@ class Neighbours:
             sound = np.delete(np.arange(len(columns)), list(faults(structure.problem, parameters)))
             positions, parameters = np.array(list(columns))[sound], parameters[:, sound]
             for problem, chosen in structure.by_series_length(parameters):
-                given, settings = parameters[:, chosen], self._settings
-                if slight and self._optimum is not None and structure is self._structure:
-                    solved = solve_near(problem, given, self._optimum, settings)
-                else:
-                    solved = solve_all(problem, given, settings, audits)
+                start = self._optimum if slight and structure is self._structure else None
+                batch = Batch(problem, parameters[:, chosen], self._settings, warm_start=start)
+                solved = solve_batch(batch.with_audits(audits if start is None else 0))
                 self.audit, audits = self.audit + solved.audit, 0
                 for at, position in enumerate(positions[chosen].tolist()):
                     points[position] = _point(points[position].value, problem, solved, at)
@@ -112,12 +108,12 @@ class Neighbours:
         return structure, structure.columns({name: np.array([value])}, 1)
 
 
-def _point(value: float, problem: Problem, solved: Solved, at: int) -> Point:
+def _point(value: float, problem: Problem, solved: BatchResult, at: int) -> Point:
     if not solved.answered[at]:
         return Point(value, solved.status(at))
     row = solved.row(free_decisions(problem), at)
     # With no preventive work, the integers that shape it mean nothing.
-    integers = [] if solved.outcome.at_limit[at] else integer_decisions(problem)
+    integers = [] if solved.solutions.at_limit[at] else integer_decisions(problem)
     choice = {decision.name: row[decision.name] for decision in integers}
     return Point(value, solved.status(at), float(solved.objective[at]), row, choice)
 

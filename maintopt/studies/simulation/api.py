@@ -10,7 +10,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from maintopt.annotations import Model, annotations_of
-from maintopt.errors import InputError, checked_count, checked_seed, quote, unknown
+from maintopt.errors import InputError, checked_count, checked_seed, option, quote, unknown
 from maintopt.solvers.result import Result
 from maintopt.solvers.solve import solve
 from maintopt.studies.model_source import Subject, subject_of
@@ -163,7 +163,7 @@ def _doubts(quantities: dict[str, Estimate], run: LongRun) -> Iterator[str]:
     if rare and max(counts, default=0) < 10 * ENOUGH_SEEN:
         yield (
             f"fewer than {ENOUGH_SEEN} cycles added to {', '.join(rare)}, too few for a standard "
-            "error. Play more with --cycles."
+            f"error. Play more with {option('cycles')}."
         )
     if run.ratios[COST].lopsided:
         yield "a few very long lives outweigh the rest, so the standard errors are too small."

@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from maintopt.errors import InputError, unknown
+from maintopt.errors import InputError, option, unknown
 from maintopt.solvers.algebra.operations import Floats, Ints
 
 # One number for all the cycles named, or one for each.
@@ -96,7 +96,7 @@ class Cycles:
         if self._steps > MOST_STEPS or self.events > MOST_EVENTS:
             raise InputError(
                 "this policy cannot be simulated: tens of thousands of events pass without a "
-                "renewal. Fix another policy with --where, or shorten the horizon."
+                f"renewal. Fix another policy with {option('where')}, or shorten the horizon."
             )
 
 

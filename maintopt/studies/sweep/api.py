@@ -11,9 +11,8 @@ from maintopt.data.columns import respelled
 from maintopt.data.frames import as_table, beside, is_pandas
 from maintopt.data.ranges import as_series, crossed
 from maintopt.errors import InputError, unknown
-from maintopt.solvers.batch import AGREEMENT, Settings
-from maintopt.solvers.running import checked_options
-from maintopt.solvers.solve import checked_limit
+from maintopt.solvers.batch import Settings
+from maintopt.solvers.running import checked_limit, checked_options
 from maintopt.studies.model_source import Subject, subject_of
 from maintopt.studies.sweep.columns import result_frame
 from maintopt.studies.sweep.engine import Sweep
@@ -70,20 +69,13 @@ def sweep(
     if not frames:
         empty = result_frame(run.instances.prototype.problem.quantities, 0, [], {})
         frames = [pl.DataFrame(schema=[run.renamed.get(c, c) for c in rows.columns]).hstack(empty)]
-    audit = run.tally.audit
-    if audit.other_status or audit.worst_disagreement > AGREEMENT:
-        warnings.warn(DISAGREEMENT, stacklevel=2)
+    for warning in run.tally.audit.warnings():
+        warnings.warn(warning, stacklevel=2)
     results = pl.concat(frames)
     if not is_pandas(table):
         return results
     repeats = math.prod(len(values) for values in ranges.values())
     return beside(table, repeats, run.renamed, results[:, len(table.columns) :])
-
-
-DISAGREEMENT = (
-    "On a sampled row the array solver and IPOPT disagree, so other rows may be wrong too. "
-    "Solve the table with the solver ipopt."
-)
 
 
 def check_varied(subject: Subject, names: Iterable[str]) -> None:

@@ -9,7 +9,7 @@ from importlib.metadata import version
 from typing import Any
 
 from maintopt.errors import InputError, ResourceError, quote
-from maintopt.solvers.batch import Answers, Batch, answer_all
+from maintopt.solvers.batch import Batch, BatchResult, solve_in_worker
 
 _CONNECT_SECONDS, _WAIT_FOR_A_WORKER_SECONDS, _POLL_SECONDS = 10, 60, 1
 _ATTEMPTS = 4
@@ -64,11 +64,11 @@ class _Sealed:
         return iter(self._batches)
 
 
-def submit_to(client: Any, batches: list[Batch]) -> Callable[[], list[Answers]]:
+def submit_to(client: Any, batches: list[Batch]) -> Callable[[], list[BatchResult]]:
     """Start to solve a chunk. Gives a function that waits for its answers."""
     future = _send(client, batches)
 
-    def answers() -> list[Answers]:
+    def answers() -> list[BatchResult]:
         from distributed import KilledWorker
 
         sent = future
@@ -92,7 +92,7 @@ def _send(client: Any, batches: list[Batch]) -> Any:
         worker_count(client)
         try:
             (data,) = client.scatter([_Sealed(batches)], hash=False)
-            return client.submit(answer_all, data, pure=False)
+            return client.submit(solve_in_worker, data, pure=False)
         except (OSError, CancelledError) as error:
             # The scheduler may have chosen a worker whose death it had yet to notice.
             if (failures := failures + 1) == _ATTEMPTS:
@@ -100,11 +100,11 @@ def _send(client: Any, batches: list[Batch]) -> Any:
             time.sleep(_POLL_SECONDS)
 
 
-def _result(client: Any, future: Any) -> list[Answers]:
+def _result(client: Any, future: Any) -> list[BatchResult]:
     # Left to itself, Dask waits for ever once its last worker is gone.
     while True:
         try:
-            answers: list[Answers] = future.result(timeout=_POLL_SECONDS)
+            answers: list[BatchResult] = future.result(timeout=_POLL_SECONDS)
             return answers
         except TimeoutError:
             if future.status == "error":

@@ -7,8 +7,8 @@ import polars as pl
 
 from maintopt.solvers.algebra.operations import Floats
 from maintopt.solvers.algebra.problem import Quantity
-from maintopt.solvers.batch import Answers
-from maintopt.solvers.verify.status import INVALID, STATUSES
+from maintopt.solvers.batch import BatchResult
+from maintopt.solvers.solutions import INVALID, STATUSES
 from maintopt.studies.instances import Group
 
 _STATUS = pl.Series("status", STATUSES)
@@ -34,16 +34,16 @@ def kept_apart(columns: Sequence[object], results: Sequence[str]) -> dict[str, s
 def result_frame(
     quantities: Sequence[Quantity],
     rows: int,
-    answered: Sequence[tuple[Group, Answers]],
+    answered: Sequence[tuple[Group, BatchResult]],
     invalid: dict[int, str],
 ) -> pl.DataFrame:
     status, messages = np.full(rows, INVALID), np.zeros(rows, dtype=np.intp)
     texts = list(invalid.values())
     messages[list(invalid)] = np.arange(len(texts))
     for group, answers in answered:
-        status[group.positions] = answers.status
-        messages[group.positions] = answers.messages + len(texts)
-        texts += answers.texts
+        status[group.positions] = answers.solutions.status
+        messages[group.positions] = answers.messages[0] + len(texts)
+        texts += answers.messages[1]
     columns = [_STATUS.gather(status)]
     for quantity in quantities:
         parts = [

@@ -12,8 +12,7 @@ import polars as pl
 from maintopt.annotations import annotations_of
 from maintopt.data.chunks import Chunk
 from maintopt.data.tables import Table
-from maintopt.solvers import array
-from maintopt.solvers.batch import Answers, Audit, Batch, Settings
+from maintopt.solvers.batch import Audit, Batch, BatchResult, Settings
 from maintopt.solvers.registry import find_solver
 from maintopt.solvers.running import check_options
 from maintopt.solvers.search.cases import TooManyCasesError, integer_cases
@@ -59,7 +58,7 @@ class Sweep:
         self.notes = [*table.notes, *self.instances.notes]
         self.notes += [f"Column '{old}' is kept as '{new}'." for old, new in self.renamed.items()]
         self.notes += [text for text, when in problem.notes if when == problem.graph.one]
-        fast = settings.solver == array.SOLVER.name and array.fits(problem)
+        fast = settings.is_vectorised(problem)
         try:
             cases = max(1, integer_cases(problem, self.instances.prototype.values).shape[1])
         except TooManyCasesError:
@@ -112,7 +111,7 @@ class Sweep:
         groups: list[Group],
         invalid: dict[int, str],
         pool: Pool,
-        known: Sequence[tuple[Group, Answers]] = (),
+        known: Sequence[tuple[Group, BatchResult]] = (),
     ) -> Callable[[], tuple[pl.DataFrame, dict[str, Any]]]:
         """Start to solve a chunk's groups. Gives a function that waits for results and counts."""
         sample = self._audited - index * self.chunk_rows

@@ -18,9 +18,10 @@ from maintopt.solvers import array
 from maintopt.solvers.algebra.evaluation import assess
 from maintopt.solvers.algebra.operations import Flags, Floats, Ints
 from maintopt.solvers.algebra.problem import variables_in_use
-from maintopt.solvers.batch import AGREEMENT, Answers, describe
+from maintopt.solvers.batch import BatchResult
 from maintopt.solvers.search.cases import TooManyCasesError, integer_cases
-from maintopt.solvers.verify.status import OPTIMAL, Outcome
+from maintopt.solvers.solutions import OPTIMAL, Solutions
+from maintopt.solvers.tolerances import AUDIT
 from maintopt.studies.instances import Group
 from maintopt.studies.sweep.checkpoint import Checkpoint, SolvedChunk
 from maintopt.studies.sweep.columns import numbers_in
@@ -111,15 +112,14 @@ class Verification:
     def _kept(self, rows: "_Rows", first_row: int) -> Flags:
         """The rows that the sweep's own solver need not solve again."""
         group = rows.group
-        fits = array.fits(group.problem)
-        if self._sample is None or (fits and self._sweep.settings.solver == array.SOLVER.name):
+        if self._sample is None or self._sweep.settings.is_vectorised(group.problem):
             return np.zeros(len(group.positions), dtype=bool)
         kept: Flags = (rows.status == "optimal") & rows.reproduced
         kept &= ~np.isin(first_row + group.positions, self._sample)
-        if fits:
+        if array.fits(group.problem):
             with suppress(TooManyCasesError):
-                best, unsettled = array.solve_all(group.problem, group.parameters)
-                same = np.isclose(best.objective, rows.objective, rtol=AGREEMENT, atol=0)
+                best, unsettled = array.solve_rows(group.problem, group.parameters)
+                same = np.isclose(best.objective, rows.objective, rtol=AUDIT, atol=0)
                 confirmed: Flags = kept & same & (best.status == OPTIMAL) & ~unsettled
                 return confirmed
         self._only_evaluated += int(kept.sum())
@@ -141,12 +141,12 @@ class _Rows:
         reported = self.values.get(problem.objective_name, [np.nan])[0]
         self.objective = np.where(self.has_point, objective, problem.sense * reported)
 
-    def evaluated(self, chosen: Flags) -> Answers:
+    def evaluated(self, chosen: Flags) -> BatchResult:
         """What the present model reports at the chosen rows' points."""
-        outcome = Outcome.blank(self.group.problem, int(chosen.sum()))
+        outcome = Solutions.blank(self.group.problem, int(chosen.sum()))
         outcome.status[:] = OPTIMAL
         outcome.objective, outcome.points = self.objective[chosen], self._points[:, chosen]
-        return describe(self.group.problem, self.group.parameters[:, chosen], outcome, {})
+        return BatchResult(self.group.problem, self.group.parameters[:, chosen], outcome)
 
     @cached_property
     def reproduced(self) -> Flags:

@@ -12,7 +12,7 @@ from functools import partial
 from typing import Any, TypeAlias, TypeVar
 
 from maintopt.errors import InputError, ResourceError, quote
-from maintopt.solvers.batch import Answers, Batch, answer_all
+from maintopt.solvers.batch import Batch, BatchResult, solve_in_worker
 from maintopt.studies.sweep.cluster import connected, submit_to, worker_count
 
 MAX_WORKERS = 1024
@@ -20,7 +20,7 @@ MAX_WORKERS = 1024
 _IDLE_SECONDS = 30
 
 # Waits for a chunk's answers.
-Pending: TypeAlias = Callable[[], list[Answers]]
+Pending: TypeAlias = Callable[[], list[BatchResult]]
 Finished = TypeVar("Finished")
 
 
@@ -56,7 +56,7 @@ def open_pool(workers: int = 1, cluster: Any = None) -> Iterator[Pool]:
         with _local_pool(workers) as pool:
             yield pool
     else:
-        yield Pool(lambda batches: lambda: answer_all(batches), lambda: 0)
+        yield Pool(lambda batches: lambda: solve_in_worker(batches), lambda: 0)
 
 
 @contextmanager
@@ -74,7 +74,7 @@ def _local_pool(workers: int) -> Iterator[Pool]:
     )
 
     def submit(batches: list[Batch]) -> Pending:
-        pending: Pending = executor.submit(answer_all, batches).result
+        pending: Pending = executor.submit(solve_in_worker, batches).result
         return pending
 
     try:

@@ -8,7 +8,7 @@ import pytest
 from scipy import optimize
 
 import maintopt as mo
-from maintopt.solvers import ipopt
+from maintopt.solvers.nlp import ipopt_call
 
 
 def repairables(count, seed=0):
@@ -253,7 +253,7 @@ def test_with_no_time_there_is_still_a_plan_and_a_bound():
 
 
 def test_casadi_stands_in_for_cyipopt(monkeypatch):
-    monkeypatch.setattr(ipopt, "cyipopt_module", lambda: None)
+    monkeypatch.setattr(ipopt_call, "cyipopt_module", lambda: None)
     table = repairables(4)
     _, cost, price = closed_form(table, 0.002)
     where = ["crew: sum(pm_rate) <= 0.002", "failure_rate <= 10"]
