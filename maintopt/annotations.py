@@ -82,7 +82,7 @@ class Series:
 
 
 @dataclass(eq=False)
-class Table:
+class ParamTable:
     """An indexed `Param` whose values follow from other parameters, but by no formula.
 
     `fill` takes parameter values by name, as arrays, and gives a row for each member. It must
@@ -105,7 +105,7 @@ class Annotations:
     asymptotes: list[Asymptote] = field(default_factory=list)
     baseline: Baseline | None = None
     series: Series | None = None
-    tables: list[Table] = field(default_factory=list)
+    tables: list[ParamTable] = field(default_factory=list)
     total: Component | None = None
     parts: list[Component] = field(default_factory=list)
     notes: list[tuple[str, Expr | None]] = field(default_factory=list)

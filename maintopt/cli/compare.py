@@ -59,7 +59,7 @@ def compare(
     from maintopt.reporting.progress import progress
     from maintopt.studies.compare.api import chosen_entries
     from maintopt.studies.compare.result import compared
-    from maintopt.studies.compare.runner import contest_of
+    from maintopt.studies.compare.runner import benchmark_of
 
     if solvers is not None and request.solver is not None:
         raise InputError("give --solvers or --solver, not both")
@@ -67,19 +67,19 @@ def compare(
         raise InputError("--seed needs --instances N, the number of instances to draw")
     check_output(output, [table])
     check_plot(plot, [table])
-    named, subject = request.solver if solvers is None else solvers, request.source
-    contest = contest_of(named, request.time_limit, log=solver_log)
-    contest.give(options_by_solver(option, [solver.name for solver in contest.solvers]))
+    named, source = request.solver if solvers is None else solvers, request.source
+    benchmark = benchmark_of(named, request.time_limit, log=solver_log)
+    benchmark.give(options_by_solver(option, [solver.name for solver in benchmark.solvers]))
     with ExitStack() as stack:
         rows = None
         if table is not None:
             how = {"decimal": decimal, "encoding": encoding, "sheet": sheet}
-            rows = stack.enter_context(open_table(table, expected=subject.names, **how))
-        entries, notes = chosen_entries(subject, rows, instances, seed or 0)
-        contest.notes += notes
+            rows = stack.enter_context(open_table(table, expected=source.names, **how))
+        entries, notes = chosen_entries(source, rows, instances, seed or 0)
+        benchmark.notes += notes
         count = rows.row_estimate if rows else instances or 1
         advance = stack.enter_context(progress("Comparing", count, shown=not solver_log))
-        comparison = compared(contest, entries, advance)
+        comparison = compared(benchmark, entries, advance)
     if output is not None:
         write_table([comparison.to_frame()], output)
     if request.json:

@@ -44,10 +44,10 @@ def fleet(
     if request.solver not in (None, "ipopt"):
         raise InputError("a fleet is solved by pricing its limits and by ipopt, so omit --solver")
     check_plot(plot, [table])
-    subject, how = request.source, {"decimal": decimal, "encoding": encoding, "sheet": sheet}
-    with open_table(table, expected=expected_columns(subject, by), **how) as rows:
+    source, how = request.source, {"decimal": decimal, "encoding": encoding, "sheet": sheet}
+    with open_table(table, expected=expected_columns(source, by), **how) as rows:
         check_output(output, [table], rows=rows.row_estimate)
-        assets = Assets(subject, rows, by, lambda other: _values_for(other, request))
+        assets = Assets(source, rows, by, lambda other: _values_for(other, request))
         result = Fleet(assets).solve(time_limit=request.time_limit)
     document = result.to_dict()
     if result.plan is not None and request.json and output is None:

@@ -90,7 +90,7 @@ def _read_request(
     from maintopt.data.parameters import read_parameters
     from maintopt.formulations.edits import Edits
     from maintopt.formulations.registry import find, lifetime_in_file
-    from maintopt.studies.model_source import Subject
+    from maintopt.studies.model_source import ModelSource
 
     edits = Edits(tuple(where or ()), minimize, maximize)
     with users_code(model):
@@ -112,7 +112,7 @@ def _read_request(
         stated["variant"] = variant
     values |= stated
     build = partial(construct, model, formulation)
-    source = Subject(build, edits, formulation, values, frozenset(stated))
+    source = ModelSource(build, edits, formulation, values, frozenset(stated))
     asked = Request(model, formulation, source, solver, time_limit, json, example)
     return with_records(asked, records, reading, given)
 

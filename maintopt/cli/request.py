@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from maintopt.annotations import Model
     from maintopt.estimation.result import Fit
     from maintopt.formulations.base import Formulation
-    from maintopt.studies.model_source import Subject
+    from maintopt.studies.model_source import ModelSource
 
 
 @dataclass(frozen=True)
@@ -27,7 +27,7 @@ class Request:
 
     model: str
     formulation: "type[Formulation]"
-    source: "Subject"
+    source: "ModelSource"
     solver: str | None
     time_limit: float | None
     json: bool

@@ -26,10 +26,10 @@ def simulate(
     """
     from maintopt.reporting.console import Terminal, print_json
     from maintopt.reporting.simulation import show_simulation
-    from maintopt.studies.simulation.api import simulate_subject
+    from maintopt.studies.simulation.api import simulate_source
 
     with users_code(request.model):
-        simulation = simulate_subject(
+        simulation = simulate_source(
             request.source,
             seed=seed,
             horizon=horizon,

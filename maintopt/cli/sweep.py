@@ -65,24 +65,24 @@ def sweep(
     from maintopt.studies.sweep.resuming import sweep_to_file
     from maintopt.studies.sweep.workers import open_pool
 
-    started, terminal, subject = time.perf_counter(), Terminal(stderr=True), request.source
+    started, terminal, source = time.perf_counter(), Terminal(stderr=True), request.source
     if resume and output is None:
         raise InputError("--resume needs the -o FILE of the run to go on from")
     ranges = parse_ranges(vary or ())
-    check_varied(subject, ranges)
+    check_varied(source, ranges)
     picture = SweepPlot(plot, ranges, table)
     document: dict[str, object] = {}
     with ExitStack() as stack:
         given = None
         if table is not None:
             how = {"decimal": decimal, "encoding": encoding, "sheet": sheet}
-            given = stack.enter_context(open_table(table, expected=subject.names, **how))
+            given = stack.enter_context(open_table(table, expected=source.names, **how))
         rows = crossed(given, ranges)
         check_output(output, [table], rows=rows.row_estimate)
         solver = request.solver or "array"
         options = options_by_solver(option, [solver]).get(solver, {})
         settings = Settings(solver, request.time_limit or math.inf, options, solver_log)
-        run = Sweep(subject, rows, settings)
+        run = Sweep(source, rows, settings)
         picture.watch(run)
         for note in run.notes:
             terminal.paragraph(note)

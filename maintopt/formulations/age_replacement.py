@@ -6,15 +6,10 @@ import pyomo.environ as pyo
 
 from maintopt.annotations import Annotations, Expr, Model
 from maintopt.formulations import lifetimes
-from maintopt.formulations.algebra import (
-    held_ratio,
-    larger,
-    report_saving,
-    search_interval,
-    smaller,
-)
+from maintopt.formulations.algebra import report_saving
 from maintopt.formulations.base import parameter
 from maintopt.formulations.lifetimes.quadrature import annuity
+from maintopt.formulations.search_range import search_range
 
 
 class AgeReplacement(lifetimes.LifetimeFormulation):
@@ -60,7 +55,6 @@ class AgeReplacement(lifetimes.LifetimeFormulation):
             expr=m.reliability / cycle, doc="preventive replacements per unit time"
         )
         m.failure_rate = pyo.Expression(expr=m.fails / cycle, doc="failures per unit time")
-        about.hide(m.fails, m.uptime)
 
         mean = life.mean()
         pms, failures, length = m.reliability, m.fails, cycle
@@ -76,28 +70,13 @@ class AgeReplacement(lifetimes.LifetimeFormulation):
             expr=(m.pm_cost * pms + m.failure_cost * failures) / length, doc="cost per unit time"
         )
         m.objective = pyo.Objective(expr=m.cost_rate)
-        about.split(m.cost_rate, [m.pm_part, m.failure_part])
 
+        about.hide(m.fails, m.uptime)
+        about.split(m.cost_rate, [m.pm_part, m.failure_part])
         report_saving(m, m.cost_rate, m.failure_cost * without_pm)
         about.run_to_failure(m.interval)
         life.note_infinite_mean(about, mean)
-        _search(m, about, life)
-
-
-def _search(m: Model, about: Annotations, life: lifetimes.WithAsymptotes) -> None:
-    """The range spans the whole life. Close points around a guess then save steps of refinement."""
-    slope = life.steepness()
-    least_hazard = held_ratio(m.pm_cost, m.failure_cost, high=1) / (2 * slope)
-    low, high = life.landmark(least_hazard), life.landmark(25)
-    # A power law's best cumulative hazard starts as cost odds/(shape - 1), and then grows faster.
-    wear = larger(slope - 1, 1e-3)
-    first = held_ratio(m.pm_cost, (m.failure_cost - m.pm_cost) * wear, high=25)
-    grown = (1 + first * wear / (slope + 1)) ** (1 + 1 / wear)
-    guess = smaller(larger(first, (1 + 1 / slope) * (grown - 1)), 12)
-    # Any saving that counts still shows at a hazard of 18, before the tail is level.
-    corners = [life.landmark(hazard) for hazard in (0.95 * guess, guess, 1.05 * guess, 18)]
-    corners += life.corners()
-    search_interval(m.interval, about, low, high, points=life.points(4), corners=corners)
+        search_range(m.interval, about, life, (m.pm_cost, m.failure_cost))
 
 
 def _discounted(

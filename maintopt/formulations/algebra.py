@@ -1,7 +1,8 @@
 """Pieces of algebra that several models use."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
+from typing import Any
 
 import pyomo.environ as pyo
 from pyomo.core.expr import NPV_Expr_ifExpression, NPV_MaxExpression, NPV_MinExpression
@@ -18,7 +19,7 @@ from maintopt.annotations import (
 from maintopt.errors import InputError
 
 # Turns an expression into a hidden named one, which Pyomo's writers then write only once.
-Share = Callable[[Expr], Expr]
+NameSubexpression = Callable[[Expr], Expr]
 
 # Keeps a base or a divisor off zero, and is lost in any sum that matters.
 TINY = 1e-100
@@ -39,13 +40,16 @@ def smaller(first: Expr, second: Expr) -> Expr:
     return NPV_MinExpression((first, second))
 
 
-def held_ratio(top: Expr, bottom: Expr, low: float = 1e-12, high: float = 1e12) -> Expr:
-    """The ratio of two parameter expressions, held within limits. Either may be zero."""
+def clipped_ratio(top: Expr, bottom: Expr, low: float = 1e-12, high: float = 1e12) -> Expr:
+    """The ratio of two parameter expressions, clipped to limits. Either may be zero."""
     return larger(low, top / larger(bottom, top / high + 1e-300))
 
 
-def held_exp(exponent: Expr) -> Expr:
-    """The exponential of a parameter expression, held to what can still be squared."""
+held_ratio = clipped_ratio  # Its name in release 0.1.
+
+
+def clipped_exp(exponent: Expr) -> Expr:
+    """The exponential of a parameter expression, clipped to what can still be squared."""
     return pyo.exp(larger(-200, smaller(exponent, 200)))
 
 
@@ -62,33 +66,16 @@ def smaller_positive(first: Expr, second: Expr) -> Expr:
     return 2 * first * second / (first + second + abs(first - second))
 
 
-def sharer(terms: Component) -> Share:
+def sharer(terms: Component) -> NameSubexpression:
     """Shares expressions as members of `terms`, an `Expression` indexed by `Any`."""
     return lambda expr: terms.add(len(terms), expr)
 
 
 def search_interval(
-    interval: Component,
-    about: Annotations,
-    low: Expr,
-    high: Expr,
-    *,
-    points: Expr = 20,
-    capped: bool = False,
-    corners: Iterable[Expr] = (),
-    beyond: str = "",
+    interval: Component, about: Annotations, low: Expr, high: Expr, **hints: Any
 ) -> None:
-    """Give a decision, or each member of one, its search range, and a value in the middle of it."""
-    about.search(
-        interval,
-        low,
-        high,
-        points=points,
-        capped=capped,
-        corners=corners,
-        accurate=True,
-        beyond=beyond,
-    )
+    """`about.search` for formulas that are accurate everywhere, with a start in the middle."""
+    about.search(interval, low, high, accurate=True, **hints)
     try:
         first, last = pyo.value(low), pyo.value(high)
     except ArithmeticError:

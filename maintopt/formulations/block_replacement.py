@@ -9,16 +9,10 @@ import pyomo.environ as pyo
 from maintopt.annotations import Annotations, Expr, Model
 from maintopt.errors import InputError
 from maintopt.formulations import lifetimes
-from maintopt.formulations.algebra import (
-    choose,
-    held_ratio,
-    larger,
-    report_saving,
-    search_interval,
-    smaller,
-)
+from maintopt.formulations.algebra import report_saving
 from maintopt.formulations.base import parameter
 from maintopt.formulations.lifetimes.renewal import renewal_function
+from maintopt.formulations.search_range import search_range
 
 _ONE_FAILURE = (
     "The paper's formula counts one failure in an interval at most, and so understates the cost "
@@ -59,54 +53,34 @@ class BlockReplacement(lifetimes.LifetimeFormulation):
     def formulate(self, m: Model, about: Annotations) -> None:
         life = lifetimes.lifetime_of(m, self.lifetime, about)
         m.interval = pyo.Var(doc="time between preventive replacements")
-        exact = self.variant == "renewal"
-        if exact:
+        renewal, mean = None, life.mean()
+        if self.variant == "renewal":
             renewal = renewal_function(m, about, life, m.interval)  # eq. 2
-            failures, high = renewal.failures, renewal.horizon
+            failures = renewal.failures
         else:
-            # Eq. 6 falls to zero with the interval only because it misses repeated failures. Its
-            # one true minimum lies below the peak of eq. 15, which is the peak of the density.
-            failures, peak = life.failure_probability(m.interval), life.mode()
-            # By the elementary renewal theorem, which the formula stands in for.
-            failures = life.equivalent(failures, m.interval, lambda age: age / life.mean())
-            high = choose(peak > 0, peak, life.landmark(1))
+            # Eq. 6 puts F for M, and so stands in for the elementary renewal theorem's T/mean.
+            failures = life.failure_probability(m.interval)
+            failures = life.equivalent(failures, m.interval, lambda age: age / mean)
 
         @m.Expression(doc="cost per unit time")
         def cost_rate(m: Model) -> Expr:  # eqs. 1, 6
             return (m.pm_cost + m.failure_cost * failures) / m.interval
 
-        m.objective = pyo.Objective(expr=m.cost_rate)
-
         m.pm_rate = pyo.Expression(expr=1 / m.interval, doc="replacements planned per unit time")
         m.failure_rate = pyo.Expression(expr=failures / m.interval, doc="failures per unit time")
         m.pm_part = pyo.Expression(expr=m.pm_cost * m.pm_rate, doc="preventive replacements")
         m.failure_part = pyo.Expression(expr=m.failure_cost * m.failure_rate, doc="failures")
+        m.objective = pyo.Objective(expr=m.cost_rate)
+
         about.split(m.cost_rate, [m.pm_part, m.failure_part])
-
-        least_hazard = held_ratio(m.pm_cost, m.failure_cost) / (2 * life.steepness())
-        low = smaller(life.landmark(least_hazard), 0.9 * high)
-        if exact:
-            # M has a step for each life that fits into the interval, and the cost a basin for each.
-            points = larger(32, 1.5 * renewal.lives * pyo.log(high / low))
-            corners = [*life.corners(), *(high * 1.07**step for step in range(1, 11))]
-            search_interval(m.interval, about, low, high, points=points, corners=corners)
-        else:
-            search_interval(
-                m.interval,
-                about,
-                low,
-                high,
-                points=8,
-                capped=True,
-                corners=life.corners(),
-                beyond=_ONE_FAILURE,
-            )
-
-        mean = life.mean()
         report_saving(m, m.cost_rate, m.failure_cost / mean)
-        about.run_to_failure(m.interval, competes=exact)
+        about.run_to_failure(m.interval, competes=renewal is not None)
         life.note_infinite_mean(about, mean)
-        if not exact:
+        # Eq. 6 falls to zero with the interval only because it misses repeated failures. Its one
+        # true minimum lies below the peak of eq. 15, which is the mode.
+        costs, why = (m.pm_cost, m.failure_cost), "" if renewal else _ONE_FAILURE
+        search_range(m.interval, about, life, costs, renewal=renewal, only_to_the_mode=why)
+        if not renewal:
             about.note(
                 "This policy costs more than running to failure, which the paper's model "
                 "overlooks.",

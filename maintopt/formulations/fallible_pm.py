@@ -8,15 +8,10 @@ from pydantic import model_validator
 from maintopt.annotations import Annotations, Expr, Model, Series
 from maintopt.errors import InputError
 from maintopt.formulations import lifetimes
-from maintopt.formulations.algebra import (
-    held_ratio,
-    report_saving,
-    search_interval,
-    sharer,
-    smaller,
-)
+from maintopt.formulations.algebra import report_saving, sharer
 from maintopt.formulations.base import parameter
 from maintopt.formulations.learning_curve import LENGTHS, MOST_LISTED, ImperfectRun
+from maintopt.formulations.search_range import search_range
 
 
 class FalliblePM(lifetimes.LifetimeFormulation):
@@ -76,27 +71,22 @@ class FalliblePM(lifetimes.LifetimeFormulation):
             outlay = m.failure_cost * m.failures + m.pm_cost * m.pms + failed_pms
             return m.operating_cost + outlay / cycle
 
-        m.objective = pyo.Objective(expr=m.cost_rate)
-
         m.pm_rate = pyo.Expression(expr=m.pms / cycle, doc="PMs per unit time")
         m.failure_rate = pyo.Expression(expr=m.failures / cycle, doc="failures per unit time")
         m.operating_part = pyo.Expression(expr=m.operating_cost, doc="running")
         m.failure_part = pyo.Expression(expr=m.failure_cost * m.failure_rate, doc="failures")
         m.pm_part = pyo.Expression(expr=m.pm_cost * m.pm_rate, doc="PMs")
         m.failed_pm_part = pyo.Expression(expr=failed_pms / cycle, doc="failed PMs")
+        m.objective = pyo.Objective(expr=m.cost_rate)
+
         about.split(m.cost_rate, [m.operating_part, m.failure_part, m.pm_part, m.failed_pm_part])
 
         mean = life.mean()
         report_saving(m, m.cost_rate, m.operating_cost + m.failure_cost / mean)
         about.run_to_failure(m.interval)
         life.note_infinite_mean(about, mean)
-        # A steep life has a basin for each number of PMs that fit into it, hence the points.
-        slope = life.steepness()
-        least_hazard = held_ratio(m.pm_cost, m.failure_cost, high=1) / (2 * slope)
-        low = life.landmark(least_hazard) / run.reach(p, slope)
-        points = life.points(smaller(20 + 4 * slope, 192))
-        corners = [corner / pms for corner in life.corners() for pms in range(1, 9)]
-        search_interval(m.interval, about, low, life.landmark(25), points=points, corners=corners)
+        periods = run.reach(p, life.weibull_slope())
+        search_range(m.interval, about, life, (m.pm_cost, m.failure_cost), periods=periods)
         if run.listed:
             about.note(
                 "learning_rate has no effect, since imperfect_probability is a list.",

@@ -6,15 +6,10 @@ import pyomo.environ as pyo
 
 from maintopt.annotations import Annotations, Expr, Model
 from maintopt.formulations import lifetimes
-from maintopt.formulations.algebra import (
-    held_ratio,
-    larger,
-    report_saving,
-    search_interval,
-    smaller,
-)
+from maintopt.formulations.algebra import report_saving, smaller
 from maintopt.formulations.base import parameter
 from maintopt.formulations.periods import count_periods
+from maintopt.formulations.search_range import search_range
 
 
 class ImperfectPM(lifetimes.LifetimeFormulation):
@@ -105,7 +100,11 @@ class ImperfectPM(lifetimes.LifetimeFormulation):
         report_saving(m, m.cost_rate, per_failure * life.final_hazard_rate())
         about.run_to_failure(h)
         life.note_fading_hazard(about)
-        self._search(m, about, life, per_failure)
+        costs = m.replacement_cost, per_failure
+        search_range(h, about, life, costs, minimal_repair=True, periods=most)
+        if self.lifetime == "weibull":
+            too_steep = "shape is too steep for so many periods: lower max_periods"
+            about.require(m.shape * pyo.log10(2 * most) <= 280, too_steep)
         if self.variant == "published":
             about.note(
                 "The paper counts the virtual age twice; variant virtual-age counts it once."
@@ -123,24 +122,4 @@ class ImperfectPM(lifetimes.LifetimeFormulation):
                 "Some numbers of periods are left out: eq. 2 does not hold once recovery_factor "
                 "times the cost of a PM exceeds replacement_cost.",
                 when=weight * (m.pm_fixed_cost + (most - 1) * m.pm_cost_step) > 1,
-            )
-
-    def _search(
-        self, m: Model, about: Annotations, life: lifetimes.WithAsymptotes, per_failure: Expr
-    ) -> None:
-        """At an optimum, failures cost about the planned outlay over (shape - 1)."""
-        most, slope = self.max_periods, life.steepness()
-        dearest_pm = m.pm_fixed_cost + most * (m.pm_cost_step + m.downtime_cost * m.pm_time_step)
-        fewest = held_ratio(m.replacement_cost, per_failure) / larger(slope, 1)
-        outlay = held_ratio(m.replacement_cost + dearest_pm, per_failure)
-        # The last period ends at an age of 2N intervals at most.
-        low, high = life.repair_span(fewest / 2, 2 * outlay / larger(slope - 1, 1e-3))
-        points = life.points(20)
-        search_interval(
-            m.interval, about, low / (2 * most), high, points=points, corners=life.corners()
-        )
-        if self.lifetime == "weibull":
-            about.require(
-                slope * pyo.log10(2 * most) <= 280,
-                "shape is too steep for so many periods: lower max_periods",
             )

@@ -13,7 +13,7 @@ import pyomo.environ as pyo
 from numpy.typing import NDArray
 
 from maintopt.annotations import Expr
-from maintopt.formulations.algebra import held_ratio, larger, smaller
+from maintopt.formulations.algebra import clipped_ratio, larger, smaller
 
 # Few lengths, so that a sweep falls into few groups of rows with the same expressions.
 LENGTHS = (1, 2, 3, *(step * 2**power for power in range(1, 11) for step in (2, 3)))
@@ -56,7 +56,7 @@ class ImperfectRun:
 
     def fits(self, p: Mapping[str, Expr]) -> Expr:
         """The relation that holds where the longest sum is long enough."""
-        ratio = held_ratio(p["pm_cost"], p["failure_cost"], _LEAST_COST_RATIO, 1)
+        ratio = clipped_ratio(p["pm_cost"], p["failure_cost"], _LEAST_COST_RATIO, 1)
         return self._enough(p, LENGTHS[-1], ratio)
 
     def terms_needed(self, p: Mapping[str, NDArray[np.float64]]) -> NDArray[np.int64]:

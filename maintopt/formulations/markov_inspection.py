@@ -5,8 +5,9 @@ from typing import ClassVar
 import pyomo.environ as pyo
 
 from maintopt.annotations import Annotations, Expr, Model
-from maintopt.formulations.algebra import report_saving, search_interval
+from maintopt.formulations.algebra import report_saving
 from maintopt.formulations.base import Formulation, parameter
+from maintopt.formulations.search_range import search_time_scales
 
 
 class MarkovInspection(Formulation):
@@ -112,5 +113,4 @@ class MarkovInspection(Formulation):
         life = new_to_failed * m.stage_time
         report_saving(m, m.cost_rate, (outage + m.repair_cost) / (life + m.repair_time))
         about.run_to_failure(m.interval)
-        # The optimum moves out without limit as the saving shrinks to nothing.
-        search_interval(m.interval, about, 1e-4 * m.stage_time, 1e5 * life, points=30)
+        search_time_scales(m.interval, about, m.stage_time, life)

@@ -6,15 +6,9 @@ import pyomo.environ as pyo
 
 from maintopt.annotations import Annotations, Expr, Model
 from maintopt.formulations import lifetimes
-from maintopt.formulations.algebra import (
-    choose,
-    held_ratio,
-    larger,
-    report_saving,
-    search_interval,
-    smaller,
-)
+from maintopt.formulations.algebra import choose, larger, report_saving, smaller
 from maintopt.formulations.base import parameter
+from maintopt.formulations.search_range import search_range
 
 
 class MinimalRepair(lifetimes.LifetimeFormulation):
@@ -56,23 +50,18 @@ class MinimalRepair(lifetimes.LifetimeFormulation):
         m.pm_part = pyo.Expression(expr=m.pm_cost * m.pm_rate, doc="replacements")
         m.repair_part = pyo.Expression(expr=m.repair_cost * m.failure_rate, doc="repairs")
         m.cost_rate = pyo.Expression(expr=m.pm_part + m.repair_part, doc="cost per unit time")
-        m.objective = pyo.Objective(expr=m.cost_rate)
-
         m.availability = pyo.Expression(expr=m.interval / cycle, doc="share of the time up")
         m.reliability = pyo.Expression(
             expr=life.reliability(m.interval), doc="chance of no failure in a cycle"
         )
-        about.split(m.cost_rate, [m.pm_part, m.repair_part])
+        m.objective = pyo.Objective(expr=m.cost_rate)
 
+        about.split(m.cost_rate, [m.pm_part, m.repair_part])
         final_rate = _never_replaced(life.final_hazard_rate(), m.repair_time)
         report_saving(m, m.cost_rate, m.repair_cost * final_rate)
         about.run_to_failure(m.interval)
         life.note_fading_hazard(about)
-        # At an optimum, repairs cost about a replacement over (shape - 1).
-        slope, ratio = life.steepness(), held_ratio(m.pm_cost, m.repair_cost)
-        fewest, most = ratio / (2 * larger(slope, 1)), 2 * ratio / larger(slope - 1, 1e-3)
-        low, high = life.repair_span(fewest, most)
-        search_interval(m.interval, about, low, high, points=life.points(8), corners=life.corners())
+        search_range(m.interval, about, life, (m.pm_cost, m.repair_cost), minimal_repair=True)
 
 
 def _never_replaced(hazard_rate: Expr, repair_time: Expr) -> Expr:

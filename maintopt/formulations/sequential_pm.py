@@ -6,15 +6,10 @@ import pyomo.environ as pyo
 
 from maintopt.annotations import Annotations, Expr, Model
 from maintopt.formulations import lifetimes
-from maintopt.formulations.algebra import (
-    held_ratio,
-    larger,
-    report_saving,
-    search_interval,
-    smaller,
-)
+from maintopt.formulations.algebra import report_saving
 from maintopt.formulations.base import parameter
 from maintopt.formulations.periods import count_periods
+from maintopt.formulations.search_range import search_range
 
 
 class SequentialPM(lifetimes.LifetimeFormulation):
@@ -77,16 +72,8 @@ class SequentialPM(lifetimes.LifetimeFormulation):
 
         about.hide(m.age)
         about.split(m.cost_rate, parts)
-        final_rate = life.final_hazard_rate()
-        report_saving(m, m.cost_rate, m.repair_cost * final_rate)
+        report_saving(m, m.cost_rate, m.repair_cost * life.final_hazard_rate())
         about.run_to_failure(x)
         life.note_fading_hazard(about)
-
-        # A period's repairs cost about the outlay that ends it, over (shape - 1).
-        slope = life.steepness()
-        fewest = held_ratio(m.pm_cost + m.replacement_cost / most, m.repair_cost) / larger(slope, 1)
-        outlay = held_ratio(m.replacement_cost + m.pm_cost, m.repair_cost)
-        low, high = life.repair_span(
-            smaller(fewest, outlay) / 2, 2 * outlay / larger(slope - 1, 1e-3)
-        )
-        search_interval(x, about, low / 30, high, points=12)
+        costs = m.replacement_cost, m.repair_cost
+        search_range(x, about, life, costs, minimal_repair=True, periods=most)

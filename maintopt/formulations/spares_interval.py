@@ -6,15 +6,9 @@ import pyomo.environ as pyo
 
 from maintopt.annotations import Annotations, Expr, Model
 from maintopt.formulations import lifetimes
-from maintopt.formulations.algebra import (
-    choose,
-    held_ratio,
-    larger,
-    report_saving,
-    search_interval,
-    smaller,
-)
+from maintopt.formulations.algebra import choose, report_saving
 from maintopt.formulations.base import parameter
+from maintopt.formulations.search_range import search_range
 
 
 class SparesInterval(lifetimes.LifetimeFormulation):
@@ -108,22 +102,4 @@ class SparesInterval(lifetimes.LifetimeFormulation):
         stock = choose(holding * m.demand > 0, math.inf, 0)
         report_saving(m, m.total_cost, m.horizon * per_failure * life.final_hazard_rate() + stock)
         about.run_to_failure(m.interval)
-        self._search(m, about, life, per_pm, per_failure)
-
-    def _search(
-        self, m: Model, about: Annotations, life: lifetimes.WithAsymptotes, pm: Expr, failure: Expr
-    ) -> None:
-        """Wear and stock each set a longest interval. The range also spans the usual floors."""
-        slope, usual, ratio = life.steepness(), life.landmark(1), held_ratio(pm, failure)
-        stock = m.inventory_weight * m.holding_cost * m.demand / 2 * (usual / m.horizon) ** 2
-        early, by_wear = life.repair_span(
-            smaller(ratio, 1) / (1000 * slope), 2 * larger(ratio, 1) / larger(slope - 1, 1e-6)
-        )
-        # A hazard that fades leaves a second minimum far out, where stock alone sets the interval.
-        by_wear = larger(by_wear, choose(larger(life.final_hazard_rate(), 0) > 0, 0, 1e6 * usual))
-        by_stock = usual * held_ratio(2 * (pm + failure), stock, low=1)
-        low = smaller(early, usual * held_ratio(pm, stock) ** 0.5 / 100)
-        high = larger(smaller(by_wear, by_stock), life.landmark(5))
-        search_interval(
-            m.interval, about, low, high, points=life.points(20), corners=life.corners()
-        )
+        search_range(m.interval, about, life, (per_pm, per_failure), minimal_repair=True)

@@ -5,7 +5,7 @@ from typing import get_args
 
 from maintopt.reporting.console import Terminal
 from maintopt.reporting.numbers import number, percent
-from maintopt.studies.reproduce import Reproduction, Table, Verdict
+from maintopt.studies.reproduce import PaperTable, Reproduction, Verdict
 
 
 def show_reproduction(terminal: Terminal, reproduction: Reproduction) -> None:
@@ -27,7 +27,7 @@ def show_reproduction(terminal: Terminal, reproduction: Reproduction) -> None:
         terminal.paragraph("Some numbers that should match do not: see MISMATCH above.")
 
 
-def _show_table(terminal: Terminal, table: Table) -> None:
+def _show_table(terminal: Terminal, table: PaperTable) -> None:
     terminal.paragraph(f"{table.source} ({table.model})", style="bold")
     terminal.paragraph(table.note)
     terminal.line()

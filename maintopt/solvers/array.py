@@ -9,8 +9,8 @@ from maintopt.solvers.algebra.evaluation import assess
 from maintopt.solvers.algebra.operations import Flags, Floats
 from maintopt.solvers.algebra.problem import Problem, variables_in_use
 from maintopt.solvers.interface import Attempt, Job
-from maintopt.solvers.search.grid_search import found_at, scan
-from maintopt.solvers.search.subproblems import Lanes, all_lanes, batches
+from maintopt.solvers.search.grid_search import best_subproblems, found_at, scan
+from maintopt.solvers.search.subproblems import Subproblems, all_subproblems, batches
 from maintopt.solvers.solutions import Solutions
 from maintopt.solvers.tolerances import REPORTED_FEASIBILITY
 from maintopt.solvers.verify.limit import limit_to_search
@@ -37,13 +37,13 @@ def solve_rows(problem: Problem, parameters: Floats) -> tuple[Solutions, Flags]:
     finite, at_limit = _search(problem, parameters), limit_to_search(problem)
     for part in (slice(first, first + _JUDGED) for first in range(0, count, _JUDGED)):
         given, found = parameters[:, part], finite.take(np.arange(count)[part])
-        limit = _closely(at_limit, given) if at_limit else None
+        limit = _fine_search(at_limit, given) if at_limit else None
         outcome.update(part, conclude(problem, given, found, limit))
         # The kernel is a rewritten form, so the model as written has the last word.
-        objective, breach = assess(problem, given, found.points)
+        objective, violation = assess(problem, given, found.points)
         with np.errstate(invalid="ignore"):
             same = np.abs(objective - found.objective) <= 1e-9 * np.abs(objective) + 1e-300
-        unsettled[part] = (found.objective < np.inf) & ~(same & (breach <= REPORTED_FEASIBILITY))
+        unsettled[part] = (found.objective < np.inf) & ~(same & (violation <= REPORTED_FEASIBILITY))
     return outcome, unsettled
 
 
@@ -53,35 +53,65 @@ def _search(problem: Problem, parameters: Floats) -> Solutions:
     found, doubtful = Solutions.blank(problem, count), np.zeros(count, dtype=bool)
     for part in batches(problem, parameters):
         given = parameters[:, part]
-        some, doubtful[part] = _glance(all_lanes(problem, given), given)
+        some, doubtful[part] = _coarse_search(all_subproblems(problem, given), given)
         found.update(part, some)
     if len(again := np.flatnonzero(doubtful)):
-        found.update(again, _closely(problem, parameters[:, again]))
+        found.update(again, _fine_search(problem, parameters[:, again]))
     return found
 
 
-def _closely(problem: Problem, parameters: Floats) -> Solutions:
+def _fine_search(problem: Problem, parameters: Floats) -> Solutions:
     found = Solutions.blank(problem, parameters.shape[1])
     for part in batches(problem, parameters):
         given = parameters[:, part]
-        found.update(part, grid.search(all_lanes(problem, given), given, _CLOSER))
+        found.update(part, grid.search(all_subproblems(problem, given), given, _CLOSER))
     return found
 
 
-def _glance(lanes: Lanes, parameters: Floats) -> tuple[Solutions, Flags]:
-    coordinates, value, basins = scan(lanes, density=1, winners=True)
-    found = found_at(lanes, coordinates, value, parameters)
+def _coarse_search(subproblems: Subproblems, parameters: Floats) -> tuple[Solutions, Flags]:
+    coordinates, value, basins = scan(subproblems, density=1, winners=True)
+    found = found_at(subproblems, coordinates, value, parameters)
     # No point, no optimum short of an open end, or several basins: one more may hide in a cell.
-    capped = any(axis.span and axis.span.capped for axis in lanes.kernel.axes)
-    doubtful = (found.objective == np.inf) | (found.edge < 0 if capped else found.edge != 0)
-    doubtful[lanes.instance[basins > 1]] = True
+    capped = any(axis.search_range and axis.search_range.capped for axis in subproblems.kernel.axes)
+    doubtful = (found.objective == np.inf) | (
+        found.search_bound < 0 if capped else found.search_bound != 0
+    )
+    doubtful[subproblems.instance[basins > 1]] = True
+    if subproblems.kernel.is_equality or subproblems.kernel.bound_rows:
+        best = best_subproblems(subproblems, value, len(doubtful))
+        winners = subproblems.take(best) if len(best) < len(subproblems) else subproblems
+        doubtful[winners.instance] |= _level_before_a_bound(
+            winners, coordinates[:, best], value[best]
+        )
     return found, doubtful
 
 
+def _level_before_a_bound(subproblems: Subproblems, at: Floats, value: Floats) -> Flags:
+    """Where a point on a constraint is barely better than those just inside it.
+
+    A shallow minimum and the maximum after it can then lie within one cell of the grid.
+    """
+    level = np.zeros(len(value), dtype=bool)
+    if not len(at) or not len(value):
+        return level
+    cell = (subproblems.initial_high - subproblems.initial_low) / subproblems.advised_points
+    for inward in (-1, 1):
+        outside = at - 1e-4 * inward * cell
+        blocked = ((outside < subproblems.low) | (outside > subproblems.high))[0]
+        blocked |= subproblems.feasible_objective(outside) == np.inf
+        if len(rows := np.flatnonzero(blocked & (subproblems.low < subproblems.high)[0])):
+            some = subproblems.take(rows)
+            for share in (0.4, 1):
+                inside = at[:, rows] + share * inward * cell[:, rows]
+                rise = some.feasible_objective(inside) - value[rows]
+                level[rows] |= rise < 1e-3 * share * np.abs(value[rows])
+    return level
+
+
 def _run(job: Job) -> Attempt:
-    def search(lanes: Lanes) -> Solutions:
-        found, doubtful = _glance(lanes, job.parameters)
-        return grid.search(lanes, job.parameters, _CLOSER) if doubtful[0] else found
+    def search(subproblems: Subproblems) -> Solutions:
+        found, doubtful = _coarse_search(subproblems, job.parameters)
+        return grid.search(subproblems, job.parameters, _CLOSER) if doubtful[0] else found
 
     return grid.attempt_with(job, search)
 

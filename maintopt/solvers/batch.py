@@ -19,7 +19,7 @@ from maintopt.solvers.interface import Job
 from maintopt.solvers.registry import find_solver
 from maintopt.solvers.result import Status
 from maintopt.solvers.running import checked_limit
-from maintopt.solvers.search.subproblems import lanes_at
+from maintopt.solvers.search.subproblems import subproblems_at
 from maintopt.solvers.solutions import (
     FAILED,
     FEASIBLE,
@@ -31,9 +31,9 @@ from maintopt.solvers.solutions import (
 )
 from maintopt.solvers.tolerances import AUDIT
 from maintopt.solvers.verify.check import checked_run, verified
-from maintopt.solvers.verify.iis import explain
+from maintopt.solvers.verify.iis import find_iis
 from maintopt.solvers.verify.ranges import is_void
-from maintopt.solvers.verify.status import conclude, describe_edge
+from maintopt.solvers.verify.status import conclude, describe_search_bound
 
 # Compiled problems hold buffers, and a cluster's worker may run several threads.
 _ONE_AT_A_TIME = threading.Lock()
@@ -141,7 +141,7 @@ def _from_warm_start(problem: Problem, parameters: Floats, start: Floats) -> Sol
     restart, solutions = find_solver("ipopt").restart, Solutions.blank(problem, parameters.shape[1])
     for at in range(parameters.shape[1]):
         job = Job(problem, parameters[:, [at]])
-        if restart and len(lanes_at(problem, job.parameters, start)):
+        if restart and len(subproblems_at(problem, job.parameters, start)):
             attempt = restart(job, start)
             if attempt.claim == "optimal":
                 one = conclude(problem, job.parameters, verified(job, attempt), None)
@@ -163,7 +163,7 @@ def _solve_one(
     outcome = checked.outcome
     if outcome.status[0] == INFEASIBLE and checked.check.method != "grid":
         return outcome, _UNPROVED if checked.check.verdict == "agrees" else ""
-    unexplained = outcome.status[0] in (FAILED, FEASIBLE) and not outcome.edge[0]
+    unexplained = outcome.status[0] in (FAILED, FEASIBLE) and not outcome.search_bound[0]
     unexplained = unexplained and not is_void(problem, parameters, outcome.points)[0]
     return outcome, checked.attempt.message if unexplained else ""
 
@@ -245,9 +245,12 @@ class BatchResult:
                 indices[instances[before == earlier]] = len(texts)
                 texts.append(f"{texts[earlier]} {text}".lstrip())
 
-        edges = np.where(status == FEASIBLE, self.solutions.edge, 0)
-        for edge in np.unique(edges[edges != 0]):
-            append(describe_edge(problem, int(edge)), np.flatnonzero(edges == edge))
+        search_bounds = np.where(status == FEASIBLE, self.solutions.search_bound, 0)
+        for search_bound in np.unique(search_bounds[search_bounds != 0]):
+            append(
+                describe_search_bound(problem, int(search_bound)),
+                np.flatnonzero(search_bounds == search_bound),
+            )
         for (text, when), held in zip(
             problem.notes, self._table[-len(problem.notes) :], strict=False
         ):
@@ -255,7 +258,7 @@ class BatchResult:
                 append(text, np.flatnonzero(held == 1))
         said = dict(self.solver_messages)
         if len(infeasible := np.flatnonzero(status == INFEASIBLE)):
-            reasons = explain(find_solver("ipopt"), problem, self.parameters[:, infeasible])
+            reasons = find_iis(find_solver("ipopt"), problem, self.parameters[:, infeasible])
             for index, (_, text) in zip(infeasible.tolist(), reasons, strict=True):
                 said[index] = f"{text} {said.get(index, '')}".rstrip()
         for index, text in said.items():

@@ -7,7 +7,7 @@ import casadi
 import numpy as np
 
 from maintopt.solvers.algebra.symbolic import symbolic
-from maintopt.solvers.interface import Abilities, Attempt, Claim, Job, Solver, bad_option
+from maintopt.solvers.interface import Abilities, Attempt, Job, Solver, Termination, bad_option
 from maintopt.solvers.minlp.driver import JUMPS, solve_whole
 from maintopt.solvers.minlp.scaled import Minlp
 
@@ -23,7 +23,7 @@ OPTIONS: dict[str, object] = {
     # One failed local solve would otherwise end the whole search.
     "nlp_failure_behavior": "fathom",
 }
-_CLAIMS: dict[str, Claim] = {"SUCCESS": "optimal", "INFEASIBLE": "infeasible"}
+_CLAIMS: dict[str, Termination] = {"SUCCESS": "optimal", "INFEASIBLE": "infeasible"}
 _QUIET = {"print_time": False, "show_eval_warnings": False, "calc_multipliers": False}
 
 
@@ -33,14 +33,14 @@ class _Clock(casadi.Callback):  # type: ignore[misc]
     def __init__(self, job: Job, columns: int, rows: int) -> None:
         super().__init__()
         self.job = job
-        self._sizes = {"f": 1, "x": columns, "lam_x": columns, "g": rows, "lam_g": rows}
+        self._scales = {"f": 1, "x": columns, "lam_x": columns, "g": rows, "lam_g": rows}
         self.construct("clock", {})
 
     def get_n_in(self) -> int:
         return int(casadi.nlpsol_n_out())
 
     def get_sparsity_in(self, position: int) -> Any:
-        return casadi.Sparsity.dense(self._sizes.get(casadi.nlpsol_out(position), 0))
+        return casadi.Sparsity.dense(self._scales.get(casadi.nlpsol_out(position), 0))
 
     def eval(self, _iterate: object) -> list[int]:
         return [int(self.job.overdue)]

@@ -74,8 +74,8 @@ def _plain(instance: Instance, lacks: tuple[str, ...]) -> Model:
         for e in ranges
     ]
     places = {"the objective": [nodes[problem.objective]]}
-    for side in instance.sides:
-        places.setdefault(problem.relations[side.relation].name, []).append(nodes[side.excess])
+    for row in instance.rows:
+        places.setdefault(problem.constraints[row.constraint].name, []).append(nodes[row.residual])
     for place, roots in places.items():
         for node in graph.below(roots):
             if not math.isfinite(graph.constants.get(node, 0)):
@@ -88,13 +88,13 @@ def _plain(instance: Instance, lacks: tuple[str, ...]) -> Model:
     sense = pyo.minimize if problem.sense > 0 else pyo.maximize
     goal = pyo.Objective(expr=problem.sense * built[nodes[problem.objective]], sense=sense)
     built.add(problem.objective_name, goal)
-    for side in instance.sides:
-        name, excess = problem.relations[side.relation].name, built[nodes[side.excess]]
-        if not isinstance(excess, float):
+    for row in instance.rows:
+        name, residual = problem.constraints[row.constraint].name, built[nodes[row.residual]]
+        if not isinstance(residual, float):
             # Turned back, so that a dual value has the sign that the user expects.
-            body = -excess if side.sign < 0 else excess
-            ends = None if side.sign > 0 else 0, None if side.sign < 0 else 0
+            body = -residual if row.sign < 0 else residual
+            ends = None if row.sign > 0 else 0, None if row.sign < 0 else 0
             built.add(name, pyo.Constraint(expr=(ends[0], body, ends[1])))
-        elif excess > 0 or (excess and not side.sign):
+        elif residual > 0 or (residual and not row.sign):
             raise InputError(f"{name} fails whatever is decided, so nothing is written")
     return built.model

@@ -14,7 +14,7 @@ from maintopt.errors import InputError, quote
 from maintopt.solvers.algebra.operations import Floats
 from maintopt.solvers.interface import OUT_OF_TIME, Abilities, Attempt, Job, Solver
 from maintopt.solvers.search.grid_search import MOST_AXES_COVERED, found_at, scan
-from maintopt.solvers.search.subproblems import Lanes
+from maintopt.solvers.search.subproblems import Subproblems
 from maintopt.solvers.solutions import Solutions
 
 # Times the number of points that the formulation says are enough.
@@ -22,23 +22,27 @@ DENSITY = 16
 _USUAL_POINTS, _MOST_DENSITY = 32, 1000
 
 
-def search(lanes: Lanes, parameters: Floats, density: int = DENSITY) -> Solutions:
+def search(subproblems: Subproblems, parameters: Floats, density: int = DENSITY) -> Solutions:
     # A formulation that asks for many points has already paid for a close look.
-    most = lanes.advised_points.max(initial=1)
+    most = subproblems.advised_points.max(initial=1)
     density = min(density, max(3, int(density * _USUAL_POINTS / most)))
-    coordinates, value, _ = scan(lanes, density)
-    return found_at(lanes, coordinates, value, parameters)
+    coordinates, value, _ = scan(subproblems, density)
+    return found_at(subproblems, coordinates, value, parameters)
 
 
-def why_not_covered(lanes: Lanes) -> str:
+def why_not_covered(subproblems: Subproblems) -> str:
     """Empty where the grid covers the whole range."""
-    axes = len(lanes.kernel.axes)
-    if (lanes.low == lanes.high).all():
+    axes = len(subproblems.kernel.axes)
+    if (subproblems.low == subproblems.high).all():
         return ""
     if axes > MOST_AXES_COVERED:
         return f"with {axes} continuous decisions"
     # A line meets one equality at its roots, and a second only by chance.
-    return "with several equality constraints" if axes > 1 and sum(lanes.kernel.curved) > 1 else ""
+    return (
+        "with several equality constraints"
+        if axes > 1 and sum(subproblems.kernel.is_equality) > 1
+        else ""
+    )
 
 
 def multistart(job: Job, effort: int = 1) -> Solutions:
@@ -48,11 +52,11 @@ def multistart(job: Job, effort: int = 1) -> Solutions:
     return multistart.search(job, effort)
 
 
-def in_time(job: Job, look: Callable[[Lanes], Solutions]) -> tuple[Solutions, str]:
+def in_time(job: Job, look: Callable[[Subproblems], Solutions]) -> tuple[Solutions, str]:
     """The best that `look` finds. Otherwise multistart's best and why, or `OUT_OF_TIME`."""
-    if not (reason := why_not_covered(job.lanes)):
-        found, complete = _lanes_in_time(job, look)
-        if not complete or found.objective[0] < math.inf or len(job.lanes.kernel.axes) < 2:
+    if not (reason := why_not_covered(job.subproblems)):
+        found, complete = _subproblems_in_time(job, look)
+        if not complete or found.objective[0] < math.inf or len(job.subproblems.kernel.axes) < 2:
             return found, "" if complete else OUT_OF_TIME
     # In a plane too, a small feasible set can lie between the grid's lines.
     found = multistart(job)
@@ -61,27 +65,29 @@ def in_time(job: Job, look: Callable[[Lanes], Solutions]) -> tuple[Solutions, st
     return found, OUT_OF_TIME if job.overdue else reason
 
 
-def _lanes_in_time(job: Job, look: Callable[[Lanes], Solutions]) -> tuple[Solutions, bool]:
-    lanes = job.lanes
+def _subproblems_in_time(
+    job: Job, look: Callable[[Subproblems], Solutions]
+) -> tuple[Solutions, bool]:
+    subproblems = job.subproblems
     if job.deadline == math.inf:
-        return look(lanes), True
+        return look(subproblems), True
     best, first, size = Solutions.blank(job.problem, 1), 0, 1
-    while first < len(lanes) and not job.overdue:
+    while first < len(subproblems) and not job.overdue:
         started = time.monotonic()
-        found = look(lanes.take(slice(first, first + size)))
+        found = look(subproblems.take(slice(first, first + size)))
         if found.objective[0] < best.objective[0]:
             best = found
-            if job.keep:
-                job.keep(best.points)
+            if job.on_incumbent:
+                job.on_incumbent(best.points)
         # As many lanes next as would take half of the time that is left.
         each = max(time.monotonic() - started, 1e-4) / size
         first, size = first + size, max(1, int(job.seconds_left / 2 / each))
-    return best, first >= len(lanes)
+    return best, first >= len(subproblems)
 
 
-def attempt_with(job: Job, look: Callable[[Lanes], Solutions]) -> Attempt:
+def attempt_with(job: Job, look: Callable[[Subproblems], Solutions]) -> Attempt:
     started = time.perf_counter()
-    _, built = job.lanes, time.perf_counter() - started
+    _, built = job.subproblems, time.perf_counter() - started
     found, reason = in_time(job, look)
     message = reason and f"{reason.capitalize()}, multistart was used."
     point = found.points if found.objective[0] < math.inf else None
@@ -99,7 +105,7 @@ def _run(job: Job) -> Attempt:
         raise InputError(
             f"grid's density must be a whole number from 1 to {_MOST_DENSITY}, not {quote(density)}"
         )
-    return attempt_with(job, lambda lanes: search(lanes, job.parameters, density))
+    return attempt_with(job, lambda subproblems: search(subproblems, job.parameters, density))
 
 
 SOLVER = Solver(

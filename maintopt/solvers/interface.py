@@ -5,16 +5,17 @@ import time
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
+from operator import attrgetter
 from typing import Literal
 
 from maintopt.errors import InputError, quote
 from maintopt.solvers.algebra.evaluation import assess
 from maintopt.solvers.algebra.operations import Floats
 from maintopt.solvers.algebra.problem import Problem
-from maintopt.solvers.search.subproblems import Lanes, all_lanes
+from maintopt.solvers.search.subproblems import Subproblems, all_subproblems
 from maintopt.solvers.tolerances import LOOSE_FEASIBILITY
 
-Claim = Literal["optimal", "feasible", "infeasible", "failed"]
+Termination = Literal["optimal", "feasible", "infeasible", "failed"]
 # How a run ended, where that was not by the solver's own choice.
 Stop = Literal["", "timeout", "hung", "crashed"]
 # The least and the greatest value of each variable, by name.
@@ -45,14 +46,14 @@ class Job:
     deadline: float = math.inf
     options: Mapping[str, object] = field(default_factory=dict)
     log: bool = False
-    keep: Callable[[Floats], None] | None = None
-    around: Floats | None = None
+    on_incumbent: Callable[[Floats], None] | None = None
+    must_contain: Floats | None = None
     # The optimum for parameters close to these, from which a descent takes fewer steps.
-    last_optimum: Floats | None = None
+    warm_start: Floats | None = None
 
     @cached_property
-    def lanes(self) -> Lanes:
-        return all_lanes(self.problem, self.parameters)
+    def subproblems(self) -> Subproblems:
+        return all_subproblems(self.problem, self.parameters)
 
     @property
     def overdue(self) -> bool:
@@ -63,16 +64,22 @@ class Job:
         """Above 0 and finite, as the solvers' own limits must be."""
         return min(max(self.deadline - time.monotonic(), 1e-3), 1e8)
 
-    def merit(self, point: Floats | None) -> float:
+    def feasible_objective(self, point: Floats | None) -> float:
         """The objective at a solver's point, or infinity unless it is loosely feasible."""
         if point is None:
             return math.inf
-        (objective,), (breach,) = assess(self.problem, self.parameters, point)
+        (objective,), (violation,) = assess(self.problem, self.parameters, point)
         return (
             float(objective)
-            if breach <= LOOSE_FEASIBILITY and math.isfinite(objective)
+            if violation <= LOOSE_FEASIBILITY and math.isfinite(objective)
             else math.inf
         )
+
+    # The names in release 0.1, which users' solvers read.
+    keep, around, last_optimum = (
+        property(attrgetter(name)) for name in ("on_incumbent", "must_contain", "warm_start")
+    )
+    merit = feasible_objective
 
 
 @dataclass(frozen=True)
@@ -84,7 +91,7 @@ class Attempt:
     `build_seconds` is the part of the run that went into handing the model over.
     """
 
-    claim: Claim
+    claim: Termination
     point: Floats | None = None
     message: str = ""
     bound: float | None = None

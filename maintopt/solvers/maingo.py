@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from maintopt.solvers.algebra.graph import Node
-from maintopt.solvers.interface import Abilities, Attempt, Claim, Job, Solver, bad_option
+from maintopt.solvers.interface import Abilities, Attempt, Job, Solver, Termination, bad_option
 from maintopt.solvers.minlp.driver import GAP, JUMPS, solve_whole
-from maintopt.solvers.minlp.intervals import delicate_terms, enclosures
+from maintopt.solvers.minlp.intervals import interval_bounds, terms_to_bound
 from maintopt.solvers.minlp.scaled import Minlp, Operations, arithmetic
 
 OPTIONS: dict[str, object] = {
@@ -24,7 +24,7 @@ OPTIONS: dict[str, object] = {
 # and it tells of no point until it stops, so one is found beforehand.
 _LEAST_WALL_LIMIT = 10
 _FUNCTIONS = ("exp", "log", "sqrt", "sin", "cos", "tan", "asin", "acos", "atan", "tanh")
-_CLAIMS: dict[str, Claim] = {
+_CLAIMS: dict[str, Termination] = {
     "GLOBALLY_OPTIMAL": "optimal",
     "FEASIBLE_POINT": "feasible",
     "INFEASIBLE": "infeasible",
@@ -49,7 +49,7 @@ def _model(minlp: Minlp) -> Any:
             for c in minlp.columns
         ]
 
-    within = enclosures(minlp.graph, minlp.columns, delicate_terms(minlp.graph, minlp.outputs))
+    within = interval_bounds(minlp.graph, minlp.columns, terms_to_bound(minlp.graph, minlp.outputs))
 
     def bounded(node: Node, term: Any) -> Any:
         """MAiNGO gives up where its own range for a denominator holds 0."""
@@ -93,10 +93,10 @@ def _build(minlp: Minlp, job: Job) -> Callable[[], Attempt]:
 
     def solve() -> Attempt:
         try:
-            if job.keep and job.seconds_left < _LEAST_WALL_LIMIT:
+            if job.on_incumbent and job.seconds_left < _LEAST_WALL_LIMIT:
                 first = prepared(terminateOnFeasiblePoint=True, loggingDestination=0)
                 if _CLAIMS.get(first.solve().name) in ("optimal", "feasible"):
-                    job.keep(minlp.point(first.get_solution_point()))
+                    job.on_incumbent(minlp.point(first.get_solution_point()))
             status = solver.solve().name
         except (RuntimeError, maingopy.MAiNGOException) as error:
             return Attempt("failed", None, " ".join(str(error).split()))

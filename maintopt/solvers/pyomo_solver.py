@@ -21,12 +21,12 @@ from pyomo.common.tee import capture_output
 
 from maintopt.annotations import Model
 from maintopt.errors import InputError, quote
-from maintopt.solvers.interface import THROUGH_PYOMO, Abilities, Attempt, Claim, Job, Solver
+from maintopt.solvers.interface import THROUGH_PYOMO, Abilities, Attempt, Job, Solver, Termination
 from maintopt.solvers.minlp.as_pyomo import Builder
 from maintopt.solvers.minlp.driver import solve_each_case, solve_whole
 from maintopt.solvers.minlp.scaled import Minlp
 
-_CLAIMS: dict[str, Claim] = {
+_CLAIMS: dict[str, Termination] = {
     **dict.fromkeys(("optimal", "locallyOptimal", "globallyOptimal"), "optimal"),
     **dict.fromkeys(("feasible", "maxTimeLimit", "maxIterations", "maxEvaluations"), "feasible"),
     "infeasible": "infeasible",
@@ -73,8 +73,8 @@ class _Reach:
         built = Builder(minlp.graph, minlp.columns, minlp.outputs)
         objective = built.add("objective", pyo.Objective(expr=built[minlp.objective]))
         for row in minlp.rows:
-            sides = (0 if row.equality else None, built[row.node], 0)
-            built.add(row.name, pyo.Constraint(expr=sides))
+            rows = (0 if row.equality else None, built[row.node], 0)
+            built.add(row.name, pyo.Constraint(expr=rows))
 
         def solve() -> Attempt:
             claim, message = self._solve(built.model, job)
@@ -86,7 +86,7 @@ class _Reach:
 
         return solve
 
-    def _solve(self, model: Model, job: Job) -> tuple[Claim, str]:
+    def _solve(self, model: Model, job: Job) -> tuple[Termination, str]:
         """Leaves the solver's point in the model."""
         limit = {} if job.deadline == math.inf else {"timelimit": math.ceil(job.seconds_left)}
         log = io.StringIO()
@@ -96,7 +96,7 @@ class _Reach:
                     model, options=dict(job.options), tee=True, load_solutions=False, **limit
                 )
                 condition = str(results.solver.termination_condition)
-                claim: Claim = _CLAIMS.get(condition, "failed")
+                claim: Termination = _CLAIMS.get(condition, "failed")
                 if claim in ("optimal", "feasible"):
                     model.solutions.load_from(results)
             message = f"{self.name}'s termination condition is {condition}."

@@ -62,7 +62,7 @@ def _obstacle(solver: Solver, job: Job) -> str:
     if able.lacks:
         graph = problem.graph
         places = {"the objective": problem.objective}
-        places |= {problem.relations[side.relation].name: side.excess for side in problem.sides}
+        places |= {problem.constraints[row.constraint].name: row.residual for row in problem.rows}
         for place, root in places.items():
             for node in graph.below([root]):
                 if (op := graph.ops[node]) in able.lacks and graph.depends[node] & VARYING:
@@ -71,14 +71,14 @@ def _obstacle(solver: Solver, job: Job) -> str:
         for each in Instance(problem, job.parameters).ranges:
             if each.high - each.low == math.inf:
                 return f"it needs a lower and an upper bound on {each.name}"
-    if not able.equalities and any(job.lanes.kernel.curved):
+    if not able.equalities and any(job.subproblems.kernel.is_equality):
         return "its random points would never meet an equality constraint"
     return ""
 
 
 def can_enumerate(job: Job) -> bool:
     try:
-        len(job.lanes)
+        len(job.subproblems)
     except TooManyCasesError:
         return False
     return True

@@ -8,9 +8,9 @@ import numpy as np
 
 from maintopt.errors import unknown
 from maintopt.solvers.algebra.graph import CONTINUOUS, INTEGER, Graph, Node
-from maintopt.solvers.interface import Abilities, Attempt, Claim, Job, Solver, bad_option
+from maintopt.solvers.interface import Abilities, Attempt, Job, Solver, Termination, bad_option
 from maintopt.solvers.minlp.driver import GAP, JUMPS, solve_whole
-from maintopt.solvers.minlp.intervals import Ends, delicate_terms, enclosures
+from maintopt.solvers.minlp.intervals import Ends, interval_bounds, terms_to_bound
 from maintopt.solvers.minlp.scaled import Minlp, arithmetic
 
 OPTIONS: dict[str, object] = {
@@ -20,7 +20,7 @@ OPTIONS: dict[str, object] = {
     # The start leaves out the variables that stand in for terms, which may be most of them.
     "heuristics/completesol/maxunknownrate": 1.0,
 }
-_CLAIMS: dict[str, Claim] = {
+_CLAIMS: dict[str, Termination] = {
     "optimal": "optimal",
     "gaplimit": "optimal",
     "infeasible": "infeasible",
@@ -46,7 +46,7 @@ def _build(minlp: Minlp, job: Job) -> Callable[[], Attempt]:
     def solution() -> list[float]:
         return [model.getSolVal(model.getBestSol(), variable) for variable in variables]
 
-    if keep := job.keep:
+    if keep := job.on_incumbent:
         found = [pyscipopt.SCIP_EVENTTYPE.BESTSOLFOUND]
         model.attachEventHandlerCallback(lambda *_: keep(minlp.point(solution())), found)
 
@@ -78,8 +78,8 @@ def _write(model: Any, minlp: Minlp, variables: list[Any]) -> None:
     general, graph = pyscipopt.scip.buildGenExprObj, minlp.graph
     named = {name: getattr(pyscipopt, name) for name in ("exp", "log", "sqrt", "sin", "cos")}
     operations = arithmetic(**named, abs=abs, tan=lambda x: named["sin"](x) / named["cos"](x))
-    lifted = {*delicate_terms(graph, minlp.outputs), *_mixed_products(graph, minlp.outputs)}
-    within = enclosures(graph, minlp.columns, [*lifted, minlp.objective])
+    lifted = {*terms_to_bound(graph, minlp.outputs), *_mixed_products(graph, minlp.outputs)}
+    within = interval_bounds(graph, minlp.columns, [*lifted, minlp.objective])
 
     def lift(node: Node, term: Any) -> Any:
         """A variable of known range stands in for the term.

@@ -7,8 +7,8 @@ from scipy.optimize import Bounds, minimize
 
 from maintopt.solvers.algebra.operations import Flags, Floats
 from maintopt.solvers.enumeration import enumerate_cases, restart_at
-from maintopt.solvers.interface import OUT_OF_TIME, Claim, Solver
-from maintopt.solvers.nlp.local import Descent
+from maintopt.solvers.interface import OUT_OF_TIME, Solver, Termination
+from maintopt.solvers.nlp.local import LocalSolve
 from maintopt.solvers.nlp.scipy_adapter import jacobian, scipy_call, scipy_version
 
 OPTIONS: dict[str, object] = {"ftol": 1e-13, "maxiter": 300}
@@ -19,14 +19,14 @@ class _OverdueError(Exception):
     """Carries the last iterate out of SLSQP, which heeds `StopIteration` only from SciPy 1.17."""
 
 
-def _minimise(descent: Descent) -> tuple[Floats, Claim, str]:
-    problem, job = descent.problem, descent.job
+def _minimise(local: LocalSolve) -> tuple[Floats, Termination, str]:
+    problem, job = local.problem, local.job
 
     def constraint(kind: str, rows: Flags) -> dict[str, Any]:
         return {
             "type": kind,
             "fun": lambda y: -problem.constraints(y)[rows],
-            "jac": lambda y: -jacobian(descent, y)[rows],
+            "jac": lambda y: -jacobian(local, y)[rows],
         }
 
     def stop_when_overdue(y: Floats) -> None:
@@ -38,10 +38,10 @@ def _minimise(descent: Descent) -> tuple[Floats, Claim, str]:
         try:
             result = minimize(
                 problem.objective,
-                np.clip(descent.start, descent.low, descent.high),
+                np.clip(local.start, local.low, local.high),
                 method="SLSQP",
                 jac=problem.gradient,
-                bounds=Bounds(descent.low, descent.high),
+                bounds=Bounds(local.low, local.high),
                 constraints=[constraint(kind, rows) for kind, rows in kinds.items() if rows.any()],
                 callback=stop_when_overdue,
                 options={**OPTIONS, "disp": job.log, **job.options},

@@ -24,21 +24,23 @@ class Solutions:
     """The incumbent of each instance, as arrays whose last axis runs over the instances.
 
     `status` indexes `STATUSES`, and is `FAILED` until `verify.status` has decided it. Where there
-    is no point, `objective` is infinite. `edge` is 0, or names a search bound that is as good as
-    the point: the variable's position plus one, negative for its lower bound. `at_limit` marks
-    running to failure.
+    is no point, `objective` is infinite. `search_bound` is 0, or names a bound of the search that
+    is as good as the point: the variable's position plus one, negative for its lower bound.
+    `at_limit` marks running to failure.
     """
 
     status: Ints
     objective: Floats
     points: Floats
-    edge: Ints
+    search_bound: Ints
     at_limit: Flags
 
     @staticmethod
-    def found(objective: Floats, points: Floats, edge: Ints) -> "Solutions":
+    def found(objective: Floats, points: Floats, search_bound: Ints) -> "Solutions":
         count = len(objective)
-        return Solutions(np.full(count, FAILED), objective, points, edge, np.zeros(count, bool))
+        return Solutions(
+            np.full(count, FAILED), objective, points, search_bound, np.zeros(count, bool)
+        )
 
     @staticmethod
     def blank(problem: Problem, count: int) -> "Solutions":

@@ -20,9 +20,9 @@ from maintopt.solvers.solutions import STATUSES
 from maintopt.solvers.verify.certificate import certified, installed_provers
 from maintopt.solvers.verify.check import Checked, check_attempt, run_solver
 from maintopt.solvers.verify.duals import constraint_results
-from maintopt.solvers.verify.iis import explain
+from maintopt.solvers.verify.iis import find_iis
 from maintopt.solvers.verify.ranges import is_void
-from maintopt.solvers.verify.status import describe_edge
+from maintopt.solvers.verify.status import describe_search_bound
 
 # The last optimum is a start if no parameter has changed by more than this share.
 _NEARBY = 0.25
@@ -61,7 +61,7 @@ def solve(
         translation.problem, parameters, time.monotonic() + seconds, checked_options(options), log
     )
     if chosen.name == "ipopt" and not (options or log):
-        job = replace(job, last_optimum=_warm_start(translation, parameters))
+        job = replace(job, warm_start=_warm_start(translation, parameters))
     # Run the solver, verify its point, and check it by a second search.
     checked, certificate = check_attempt(chosen, job, run_solver(chosen, job)), None
     if certify or chosen.abilities.search == "proof":
@@ -103,14 +103,14 @@ def _report(model: Model, translation: Translation, job: Job, checked: Checked) 
         message=attempt.message,
     )
     if status == "infeasible":
-        ((conflicts, message),) = explain(find_solver("ipopt"), problem, parameters)
+        ((conflicts, message),) = find_iis(find_solver("ipopt"), problem, parameters)
         return replace(result, conflicts=conflicts, message=message)
     if status == "failed":
         return result
     source = problem.limit if problem.limit and outcome.at_limit[0] else problem
     values, notes = reported_values(source, parameters, outcome.points)
-    if outcome.edge[0]:
-        notes.insert(0, describe_edge(problem, int(outcome.edge[0])))
+    if outcome.search_bound[0]:
+        notes.insert(0, describe_search_bound(problem, int(outcome.search_bound[0])))
     elif status == "feasible" and not is_void(problem, parameters, outcome.points)[0]:
         notes.insert(0, f"{_BEST_FOUND} {attempt.message}".strip())
     value = problem.sense * float(outcome.objective[0]) + 0.0
@@ -123,7 +123,7 @@ def _report(model: Model, translation: Translation, job: Job, checked: Checked) 
         parts={about.total.name: shown} if about.total is not None else {},
         constraints=constraint_results(source, parameters, outcome.points, status != "feasible"),
         notes=notes + result.notes,
-        message="" if outcome.edge[0] or status == "run_to_failure" else attempt.message,
+        message="" if outcome.search_bound[0] or status == "run_to_failure" else attempt.message,
     )
 
 

@@ -5,8 +5,8 @@ from scipy.optimize import Bounds, NonlinearConstraint, minimize
 
 from maintopt.solvers.algebra.operations import Floats
 from maintopt.solvers.enumeration import enumerate_cases, restart_at
-from maintopt.solvers.interface import Claim, Solver
-from maintopt.solvers.nlp.local import Descent
+from maintopt.solvers.interface import Solver, Termination
+from maintopt.solvers.nlp.local import LocalSolve
 from maintopt.solvers.nlp.scipy_adapter import hessian, jacobian, scipy_call, scipy_version
 
 # It stops on `gtol` whatever the barrier still is, so that must be out of reach.
@@ -22,33 +22,33 @@ _OTHER_OPTIONS = ("initial_tr_radius", "initial_constr_penalty", "factorization_
 _VIOLATED = 4
 
 
-def _minimise(descent: Descent) -> tuple[Floats, Claim, str]:
-    problem, job = descent.problem, descent.job
+def _minimise(local: LocalSolve) -> tuple[Floats, Termination, str]:
+    problem, job = local.problem, local.job
     none = np.zeros(len(problem.equalities))
-    sides = NonlinearConstraint(
+    rows = NonlinearConstraint(
         problem.constraints,
         np.where(problem.equalities, 0.0, -np.inf),
         none,
-        jac=lambda y: jacobian(descent, y),
-        hess=lambda y, multipliers: hessian(descent, y, multipliers, 0.0),
+        jac=lambda y: jacobian(local, y),
+        hess=lambda y, multipliers: hessian(local, y, multipliers, 0.0),
     )
     with scipy_call("trust-constr", job):
         try:
             result = minimize(
                 problem.objective,
-                descent.start,
+                local.start,
                 method="trust-constr",
                 jac=problem.gradient,
-                hess=lambda y: hessian(descent, y, none, 1.0),
-                bounds=Bounds(descent.low, descent.high),
-                constraints=[sides] if len(none) else [],
+                hess=lambda y: hessian(local, y, none, 1.0),
+                bounds=Bounds(local.low, local.high),
+                constraints=[rows] if len(none) else [],
                 callback=lambda *_: job.overdue,
                 options={**OPTIONS, "verbose": 2 * job.log, **job.options},
             )
         except ValueError as error:
             if "infs or NaNs" not in str(error):
                 raise
-            return descent.start, "failed", "It stepped to where the model is undefined."
+            return local.start, "failed", "It stepped to where the model is undefined."
     if result.success:
         return result.x, "optimal", result.message
     return result.x, "infeasible" if result.status == _VIOLATED else "failed", result.message

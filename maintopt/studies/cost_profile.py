@@ -14,7 +14,7 @@ from maintopt.solvers.batch import Batch, Settings, solve_batch
 from maintopt.solvers.result import Origin, Result, origin_of
 from maintopt.studies.choices import Choices, best_for_each
 from maintopt.studies.near_optimal import Band, near_optimal
-from maintopt.studies.slices import Line, main_decision
+from maintopt.studies.slices import Slice, main_decision
 
 _POINTS = 600
 
@@ -23,7 +23,7 @@ _POINTS = 600
 class Curve:
     """Along `line`, with the integers at `choice`. `broken` is by constraint."""
 
-    line: Line
+    line: Slice
     choice: dict[str, int]
     positions: Floats
     logarithmic: bool
@@ -35,7 +35,7 @@ class Curve:
 
 
 @dataclass(frozen=True)
-class Landscape:
+class CostProfile:
     """What surrounds a result. A model may lack a continuous decision, or an integer one."""
 
     result: Result
@@ -44,7 +44,7 @@ class Landscape:
     bands: list[Band]
 
 
-def landscape(result: Result, settings: Settings | None = None) -> Landscape:
+def cost_profile(result: Result, settings: Settings | None = None) -> CostProfile:
     origin, settings = origin_of(result), settings or Settings()
     answered = result.objective.value is not None
     if not answered:
@@ -55,28 +55,28 @@ def landscape(result: Result, settings: Settings | None = None) -> Landscape:
         raise InputError("there is nothing to plot: no single decision of the model is free")
     curve = None
     if decision:
-        curve = _curve(Line(origin.problem, origin.parameters, origin.point, decision), result)
-    return Landscape(result, curve, choices, near_optimal(result, choices))
+        curve = _curve(Slice(origin.problem, origin.parameters, origin.point, decision), result)
+    return CostProfile(result, curve, choices, near_optimal(result, choices))
 
 
 def _unconstrained(origin: Origin, settings: Settings) -> Origin:
     """With no answer to centre on, the plot is of the policy that the constraints forbid."""
-    free = without(origin.problem, lambda problem, s: not problem.relations[s.relation].hidden)
+    free = without(origin.problem, lambda problem, s: not problem.constraints[s.constraint].hidden)
     solved = solve_batch(Batch(free, origin.parameters, settings))
     if not solved.answered[0]:
         raise InputError("there is nothing to plot: the model has no answer, even unconstrained")
     return replace(origin, point=solved.solutions.points)
 
 
-def _curve(line: Line, result: Result) -> Curve:
+def _curve(line: Slice, result: Result) -> Curve:
     problem = line.problem
     positions, logarithmic = _view(line, result.status == "optimal")
-    objective, broken_sides = line.assess(positions)
+    objective, broken_rows = line.assess(positions)
     broken: dict[str, Flags] = {}
-    for side, where in zip(problem.sides, broken_sides, strict=True):
+    for row, where in zip(problem.rows, broken_rows, strict=True):
         # An equality is broken almost everywhere, which shading would only hide.
-        if where.any() and (side.sign or result.objective.value is None):
-            name = problem.relations[side.relation].name
+        if where.any() and (row.sign or result.objective.value is None):
+            name = problem.constraints[row.constraint].name
             broken[name] = where | broken.get(name, False)
     total, names = next(iter(result.parts.items()), ("", []))
     parts = line.values([quantity_of(problem, name).nodes[0] for name in names], positions)
@@ -95,7 +95,7 @@ def _curve(line: Line, result: Result) -> Curve:
     )
 
 
-def _without_pm(line: Line) -> float | None:
+def _without_pm(line: Slice) -> float | None:
     limit = line.problem.limit
     if limit is None:
         return None
@@ -103,12 +103,12 @@ def _without_pm(line: Line) -> float | None:
     return float(value) if math.isfinite(value) else None
 
 
-def _view(line: Line, is_optimum: bool) -> tuple[Floats, bool]:
+def _view(line: Slice, is_optimum: bool) -> tuple[Floats, bool]:
     """Positions that show the answer with the unconstrained best, and if they are logarithmic."""
     centre, (low, high) = line.position, line.expected
-    if line.span is None and centre <= 0:
+    if line.search_range is None and centre <= 0:
         return centre + (abs(centre) or 1.0) * np.linspace(-2, 2, _POINTS), False
-    if line.span is None:
+    if line.search_range is None:
         low, high = centre / 4, centre * 4
     wide = np.geomspace(low / 10, min(high * 10, line.end), _POINTS)
     objective = line.assess(wide)[0]
@@ -124,8 +124,8 @@ def _view(line: Line, is_optimum: bool) -> tuple[Floats, bool]:
     else:
         # No optimum nearby: show the stretch on which the objective comes down to its limit.
         with np.errstate(all="ignore"):
-            excess = (objective - objective[at]) / abs(objective[at])
-        falling = wide[(excess < 3) & (excess > 1e-3)]
+            residual = (objective - objective[at]) / abs(objective[at])
+        falling = wide[(residual < 3) & (residual > 1e-3)]
         first, last = (falling[0], falling[-1]) if len(falling) > 1 else (low, high)
         last = min(last * 2, line.end)
         if math.isfinite(centre) and 1e-3 * first < centre < 1e3 * last:

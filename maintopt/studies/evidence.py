@@ -6,11 +6,11 @@ from maintopt.annotations import Model
 from maintopt.errors import InputError
 from maintopt.solvers.batch import Settings
 from maintopt.solvers.result import Result
-from maintopt.studies.cost_profile import Landscape, landscape
+from maintopt.studies.cost_profile import CostProfile, cost_profile
 from maintopt.studies.frontier import Frontier
-from maintopt.studies.model_source import Subject
+from maintopt.studies.model_source import ModelSource
 from maintopt.studies.sensitivity.api import Sensitivity, study_sensitivity
-from maintopt.studies.simulation.api import simulate_subject
+from maintopt.studies.simulation.api import simulate_source
 from maintopt.studies.simulation.result import Simulation
 
 
@@ -20,25 +20,25 @@ class Evidence:
 
     model: Model
     result: Result
-    landscape: Landscape | str
+    cost_profile: CostProfile | str
     sensitivity: Sensitivity
     simulation: Simulation | str
     frontier: Frontier | None = None
 
 
 def gather(
-    subject: Subject, model: Model, result: Result, settings: Settings, seed: int
+    source: ModelSource, model: Model, result: Result, settings: Settings, seed: int
 ) -> Evidence:
-    """`result` is the answer to `model`, which `subject` has built."""
-    around: Landscape | str
+    """`result` is the answer to `model`, which `source` has built."""
+    around: CostProfile | str
     simulation: Simulation | str
     try:
-        around = landscape(result, settings)
+        around = cost_profile(result, settings)
     except InputError as error:
         around = str(error)
     try:
-        simulation = simulate_subject(subject, result, seed=seed)
+        simulation = simulate_source(source, result, seed=seed)
     except InputError as error:
         simulation = str(error)
-    sensitivity = study_sensitivity(subject, model, result, settings)
+    sensitivity = study_sensitivity(source, model, result, settings)
     return Evidence(model, result, around, sensitivity, simulation)

@@ -21,7 +21,7 @@ from maintopt.solvers.result import Result, Status, json_ready, origin_of
 from maintopt.solvers.solutions import RUN_TO_FAILURE
 from maintopt.solvers.solve import solve
 from maintopt.solvers.verify.duals import constraint_results
-from maintopt.studies.model_source import subject_of
+from maintopt.studies.model_source import source_of
 
 if TYPE_CHECKING:
     import polars as pl
@@ -105,7 +105,7 @@ def frontier(
     Raises:
         InputError: The model or an argument cannot be used.
     """
-    built = subject_of(model, where, minimize, maximize).build()
+    built = source_of(model, where, minimize, maximize).build()
     result = solve(built, solver or "ipopt", time_limit=time_limit)
     settings = Settings.of(solver, time_limit)
     return study_frontier(result, against, prefer, to, points, settings)
@@ -183,7 +183,7 @@ def _quantity(problem: Problem, name: str) -> Quantity:
 
 
 def _more_is_better(problem: Problem, quantity: Quantity) -> bool:
-    signs = {side.sign for side in problem.sides if side.body == quantity.nodes[0]}
+    signs = {row.sign for row in problem.rows if row.body == quantity.nodes[0]}
     has_floor = signs == {-1} and not quantity.decision
     return has_floor or bool(_MORE_IS_BETTER.fullmatch(quantity.name))
 
@@ -217,7 +217,7 @@ def _best(
 ) -> float | None:
     """The best value of a quantity, if some policy attains it at a finite objective."""
     solved = solve_batch(Batch(aiming_at(problem, name, sign), parameters, settings))
-    if not solved.answered[0] or solved.solutions.edge[0]:
+    if not solved.answered[0] or solved.solutions.search_bound[0]:
         return None
     if solved.solutions.status[0] == RUN_TO_FAILURE and problem.limit:
         limit = problem.limit
@@ -244,8 +244,9 @@ def _point(problem: Problem, instances: Floats, solved: BatchResult, at: int) ->
     )[LEVEL]
     # A policy that overshoots its level begins a new piece of the front, and has no slope there.
     price = standing.shadow_price if standing.binding else None
+    row = solved.row(problem.quantities, at)
     return FrontPoint(
-        status, float(solved.objective[at]), solved.row(problem.quantities, at), price
+        status, row.get(problem.objective_name) or float(solved.objective[at]), row, price
     )
 
 
@@ -253,8 +254,8 @@ def _first_price(result: Result, problem: Problem, node: int, sign: int) -> floa
     """Nothing at a free optimum, and the model's own price where it bounds the same quantity."""
     priced = {name: c.shadow_price for name, c in result.constraints.items() if c.shadow_price}
     own = {
-        problem.relations[s.relation].name
-        for s in problem.sides
+        problem.constraints[s.constraint].name
+        for s in problem.rows
         if (s.body, s.sign) == (node, sign)
     }
     return sum(priced.values(), 0.0) if own.issuperset(priced) else None

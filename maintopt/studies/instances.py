@@ -16,10 +16,10 @@ from maintopt.solvers.algebra.evaluation import faults
 from maintopt.solvers.algebra.fingerprint import digest, fingerprint
 from maintopt.solvers.algebra.operations import Floats, Ints
 from maintopt.solvers.algebra.problem import Problem
-from maintopt.studies.model_source import Subject
-from maintopt.studies.parametric_model import Structure
+from maintopt.studies.model_source import ModelSource
+from maintopt.studies.parametric_model import ParametricModel
 
-_STRUCTURES_KEPT = 64
+_MODELS_KEPT = 64
 _ROWS_TRIED_FOR_A_PROTOTYPE = 200
 
 
@@ -39,12 +39,12 @@ class Instances:
     With `alike`, the table need not give any parameter.
     """
 
-    def __init__(self, subject: Subject, table: Table, *, alike: bool = False) -> None:
-        self._subject, self._table, self._alike = subject, table, alike
-        self.columns = match_columns(table.columns, subject.names)
+    def __init__(self, source: ModelSource, table: Table, *, alike: bool = False) -> None:
+        self._source, self._table, self._alike = source, table, alike
+        self.columns = match_columns(table.columns, source.names)
         self.notes = self._check_columns()
-        subject.check_values(list(self.columns))
-        self._structures: OrderedDict[object, Structure] = OrderedDict()
+        source.check_values(list(self.columns))
+        self._models: OrderedDict[object, ParametricModel] = OrderedDict()
         self.prototype = self._prototype()
 
     def fingerprint(self, groups: list[Group], invalid: dict[int, str]) -> dict[str, str]:
@@ -63,22 +63,22 @@ class Instances:
         return parts | {"parameter values": digest(values.hexdigest())}
 
     def _check_columns(self) -> list[str]:
-        subject, table, notes = self._subject, self._table, []
-        for name, column in match_columns(table.columns, subject.fixed_at_build).items():
+        source, table, notes = self._source, self._table, []
+        for name, column in match_columns(table.columns, source.fixed_at_build).items():
             raise InputError(
                 f"column {quote(column)} changes what the model is made of, and this model is "
                 f"already built. Give the formulation instead, with constraints in `where`, to "
                 f"vary {name}."
             )
-        for column, name in near_misses(table.columns, subject.names).items():
-            if name not in subject.explicit:
+        for column, name in near_misses(table.columns, source.names).items():
+            if name not in source.explicit:
                 keep = f", or keep it as it is and give {name} a value with --set"
                 raise InputError(
                     f"{table.name}: column {quote(column)} is not a parameter. Did you mean "
                     f"'{name}'? Rename it{keep if on_command_line.get() else ''}."
                 )
             notes.append(f"Column {quote(column)} is not {name}, and is only passed through.")
-        if subject.fitted and (lost := [n for n in ("shape", "scale") if n in self.columns]):
+        if source.fitted and (lost := [n for n in ("shape", "scale") if n in self.columns]):
             notes.append(
                 f"The rows have their own {' and '.join(lost)}, which is used in place of the fit "
                 "to --records."
@@ -86,30 +86,30 @@ class Instances:
         if not (self.columns or self._alike):
             raise InputError(
                 f"{table.name}: no column is a parameter of the model. The columns are "
-                f"{quote(table.columns, 200)}, and the parameters are {', '.join(subject.names)}."
+                f"{quote(table.columns, 200)}, and the parameters are {', '.join(source.names)}."
             )
         return notes
 
-    def _prototype(self) -> Structure:
-        formulation, refusal = self._subject.formulation, None
+    def _prototype(self) -> ParametricModel:
+        formulation, refusal = self._source.formulation, None
         if formulation is None:
-            return self._structure((), {})
+            return self._parametric((), {})
         for chunk in self._table.chunks(_ROWS_TRIED_FOR_A_PROTOTYPE):
             invalid = self.read(chunk)[1]
             refusal = next(iter(invalid.values()), None)
             break
-        if self._structures:
-            return next(iter(self._structures.values()))
+        if self._models:
+            return next(iter(self._models.values()))
         examples = {info.name: info.example for info in formulation.describe_parameters()}
         stand_ins = {name: examples.get(name) for name in self.columns}
         if refusal and any(examples.get(name, 0) is None for name in self._required_columns()):
             raise InputError(refusal)
         # What is still wrong with sound values in every column is wrong with the command.
-        return Structure(self._subject.build(stand_ins))
+        return ParametricModel(self._source.build(stand_ins))
 
     def _required_columns(self) -> list[str]:
         described = (
-            self._subject.formulation.describe_parameters() if self._subject.formulation else []
+            self._source.formulation.describe_parameters() if self._source.formulation else []
         )
         return [info.name for info in described if info.required and info.name in self.columns]
 
@@ -123,7 +123,7 @@ class Instances:
             numbers[name], refused = self._table.numbers(chunk, column)
             texts = self._table.texts(chunk, column) if refused else []
             for position, message in refused.items():
-                if (text := texts[position]) and self._subject.takes_text(name, text):
+                if (text := texts[position]) and self._source.takes_text(name, text):
                     words.setdefault(name, {})[position] = text
                 elif text:
                     invalid.setdefault(position, message)
@@ -149,7 +149,7 @@ class Instances:
         """An empty cell reads as `none` where its row does not need it. Any other is a fault."""
         for name, messages in empty.items():
             for said, positions in list(_by_words(np.array(list(messages)), words)):
-                if name in self._subject.needless(dict(said)):
+                if name in self._source.needless(dict(said)):
                     words.setdefault(name, {}).update(dict.fromkeys(positions.tolist(), "none"))
                 else:
                     for position in positions.tolist():
@@ -163,44 +163,44 @@ class Instances:
         invalid: dict[int, str],
     ) -> Iterator[Group]:
         """Group rows that agree on the values `held`, which the model is built with."""
-        structure = None
-        while structure is None:
+        parametric = None
+        while parametric is None:
             if not len(positions):
                 return
             try:
                 first = {name: float(values[positions[0]]) for name, values in numbers.items()}
-                structure = self._structure(held, first)
+                parametric = self._parametric(held, first)
             except InputError as error:
                 invalid[int(positions[0])], positions = str(error), positions[1:]
-        if shaping := structure.shaping:
-            rest = {name: values for name, values in numbers.items() if name not in shaping}
-            keys = np.stack([numbers[name][positions] for name in shaping])
+        if structural := parametric.structural:
+            rest = {name: values for name, values in numbers.items() if name not in structural}
+            keys = np.stack([numbers[name][positions] for name in structural])
             distinct, which = np.unique(keys, axis=1, return_inverse=True)
             for index, key in enumerate(distinct.T.tolist()):
-                more = (*held, *zip(shaping, key, strict=True))
+                more = (*held, *zip(structural, key, strict=True))
                 yield from self._groups(more, positions[which == index], rest, invalid)
             return
-        parameters = structure.columns(
+        parameters = parametric.columns(
             {n: v[positions] for n, v in numbers.items()}, len(positions)
         )
-        if refused := faults(structure.problem, parameters):
+        if refused := faults(parametric.problem, parameters):
             invalid.update((int(positions[index]), text) for index, text in refused.items())
             kept = np.delete(np.arange(len(positions)), list(refused))
             positions, parameters = positions[kept], parameters[:, kept]
-        for problem, chosen in structure.by_series_length(parameters):
+        for problem, chosen in parametric.by_series_length(parameters):
             yield Group(positions[chosen], problem, parameters[:, chosen], held)
 
-    def _structure(
+    def _parametric(
         self, held: tuple[tuple[str, object], ...], first: dict[str, float]
-    ) -> Structure:
-        if held not in self._structures:
-            structure = Structure(self._subject.build({**dict(held), **first}))
-            if self._subject.formulation:
-                structure.find_shaping(self._subject, dict(held), first)
-            self._structures[held] = structure
-            if len(self._structures) > _STRUCTURES_KEPT:
-                self._structures.popitem(last=False)
-        return self._structures[held]
+    ) -> ParametricModel:
+        if held not in self._models:
+            parametric = ParametricModel(self._source.build({**dict(held), **first}))
+            if self._source.formulation:
+                parametric.find_structural(self._source, dict(held), first)
+            self._models[held] = parametric
+            if len(self._models) > _MODELS_KEPT:
+                self._models.popitem(last=False)
+        return self._models[held]
 
     def _placed(self, chunk: Chunk, position: int, message: str) -> str:
         words = re.findall(r"\w+", message)

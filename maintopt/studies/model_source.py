@@ -14,7 +14,7 @@ from maintopt.solvers.algebra.reading import as_model, translate
 
 
 @dataclass(frozen=True, eq=False)
-class Subject:
+class ModelSource:
     """`construct` makes the unedited model from parameter values. A given model ignores them.
 
     `explicit` are the values that the user stated, as against those taken from the example.
@@ -91,12 +91,12 @@ class Subject:
             )
 
 
-def subject_of(
+def source_of(
     source: object,
     where: str | Sequence[str] = (),
     minimize: str | None = None,
     maximize: str | None = None,
-) -> Subject:
+) -> ModelSource:
     """A model, a formulation or a formulation's class, with edits given as text."""
     edits = Edits((where,) if isinstance(where, str) else tuple(where), minimize, maximize)
     if isinstance(source, Formulation):
@@ -106,5 +106,5 @@ def subject_of(
     else:
         model = as_model(source)
         # A study resizes series and sets values, which must not touch the user's own model.
-        return Subject(lambda _: model.clone(), edits)
-    return Subject(lambda given: kind(**given).build(), edits, kind, values)
+        return ModelSource(lambda _: model.clone(), edits)
+    return ModelSource(lambda given: kind(**given).build(), edits, kind, values)

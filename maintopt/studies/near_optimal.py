@@ -8,10 +8,10 @@ import numpy as np
 from maintopt.solvers.algebra.evaluation import evaluate
 from maintopt.solvers.algebra.operations import Flags, Floats
 from maintopt.solvers.algebra.problem import free_decisions, integer_decisions
-from maintopt.solvers.algebra.scaling import REACH
+from maintopt.solvers.algebra.scaling import BOX_EXPANSION
 from maintopt.solvers.result import Result, origin_of
 from maintopt.studies.choices import Choices
-from maintopt.studies.slices import Line, main_decision
+from maintopt.studies.slices import Slice, main_decision
 
 SHARES = (0.01, 0.05)
 MODEL_ENDS = "the model's range"
@@ -45,7 +45,7 @@ def near_optimal(result: Result, choices: Choices | None = None) -> list[Band]:
     if decision is None or decision not in free_decisions(problem):
         return []
     best = problem.sense * result.objective.value
-    lines = [Line(problem, origin.parameters, origin.point, decision)]
+    lines = [Slice(problem, origin.parameters, origin.point, decision)]
     if choices:
         outcome = choices.solved.solutions
         ranked = np.argsort(outcome.objective, kind="stable")
@@ -59,12 +59,12 @@ def near_optimal(result: Result, choices: Choices | None = None) -> list[Band]:
     return [band for band in bands if band]
 
 
-def _band(line: Line, best: float, share: float) -> Band | None:
+def _band(line: Slice, best: float, share: float) -> Band | None:
     worst, start = best + share * abs(best), line.position
     endless = math.isinf(start)
     if endless:
         # Running to failure is approached from below, unless the formula ends first.
-        start = line.expected[1] * REACH
+        start = line.expected[1] * BOX_EXPANSION
     if not (math.isfinite(start) and _allowed(line, np.array([start]), worst)[0]):
         return None
     low, low_limit = _end(line, start, -1, worst)
@@ -77,31 +77,31 @@ def _band(line: Line, best: float, share: float) -> Band | None:
     return Band(share, line.label, choice, low, high, low_limit, high_limit)
 
 
-def _allowed(line: Line, positions: Floats, worst: float) -> Flags:
+def _allowed(line: Slice, positions: Floats, worst: float) -> Flags:
     objective, broken = line.assess(positions)
     allowed: Flags = (objective <= worst) & ~broken.any(axis=0)
     return allowed
 
 
-def _end(line: Line, start: float, direction: int, worst: float) -> tuple[float, str | None]:
+def _end(line: Slice, start: float, direction: int, worst: float) -> tuple[float, str | None]:
     """The last allowed position on the way out from `start`, and the constraint that stops it."""
     steps = np.linspace(0, 1, _STEPS) ** 2
-    if line.span:
+    if line.search_range:
         low, high = line.expected
-        far = max(high, start) * REACH if direction > 0 else min(low, start) / REACH
+        far = max(high, start) * BOX_EXPANSION if direction > 0 else min(low, start) / BOX_EXPANSION
         path = start * (far / start) ** steps
     else:
-        path = start + direction * (abs(start) or 1.0) * ((1 + REACH) ** steps - 1)
+        path = start + direction * (abs(start) or 1.0) * ((1 + BOX_EXPANSION) ** steps - 1)
     for _ in range(1 + _REFINEMENTS):
         allowed = _allowed(line, path, worst)
         if allowed.all():
-            return (0.0 if line.span and direction < 0 else direction * math.inf), None
+            return (0.0 if line.search_range and direction < 0 else direction * math.inf), None
         first = max(1, int(allowed.argmin()))
         inside, outside = path[first - 1 : first + 1]
         path = np.linspace(inside, outside, _CUTS)
     if outside > line.end:
         return line.end, MODEL_ENDS
     broken = np.flatnonzero(line.assess(np.array([outside]))[1])
-    names = [line.problem.relations[line.problem.sides[at].relation].name for at in broken]
+    names = [line.problem.constraints[line.problem.rows[at].constraint].name for at in broken]
     # Eight digits leave out the tolerance by which a constraint may be broken.
     return float(f"{inside:.8g}"), next(iter(names), None)

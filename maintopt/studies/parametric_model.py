@@ -9,18 +9,18 @@ from maintopt.errors import InputError
 from maintopt.solvers.algebra.operations import Floats, Ints
 from maintopt.solvers.algebra.problem import Problem, equations
 from maintopt.solvers.algebra.reading import fill_tables, parameter_values, resize, translate
-from maintopt.studies.model_source import Subject
+from maintopt.studies.model_source import ModelSource
 
 
-class Structure:
-    """`shaping` are the names whose values are built into the equations, and not just fed in."""
+class ParametricModel:
+    """`structural` are the names whose values are built into the equations, and not just fed in."""
 
     def __init__(self, model: Model) -> None:
         translation = translate(model)
         self.model, self.problem = model, translation.problem
         self.values = parameter_values(translation)
         fill_tables(model, self.problem, self.values)
-        self.shaping: list[str] = []
+        self.structural: list[str] = []
         self._series = annotations_of(model).series
         self._length = self._series.length if self._series else 0
         self._by_length = {self._length: self.problem}
@@ -49,20 +49,20 @@ class Structure:
                 self._by_length[length] = translate(self.model).problem
             yield self._by_length[length], np.flatnonzero(lengths == length)
 
-    def find_shaping(
-        self, subject: Subject, held: dict[str, object], numbers: dict[str, float]
+    def find_structural(
+        self, source: ModelSource, held: dict[str, object], numbers: dict[str, float]
     ) -> None:
         """Build again with nudged values: a formulation may have copied one into its equations."""
 
         def only_fed(names: list[str]) -> bool:
             for direction in (1, -1):
-                nudged = {name: _nudged(subject, name, numbers[name], direction) for name in names}
+                nudged = {name: _nudged(source, name, numbers[name], direction) for name in names}
                 try:
-                    model = subject.build({**held, **numbers, **nudged})
+                    model = source.build({**held, **numbers, **nudged})
                 except InputError:
                     continue
                 resize(model, self._length)
-                twin = Structure(model)
+                twin = ParametricModel(model)
                 given = {name: np.array([value]) for name, value in nudged.items()}
                 return twin._equations == self._equations and np.array_equal(
                     twin.values, self.columns(given, 1), equal_nan=True
@@ -72,8 +72,8 @@ class Structure:
         fed = [name for name in numbers if name in self.problem.parameters]
         if fed and not only_fed(fed):
             fed = [name for name in fed if only_fed([name])]
-        self.shaping = [name for name in numbers if name not in fed]
+        self.structural = [name for name in numbers if name not in fed]
 
 
-def _nudged(subject: Subject, name: str, value: float, direction: int) -> float:
-    return value + direction * (1 if subject.is_whole(name) else 1e-3 * (abs(value) or 1))
+def _nudged(source: ModelSource, name: str, value: float, direction: int) -> float:
+    return value + direction * (1 if source.is_whole(name) else 1e-3 * (abs(value) or 1))

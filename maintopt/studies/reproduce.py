@@ -30,7 +30,7 @@ class Standard:
     reason: str = ""
     explains: float = 0.0
 
-    def judge(self, case: str, quantity: str, paper: float, ours: float) -> "Comparison":
+    def judge(self, case: str, quantity: str, paper: float, ours: float) -> "ComparedValue":
         tolerance = max(self.relative, self.absolute / abs(paper))
         difference = ours / paper - 1
         verdict: Verdict = "mismatch"
@@ -39,11 +39,11 @@ class Standard:
         elif abs(difference) <= self.explains:
             verdict = "explained"
         reason = self.reason if verdict == "explained" else ""
-        return Comparison(case, quantity, paper, ours, difference, tolerance, verdict, reason)
+        return ComparedValue(case, quantity, paper, ours, difference, tolerance, verdict, reason)
 
 
 @dataclass(frozen=True)
-class Comparison:
+class ComparedValue:
     """One printed number beside ours. `difference` and `tolerance` are shares of the paper's."""
 
     case: str
@@ -57,20 +57,20 @@ class Comparison:
 
 
 @dataclass(frozen=True)
-class Table:
+class PaperTable:
     """The comparisons for one of a paper's tables, and how we read it."""
 
     model: str
     source: str
     note: str
-    rows: list[Comparison]
+    rows: list[ComparedValue]
 
 
 @dataclass(frozen=True)
 class Reproduction:
     """Every table that was asked for."""
 
-    tables: list[Table]
+    tables: list[PaperTable]
 
     @property
     def passed(self) -> bool:
@@ -90,7 +90,7 @@ def reproduce(model: str | None = None) -> Reproduction:
     return Reproduction([table for name in names for table in _PAPERS[name](name)])
 
 
-def _guo(name: str) -> Iterator[Table]:
+def _guo(name: str) -> Iterator[PaperTable]:
     standards = {
         "interval": Standard(relative=0.005),
         "cost_rate": Standard(absolute=50),
@@ -107,10 +107,10 @@ def _guo(name: str) -> Iterator[Table]:
         "is 0.001 where eq. 15 prints its inverse, and eqs. 9 and 10 count the virtual age twice. "
         "The paper rounds costs to hundreds."
     )
-    yield Table(name, "Guo et al., Table 1", note, rows)
+    yield PaperTable(name, "Guo et al., Table 1", note, rows)
 
 
-def _tosun(name: str) -> Iterator[Table]:
+def _tosun(name: str) -> Iterator[PaperTable]:
     printed = published_by_key("tosun-optima")
     exponent = Standard(
         relative=0.001,
@@ -139,10 +139,12 @@ def _tosun(name: str) -> Iterator[Table]:
     ours = _optimum(m, "availability")["availability"]
     standard = Standard(0.001, reason=reason, explains=0.12)
     rows.append(standard.judge("at the printed rate", "availability", availability, ours))
-    yield Table(name, "Tosun and Kuruüzüm, the two optima", "inspection_rate is 1/interval.", rows)
+    yield PaperTable(
+        name, "Tosun and Kuruüzüm, the two optima", "inspection_rate is 1/interval.", rows
+    )
 
 
-def _berrehal(name: str) -> Iterator[Table]:
+def _berrehal(name: str) -> Iterator[PaperTable]:
     m, rows = example_model(name), []
     for row in published("berrehal-optima"):
         _assign(m, row, "shape", "scale", "pm_cost", "failure_cost")
@@ -151,10 +153,10 @@ def _berrehal(name: str) -> Iterator[Table]:
         ours = _optimum(m, "interval", "cost_rate")
         rows += [standard.judge(case, key, row[key], ours[key]) for key in ours]
     note = "The last two cases were read off a graph, and are held to 3 %."
-    yield Table(name, "Berrehal and Benissaad, the optima", note, rows)
+    yield PaperTable(name, "Berrehal and Benissaad, the optima", note, rows)
 
 
-def _adebimpe(name: str) -> Iterator[Table]:
+def _adebimpe(name: str) -> Iterator[PaperTable]:
     # The printed intervals break the paper's own reliability floor, so costs are evaluated there.
     m, rows = example_model(name, pm_downtime_weight=0), []
     for row in published("adebimpe-table-2"):
@@ -165,7 +167,7 @@ def _adebimpe(name: str) -> Iterator[Table]:
         "Costs are evaluated at the printed intervals. They agree within {} % and no closer. "
         "The tables add the PM time in years to an interval in hours, where we use hours for both."
     )
-    yield Table(name, "Adebimpe et al., Table II", note.format(2), rows)
+    yield PaperTable(name, "Adebimpe et al., Table II", note.format(2), rows)
 
     floor = Standard(
         relative=0.005,
@@ -181,10 +183,10 @@ def _adebimpe(name: str) -> Iterator[Table]:
         ours = _cost_at(m, row["interval"])
         rows.append(Standard(0.07).judge(case, "total_cost", row["total_cost"], ours))
     note = note.format(7) + " The first cost lies about 252,000 below the table's own trend."
-    yield Table(name, "Adebimpe et al., Table III", note, rows)
+    yield PaperTable(name, "Adebimpe et al., Table III", note, rows)
 
 
-_PAPERS: Mapping[str, Callable[[str], Iterator[Table]]] = {
+_PAPERS: Mapping[str, Callable[[str], Iterator[PaperTable]]] = {
     "imperfect-pm": _guo,
     "markov-inspection": _tosun,
     "block-replacement": _berrehal,

@@ -5,13 +5,13 @@ from functools import cached_property
 
 import numpy as np
 
-from maintopt.solvers.algebra.evaluation import breach, evaluate
+from maintopt.solvers.algebra.evaluation import evaluate, relative_violation
 from maintopt.solvers.algebra.graph import Node
 from maintopt.solvers.algebra.operations import Flags, Floats
 from maintopt.solvers.algebra.problem import (
     Problem,
     Quantity,
-    Span,
+    SearchRange,
     free_decisions,
     variables_in_use,
 )
@@ -21,16 +21,16 @@ from maintopt.solvers.tolerances import REPORTED_FEASIBILITY
 def main_decision(problem: Problem) -> Quantity | None:
     """The continuous decision to draw against: a free one with a search range, if there is one."""
     used = {problem.variables[at].node for at in variables_in_use(problem)[1]}
-    spanned = {variable.node for variable in problem.variables if variable.span}
+    log_scaled = {variable.node for variable in problem.variables if variable.search_range}
     free = [q for q in free_decisions(problem) if used.intersection(q.nodes)]
     inputs = set(problem.parameters.values())
     held = [q for q in problem.quantities if q.decision and not q.whole and q.nodes[0] in inputs]
-    ranked = [q for q in free if spanned.intersection(q.nodes)] + free + held
+    ranked = [q for q in free if log_scaled.intersection(q.nodes)] + free + held
     return next(iter(ranked), None)
 
 
 @dataclass(frozen=True)
-class Line:
+class Slice:
     """A position on the line is a value of `decision`.
 
     A list of decisions is stretched as a whole, and its position is its mean.
@@ -54,26 +54,28 @@ class Line:
     def is_held(self) -> bool:
         """Whether the decision is fixed, or set by an equality of its own."""
         node, problem = self.decision.nodes[0], self.problem
-        equated = any(side.sign == 0 and side.body == node for side in problem.sides)
+        equated = any(row.sign == 0 and row.body == node for row in problem.rows)
         return equated or node in problem.parameters.values()
 
     @cached_property
-    def span(self) -> Span | None:
-        spans = {variable.node: variable.span for variable in self.problem.variables}
+    def search_range(self) -> SearchRange | None:
+        spans = {variable.node: variable.search_range for variable in self.problem.variables}
         return spans.get(self.decision.nodes[0])
 
     @cached_property
     def expected(self) -> tuple[float, float]:
         """The formulation's range for the optimum."""
-        if self.span is None:
+        if self.search_range is None:
             return -np.inf, np.inf
-        low, high = evaluate(self.problem, [self.span.low, self.span.high], self.parameters)[:, 0]
+        low, high = evaluate(
+            self.problem, [self.search_range.low, self.search_range.high], self.parameters
+        )[:, 0]
         return float(low), float(high)
 
     @property
     def end(self) -> float:
         """The position beyond which the model's formula means nothing."""
-        return self.expected[1] if self.span and self.span.capped else np.inf
+        return self.expected[1] if self.search_range and self.search_range.capped else np.inf
 
     def values(self, nodes: list[Node], positions: Floats) -> Floats:
         """A row for each node, with NaN where the model does not hold."""
@@ -89,13 +91,13 @@ class Line:
 
     def assess(self, positions: Floats) -> tuple[Floats, Flags]:
         """The minimised objective, and for each side where it is broken."""
-        sides = self.problem.sides
-        nodes = [self.problem.objective, *(s.excess for s in sides), *(s.size for s in sides)]
-        objective, excess, size = np.split(self.values(nodes, positions), [1, 1 + len(sides)])
-        equality = np.array([side.sign == 0 for side in sides], dtype=bool)[:, None]
-        return objective[0], (breach(excess, size, equality) > REPORTED_FEASIBILITY) & ~np.isnan(
-            excess
-        )
+        rows = self.problem.rows
+        nodes = [self.problem.objective, *(s.residual for s in rows), *(s.scale for s in rows)]
+        objective, residual, size = np.split(self.values(nodes, positions), [1, 1 + len(rows)])
+        equality = np.array([row.sign == 0 for row in rows], dtype=bool)[:, None]
+        return objective[0], (
+            relative_violation(residual, size, equality) > REPORTED_FEASIBILITY
+        ) & ~np.isnan(residual)
 
     @cached_property
     def _inputs(self) -> Floats:

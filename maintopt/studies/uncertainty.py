@@ -19,7 +19,7 @@ from maintopt.solvers.algebra.reading import translate
 from maintopt.solvers.batch import Settings
 from maintopt.solvers.result import Result, json_ready
 from maintopt.studies.instances import Group
-from maintopt.studies.model_source import Subject
+from maintopt.studies.model_source import ModelSource
 from maintopt.studies.sweep.engine import Sweep
 from maintopt.studies.sweep.workers import open_pool
 
@@ -59,7 +59,7 @@ def usual_resamples(model: Model) -> int:
 
 
 def bootstrap(
-    subject: Subject,
+    source: ModelSource,
     fit: Fit,
     model: Model,
     result: Result,
@@ -72,8 +72,8 @@ def bootstrap(
     """`model` is the subject at the fitted values, holding the solution that `result` reports."""
     translation = translate(model)
     drawn = fit.resample(resamples, seed)
-    table = table_from_frame(drawn, "the bootstrap", expected=subject.names)
-    run = Sweep(subject, table, Settings(array.SOLVER.name, time_limit), _AUDITED)
+    table = table_from_frame(drawn, "the bootstrap", expected=source.names)
+    run = Sweep(source, table, Settings(array.SOLVER.name, time_limit), _AUDITED)
     solved = pl.concat(_results(run, advance))
     chosen = {variable.name: variable.value for variable in translation.variables}
     reached, meets = np.full(len(drawn), np.nan), np.zeros(len(drawn), dtype=bool)
@@ -132,8 +132,8 @@ def _under(group: Group, chosen: dict[str, float]) -> tuple[Floats, Flags]:
     point = np.array([chosen.get(each.name, each.initial) for each in problem.variables], float)
     if problem.limit and np.isinf(point).any():
         problem = problem.limit
-    objective, breach = assess(problem, group.parameters, point[:, None])
-    return objective, breach <= _TOLERANCE
+    objective, violation = assess(problem, group.parameters, point[:, None])
+    return objective, violation <= _TOLERANCE
 
 
 def _range(values: Floats) -> tuple[float, float]:

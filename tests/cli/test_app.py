@@ -78,5 +78,5 @@ def test_a_new_command_gets_the_shared_options_beside_its_own():
     assert CliRunner().invoke(app, line).exit_code == 0
     problem, *own = seen
     assert own == [Path("t.csv"), 2]
-    assert (problem.values, problem.solver) == ({"shape": "3"}, None)
-    assert problem.build(scale=10, pm_cost=1, failure_cost=5).where_1.ub == 9
+    assert (problem.source.values, problem.solver) == ({"shape": "3"}, None)
+    assert problem.source.build({"scale": 10, "pm_cost": 1, "failure_cost": 5}).where_1.ub == 9

@@ -67,7 +67,7 @@ def test_certify_adds_the_proof(run):
         (f"solve {BLOCK} --solver slsqp --option maxitr=5", "Did you mean 'maxiter'"),
         (f"solve {BLOCK} --solver grid --option density=0", "density must be"),
         (f"solve {BLOCK} --solver pyomo:", "give a Pyomo solver's name"),
-        (f"solve {BLOCK} --solver none.py:X", "cannot load 'none.py'"),
+        (f"solve {BLOCK} --solver none.py:X", "cannot read the solver file 'none.py'"),
         (f"sweep {BLOCK} --vary shape=2,3 --option tol=1", "array takes no options"),
         (f"sweep {BLOCK} --vary shape=2,3 --solver ipopt --option toll=1", "'toll'"),
         (f"compare {BLOCK} --solvers ipopt,grid --option tol=1", "say whose it is"),

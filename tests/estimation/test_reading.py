@@ -116,7 +116,7 @@ def test_a_date_of_entry_is_an_age_unless_it_precedes_the_installation():
         ({}, {"unit": "fortnights"}, "unknown unit"),
         ({"event": [1, 1, 1]}, {}, "the unit failed, but the cell is empty"),
         ({"removed": ["2019-01-01", "2021-01-01", "2021-01-02"]}, {}, "before the installation"),
-        ({"removed": ["01/02/2021"] * 3}, {}, "--date-order dmy"),
+        ({"removed": ["01/02/2021"] * 3}, {}, "date_order='dmy'"),
         ({"installed": [None, "2020-01-01", "2020-01-01"]}, {}, "row 1, column 'installed'"),
     ],
 )

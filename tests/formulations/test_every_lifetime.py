@@ -11,7 +11,7 @@ from maintopt.formulations.registry import built_in
 from maintopt.solvers import array
 from maintopt.solvers.algebra.reading import read
 from maintopt.solvers.batch import BatchResult
-from maintopt.studies.parametric_model import Structure
+from maintopt.studies.parametric_model import ParametricModel
 from tests.formulations.lives import Life
 from tests.formulations.oracles import ORACLES, evaluator
 
@@ -37,8 +37,8 @@ ROWS = 6
 def answers(model, fixed, table):
     """The array solver alone, which a sweep would hold against IPOPT at some length."""
     first = {name: column[0] for name, column in table.items()}
-    structure = Structure(model.example(**fixed, **first).build())
-    ((problem, _),) = structure.by_series_length(parameters := structure.columns(table, ROWS))
+    parametric = ParametricModel(model.example(**fixed, **first).build())
+    ((problem, _),) = parametric.by_series_length(parameters := parametric.columns(table, ROWS))
     outcome, unsettled = array.solve_rows(problem, parameters)
     assert not unsettled.any()
     return BatchResult(problem, parameters, outcome)

@@ -19,7 +19,7 @@ def _moved(job, factor, row=0):
 
 
 def _hang(job):
-    job.keep(_moved(job, 0.9))
+    job.on_incumbent(_moved(job, 0.9))
     if file := job.options.get("pids"):
         program = subprocess.Popen([sys.executable, "-c", "import time; time.sleep(120)"])
         Path(file).write_text(f"{os.getpid()} {program.pid} {os.getcwd()}")
@@ -27,7 +27,7 @@ def _hang(job):
 
 
 def _crash(job):
-    job.keep(_moved(job, 0.9))
+    job.on_incumbent(_moved(job, 0.9))
     print("out of cheese")
     os.abort()
 
@@ -40,7 +40,7 @@ def _litter(job):
 
 def _false_bound(job):
     best = grid.SOLVER.run(job)
-    return replace(best, bound=1.5 * job.merit(best.point))
+    return replace(best, bound=1.5 * job.feasible_objective(best.point))
 
 
 LIAR = Solver("liar", "", lambda job: Attempt("optimal", _moved(job, 0.5)))

@@ -10,7 +10,7 @@ import maintopt as mo
 from maintopt.solvers.algebra.program import Program
 from maintopt.solvers.algebra.reading import read
 from maintopt.solvers.minlp.bounds import Instance
-from maintopt.solvers.minlp.intervals import enclosures
+from maintopt.solvers.minlp.intervals import interval_bounds
 from maintopt.solvers.minlp.scaled import Minlp
 from maintopt.solvers.verify import certificate
 from tests.draws import MODELS, draw, each_row
@@ -118,7 +118,7 @@ def test_the_scaled_minlp_is_the_model_and_stays_within_its_enclosures(name):
         at = np.where([[c.integer] for c in columns], np.rint(at), at)
         values = Program(minlp.graph, [c.node for c in columns], nodes).table(list(at), (50,))
         for row, (low, high) in zip(
-            values, enclosures(minlp.graph, columns, nodes).values(), strict=True
+            values, interval_bounds(minlp.graph, columns, nodes).values(), strict=True
         ):
             assert not ((row < low) | (row > high)).any()
         for variable, value in zip(translation.variables, minlp.point(at[:, 0]), strict=True):

@@ -139,8 +139,8 @@ def test_a_solved_model_can_be_collected():
 
 def test_the_time_limit_keeps_what_was_found(guo, monkeypatch):
     calls = []
-    descend = ipopt.minimise
-    monkeypatch.setattr(ipopt, "minimise", lambda d: calls.append(1) or descend(d))
+    solve_local = ipopt.minimise
+    monkeypatch.setattr(ipopt, "minimise", lambda d: calls.append(1) or solve_local(d))
     monkeypatch.setattr(
         "maintopt.solvers.interface.Job.overdue", property(lambda _: len(calls) > 0)
     )

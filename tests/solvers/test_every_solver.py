@@ -166,7 +166,7 @@ def test_the_time_limit_stops_a_descent_and_keeps_its_last_point(name, monkeypat
     job = Job(translation.problem, parameters, deadline=60)
     attempt = find_solver(name).run(job)
     assert (attempt.claim, attempt.stop) == ("feasible", "timeout")
-    assert 0.1 < job.merit(attempt.point) < 24
+    assert 0.1 < job.feasible_objective(attempt.point) < 24
     assert len(calls) < 10
 
 

@@ -10,6 +10,13 @@ from pyomo.core.expr import SumExpression, is_potentially_variable
 from maintopt.annotations import Annotations, Asymptote, Expr
 from maintopt.formulations.lifetimes.base import Distribution
 
+# Models written for release 0.1 use these.
+_FORMER_NAMES = {
+    "age_at": "inverse_cumulative_hazard",
+    "landmark": "bracket_age",
+    "steepness": "weibull_slope",
+}
+
 
 class WithAsymptotes:
     """A lifetime that records an asymptotic equivalent of each expression that it gives out.
@@ -27,7 +34,7 @@ class WithAsymptotes:
             about.asymptotes[:] = [each for each in about.asymptotes if not each.rewritable]
 
     def __getattr__(self, name: str) -> Any:
-        return getattr(self.life, name)
+        return getattr(self.life, _FORMER_NAMES.get(name, name))
 
     def reliability(self, age: Expr) -> Expr:
         return pyo.exp(-self.cumulative_hazard(age))

@@ -7,7 +7,7 @@ from typing import ClassVar
 import pyomo.environ as pyo
 
 from maintopt.annotations import Annotations, Expr, Model
-from maintopt.formulations.algebra import TINY, Share, larger, smaller
+from maintopt.formulations.algebra import TINY, NameSubexpression, larger, smaller
 from maintopt.formulations.lifetimes.quadrature import discounted_rule, integral
 
 # Powers of an age overflow soon after this, and real lives stay far below it.
@@ -31,7 +31,7 @@ class Distribution(ABC):
     # Where the panels of its integrals end.
     hazards_at_edges: ClassVar[tuple[float, ...]] = (0.01, 1, 6, 20, 40, 64)
 
-    def __init__(self, m: Model, share: Share) -> None:
+    def __init__(self, m: Model, share: NameSubexpression) -> None:
         self.m, self.share = m, share
         self.shape, self.scale = m.component("shape"), m.component("scale")
 
@@ -40,7 +40,7 @@ class Distribution(ABC):
         """H(age): the failures expected by `age` under minimal repair."""
 
     @abstractmethod
-    def age_at(self, hazard: Expr) -> Expr:
+    def inverse_cumulative_hazard(self, hazard: Expr) -> Expr:
         """About the age at which the cumulative hazard reaches `hazard`."""
 
     @abstractmethod
@@ -52,7 +52,7 @@ class Distribution(ABC):
         """What the hazard rate tends to with age; it may be infinite."""
 
     @abstractmethod
-    def steepness(self) -> Expr:
+    def weibull_slope(self) -> Expr:
         """About the greatest slope of log H against log age. It only sizes search ranges."""
 
     def hazard_asymptote(self, age: Expr) -> Expr | None:
@@ -141,15 +141,17 @@ class Distribution(ABC):
         return self.share(sum(run)), self.share(at_end + rate * sum(failed))
 
     def _edges(self) -> list[Expr]:
-        return [self.share(self.age_at(hazard)) for hazard in self.hazards_at_edges]
+        return [
+            self.share(self.inverse_cumulative_hazard(hazard)) for hazard in self.hazards_at_edges
+        ]
 
-    def landmark(self, hazard: Expr) -> Expr:
-        """An age near `age_at(hazard)` that never overflows, for an end of a search range."""
-        return self.age_at(hazard)
+    def bracket_age(self, hazard: Expr) -> Expr:
+        """An age near the inverse cumulative hazard that never overflows, for a search range."""
+        return self.inverse_cumulative_hazard(hazard)
 
     def repair_span(self, fewest: Expr, most: Expr) -> tuple[Expr, Expr]:
         """Ages around an optimum under minimal repair, at which a power law has this hazard."""
-        return self.landmark(smaller(fewest, 0.1)), self.landmark(larger(most, 25))
+        return self.bracket_age(smaller(fewest, 0.1)), self.bracket_age(larger(most, 25))
 
     def points(self, usual: Expr) -> Expr:
         """The grid points for a range in which a power law needs the `usual` number.

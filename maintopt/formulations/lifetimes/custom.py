@@ -44,6 +44,8 @@ class Lifetime(Distribution):
         super().__init_subclass__(**kwargs)
         cls.name = vars(cls).get("name") or hyphenated(cls.__name__)
         DEFINED[cls.name] = cls
+        if "age_at" in vars(cls):  # Its name in release 0.1.
+            cls.inverse_cumulative_hazard = vars(cls)["age_at"]  # type: ignore[method-assign]
 
     def final_hazard_rate(self) -> Expr:
         """What the hazard rate tends to with age: a number, an expression or `math.inf`."""
@@ -74,9 +76,14 @@ class Lifetime(Distribution):
         )
         if integrated and table[_SOUND].value:
             others = [
-                self.age_at(hazard) for hazard in (1e-4, 0.01, 0.05, 0.2, 0.6, 2, 4.5, 12, 20)
+                self.inverse_cumulative_hazard(hazard)
+                for hazard in (1e-4, 0.01, 0.05, 0.2, 0.6, 2, 4.5, 12, 20)
             ]
-            edges = [self.age_at(hazard) for hazard in self.hazards_at_edges if hazard <= 20]
+            edges = [
+                self.inverse_cumulative_hazard(hazard)
+                for hazard in self.hazards_at_edges
+                if hazard <= 20
+            ]
             one, other = (integral(self.reliability, e, None, self.share) for e in (edges, others))
             about.require(
                 self.share(abs(one / other - 1)) <= 1e-9,
@@ -84,7 +91,7 @@ class Lifetime(Distribution):
                 "corner or a very sharp rise. For a failure-free time, use location",
             )
 
-    def age_at(self, hazard: Expr) -> Expr:
+    def inverse_cumulative_hazard(self, hazard: Expr) -> Expr:
         """Straight lines between the surveyed points, in the logarithms."""
         logs = [self.m.lifetime_table[_FIRST_AGE + at] for at in range(len(_HAZARDS))]
         if isinstance(hazard, int | float) and hazard in _HAZARDS:
@@ -108,7 +115,7 @@ class Lifetime(Distribution):
     @cached_property
     def _tail(self) -> tuple[Expr, Expr, Expr]:
         """Past the last edge R falls as a power: that edge, edge·R(edge), and the power less 1."""
-        before, last = self.age_at(40), self.age_at(64)
+        before, last = self.inverse_cumulative_hazard(40), self.inverse_cumulative_hazard(64)
         rise = self.cumulative_hazard(last) - self.cumulative_hazard(before)
         excess = rise / pyo.log(last / before) - 1
         return last, last * self.reliability(last), choose(abs(excess) > 1e-9, excess, -1e-9)
@@ -116,12 +123,14 @@ class Lifetime(Distribution):
     def mode(self) -> Expr:
         return self.m.lifetime_table[_MODE]
 
-    def steepness(self) -> Expr:
+    def weibull_slope(self) -> Expr:
         return self.m.lifetime_table[_STEEPNESS]
 
     def corners(self) -> list[Expr]:
         # Early failures stretch a range so far that all of the wear-out fits into one cell.
-        return [self.age_at(hazard) for hazard in _HAZARDS if 1e-3 <= hazard <= 6]
+        return [
+            self.inverse_cumulative_hazard(hazard) for hazard in _HAZARDS if 1e-3 <= hazard <= 6
+        ]
 
 
 @contextmanager
@@ -154,8 +163,8 @@ class _Survey:
         if not (np.diff(hazards) >= -1e-13).all():
             return unsound
         ages = np.interp(np.log(_HAZARDS), np.log(np.maximum(hazards, 1e-300)), logs)
-        steepness = (np.diff(np.log(_HAZARDS)) / np.diff(ages)).max()
-        table: Floats = np.r_[1, _last_peak(logs, hazards), steepness, ages]
+        weibull_slope = (np.diff(np.log(_HAZARDS)) / np.diff(ages)).max()
+        table: Floats = np.r_[1, _last_peak(logs, hazards), weibull_slope, ages]
         return table if np.isfinite(table).all() else unsound
 
 

@@ -85,7 +85,7 @@ class Gamma(Distribution):
         coefficients = gamma_series(self.shape, seam, _SERIES_TERMS, self.share)
         return seam, coefficients, self.share(gamma_fraction(self.shape, seam, _FRACTION_TERMS))
 
-    def age_at(self, hazard: Expr) -> Expr:
+    def inverse_cumulative_hazard(self, hazard: Expr) -> Expr:
         """Wilson and Hilferty's cube, held between what the two tails allow."""
         k = self.shape
         cube = k * (1 - 1 / (9 * k) + rough_normal_score(hazard) / (3 * k**0.5)) ** 3
@@ -101,7 +101,7 @@ class Gamma(Distribution):
     def final_hazard_rate(self) -> Expr:
         return 1 / self.scale
 
-    def steepness(self) -> Expr:
+    def weibull_slope(self) -> Expr:
         return self.shape
 
     def repair_span(self, fewest: Expr, most: Expr) -> tuple[Expr, Expr]:

@@ -26,12 +26,14 @@ class Gompertz(Distribution):
         return self.shape * (pyo.exp(age / self.scale) - 1)
 
     def restricted_means(self, ages: Sequence[Expr]) -> list[Expr]:
-        last_age = self.share(self.age_at(_LAST_HAZARD))
+        last_age = self.share(self.inverse_cumulative_hazard(_LAST_HAZARD))
         held = [self.share(smaller_positive(age, last_age) / self.scale) for age in ages]
         return [self._uptime(x, self.share(self.shape * (pyo.exp(x) - 1))) for x in held]
 
     def mean(self) -> Expr:
-        return self.share(self._uptime(self.age_at(_LAST_HAZARD) / self.scale, _LAST_HAZARD))
+        return self.share(
+            self._uptime(self.inverse_cumulative_hazard(_LAST_HAZARD) / self.scale, _LAST_HAZARD)
+        )
 
     def _uptime(self, x: Expr, hazard: Expr) -> Expr:
         """scale · ∫ exp(-h)/(shape + h) dh, up to the `hazard` that is reached after `x` scales.
@@ -46,7 +48,7 @@ class Gompertz(Distribution):
             terms.append(weight * (plain * pyo.exp(-h) - pole * (1 - pyo.exp(-(c + h)))) / (c + h))
         return self.scale * (pole * x + hazard * sum(terms))
 
-    def age_at(self, hazard: Expr) -> Expr:
+    def inverse_cumulative_hazard(self, hazard: Expr) -> Expr:
         growth = hazard / self.shape
         return self.scale * choose(growth < 1e-8, growth, pyo.log(1 + growth))
 
@@ -56,5 +58,5 @@ class Gompertz(Distribution):
     def final_hazard_rate(self) -> Expr:
         return math.inf
 
-    def steepness(self) -> Expr:
+    def weibull_slope(self) -> Expr:
         return 1 + pyo.log(1 + 1 / self.shape)

@@ -8,7 +8,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from maintopt.annotations import Expr
-from maintopt.formulations.algebra import choose, held_exp, larger
+from maintopt.formulations.algebra import choose, clipped_exp, larger
 from maintopt.formulations.lifetimes.base import MAX_SHAPE, Distribution
 from maintopt.formulations.lifetimes.special import log_gamma, polynomial, rough_failure_probability
 
@@ -60,9 +60,9 @@ class LogLogistic(Distribution):
     def _log_odds(self, age: Expr) -> Expr:
         return self.share(self.shape * pyo.log(age / self.scale))
 
-    def age_at(self, hazard: Expr) -> Expr:
+    def inverse_cumulative_hazard(self, hazard: Expr) -> Expr:
         log_odds = hazard + pyo.log(rough_failure_probability(hazard))
-        return self.scale * held_exp(log_odds / self.shape)
+        return self.scale * clipped_exp(log_odds / self.shape)
 
     def mean(self) -> Expr:
         excess = larger(self.shape - 1, 1e-16) / self.shape
@@ -75,7 +75,7 @@ class LogLogistic(Distribution):
     def final_hazard_rate(self) -> Expr:
         return 0
 
-    def steepness(self) -> Expr:
+    def weibull_slope(self) -> Expr:
         return self.shape
 
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import pyomo.environ as pyo
 
 from maintopt.annotations import Expr
-from maintopt.formulations.algebra import held_exp
+from maintopt.formulations.algebra import clipped_exp
 from maintopt.formulations.lifetimes.base import Distribution
 from maintopt.formulations.lifetimes.special import normal_hazard, rough_normal_score
 
@@ -33,8 +33,8 @@ class Lognormal(Distribution):
     def _score(self, age: Expr) -> Expr:
         return pyo.log(age / self.scale) / self.shape
 
-    def age_at(self, hazard: Expr) -> Expr:
-        return self.scale * held_exp(self.shape * rough_normal_score(hazard))
+    def inverse_cumulative_hazard(self, hazard: Expr) -> Expr:
+        return self.scale * clipped_exp(self.shape * rough_normal_score(hazard))
 
     def mean(self) -> Expr:
         return self.scale * pyo.exp(self.shape**2 / 2)
@@ -45,5 +45,5 @@ class Lognormal(Distribution):
     def final_hazard_rate(self) -> Expr:
         return 0
 
-    def steepness(self) -> Expr:
+    def weibull_slope(self) -> Expr:
         return 1 + 4 / self.shape

@@ -12,7 +12,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from maintopt.annotations import Expr
-from maintopt.formulations.algebra import TINY, Share, larger, smaller, smaller_positive
+from maintopt.formulations.algebra import TINY, NameSubexpression, larger, smaller, smaller_positive
 
 # Values of rate · age: discounting has an edge at each of the first, and leaves 4e-18 at the last.
 _DISCOUNTS_AT_EDGES, _LAST_DISCOUNT = (1e-4, 0.1, 4), 40
@@ -23,7 +23,10 @@ Rule = list[tuple[Expr, Expr]]
 
 
 def integral(
-    integrand: Callable[[Expr], Expr], edges: Sequence[Expr], age: Expr | None, share: Share
+    integrand: Callable[[Expr], Expr],
+    edges: Sequence[Expr],
+    age: Expr | None,
+    share: NameSubexpression,
 ) -> Expr:
     """From zero to `age`, which None makes infinite. Nothing counts beyond the last edge."""
     nodes = _nodes(_held(edges, age, share), _STEP, share)
@@ -31,7 +34,7 @@ def integral(
 
 
 def discounted_rule(
-    edges: Sequence[Expr], age: Expr | None, rate: Expr, share: Share
+    edges: Sequence[Expr], age: Expr | None, rate: Expr, share: NameSubexpression
 ) -> tuple[Rule, Expr]:
     """Nodes and weights that also follow exp(-rate·t), and the age at which they end."""
     per_discount = 1 / larger(rate, TINY / edges[0])
@@ -51,14 +54,14 @@ def annuity(time: Expr, rate: Expr) -> Expr:
     return 2 * half / (1 + half) / held
 
 
-def _held(edges: Sequence[Expr], age: Expr | None, share: Share) -> Sequence[Expr]:
+def _held(edges: Sequence[Expr], age: Expr | None, share: NameSubexpression) -> Sequence[Expr]:
     if age is None:
         return edges
     age = share(age)
     return [share(smaller_positive(age, edge)) for edge in edges]
 
 
-def _nodes(edges: Sequence[Expr], step: float, share: Share) -> Rule:
+def _nodes(edges: Sequence[Expr], step: float, share: NameSubexpression) -> Rule:
     rule = [(place * edges[0], weight * edges[0]) for place, weight in _tanh_sinh(step)]
     for start, end in pairwise(edges):
         # In the logarithm of the age, where a heavy tail is smooth.

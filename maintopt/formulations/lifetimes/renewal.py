@@ -40,16 +40,27 @@ class Renewal:
 
 
 def renewal_function(m: Model, about: Annotations, life: WithAsymptotes, age: Expr) -> Renewal:
-    law, median, mean = life.life, life.age_at(0.7), life.mean()
+    law, median, mean = life.life, life.inverse_cumulative_hazard(0.7), life.mean()
     unshifted, location = (law.life, law.location) if isinstance(law, Shifted) else (law, 0)
-    last = larger(3 * median, smaller(life.age_at(16), 24 * median))
+    last = larger(3 * median, smaller(life.inverse_cumulative_hazard(16), 24 * median))
     # After a long failure-free time, M is a flight of steps too sharp for the polynomials.
-    last = choose(location > 2 * unshifted.age_at(2), 2 * location, last)
+    last = choose(location > 2 * unshifted.inverse_cumulative_hazard(2), 2 * location, last)
     # g is below 2·F(t/2), so it does not count before twice a very early age.
-    early = location, unshifted.age_at(1e-12), 2 * life.age_at(2e-10), last
-    ages = *early, unshifted.age_at(0.7), unshifted.age_at(20), unshifted.age_at(64), mean
-    solver = layout.RenewalTable(HazardCurve(unshifted), unshifted.steepness(), ages)
-    reads = [solver.hazard.expression, solver.steepness, *ages]
+    early = (
+        location,
+        unshifted.inverse_cumulative_hazard(1e-12),
+        2 * life.inverse_cumulative_hazard(2e-10),
+        last,
+    )
+    ages = (
+        *early,
+        unshifted.inverse_cumulative_hazard(0.7),
+        unshifted.inverse_cumulative_hazard(20),
+        unshifted.inverse_cumulative_hazard(64),
+        mean,
+    )
+    solver = layout.RenewalTable(HazardCurve(unshifted), unshifted.weibull_slope(), ages)
+    reads = [solver.hazard.expression, solver.weibull_slope, *ages]
     table = tabulate(m, about, "renewal_table", solver, reads, scale_free=unshifted.scale_free)
     about.require(
         table[layout.ERROR] <= layout.TOLERANCE,

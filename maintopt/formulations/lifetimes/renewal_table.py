@@ -35,24 +35,26 @@ class RenewalTable:
     """
 
     hazard: HazardCurve
-    steepness: Expr
+    weibull_slope: Expr
     ages: tuple[Expr, ...]
 
     def __call__(self, values: Values) -> Floats:
         location, earliest, first, last, *rest = (float(numeric(a, values)) for a in self.ages)
-        steepness = abs(float(numeric(self.steepness, values)))
+        weibull_slope = abs(float(numeric(self.weibull_slope, values)))
         table: Floats = np.zeros(WAVES + 4 * MOST_WAVES)
         table[[ERROR, SLOW_PART, HORIZON]] = 1
         table[EARLY : EARLY + PIECES + 1] = np.arange(PIECES + 1)
         table[LATE : LATE + LATE_PIECES + 1] = np.arange(LATE_PIECES + 1)
-        if not (0 < earliest < first < np.inf and 0 <= location < last < np.inf and steepness > 0):
+        if not (
+            0 < earliest < first < np.inf and 0 <= location < last < np.inf and weibull_slope > 0
+        ):
             return table
 
         def hazard(exposed: Floats) -> Floats:
             return self.hazard(exposed * last, values)
 
         start, earliest, first = location / last, earliest / last, first / last
-        early = _early(hazard, start, earliest, first, steepness)
+        early = _early(hazard, start, earliest, first, weibull_slope)
         if early is None:
             return table
         repeats, table[ERROR], pieces = early
@@ -61,20 +63,20 @@ class RenewalTable:
         end = _LIVES_IN_TAIL * (max(mean, 1) if mean < np.inf else 1)
         ends = np.array([max(earliest, 1e-11 * median), min(longest, 6 * end)])
         whole = table.copy()
-        life = Life.sampled(hazard, start, ends, steepness)
+        life = Life.sampled(hazard, start, ends, weibull_slope)
         _fill_tail(whole, hazard, repeats, life, mean, max(long, 1 - start), end)
         # Otherwise the asymptote alone stands in, and is rough from the start.
         return whole if np.isfinite(whole).all() else table
 
 
 def _early(
-    hazard: Curve, location: float, earliest: float, first: float, steepness: float
+    hazard: Curve, location: float, earliest: float, first: float, weibull_slope: float
 ) -> tuple[Curve, float, Floats] | None:
     """g against the logarithm of the age, its error, and its pieces."""
     if first >= 1:
         return np.zeros_like, 0.0, np.empty(0)
     # The lattices run a little past the start of the tail.
-    span, step = (np.log(earliest), np.log(1.1)), min(0.03, 0.04 / steepness)
+    span, step = (np.log(earliest), np.log(1.1)), min(0.03, 0.04 / weibull_slope)
     logs = np.linspace(*span, int(np.clip((span[1] - span[0]) / step, 100, _MOST_SAMPLES)))
     if not np.isfinite(failed := -np.expm1(-hazard(np.exp(logs)))).all():
         return None

@@ -37,10 +37,10 @@ class Life:
 
     @classmethod
     def sampled(
-        cls, hazard: Callable[[Floats], Floats], location: float, ends: Floats, steepness: float
+        cls, hazard: Callable[[Floats], Floats], location: float, ends: Floats, weibull_slope: float
     ) -> "Life":
         """By the trapezoidal rule in the logarithm of the age, which converges exponentially."""
-        step = min(_STEP, 0.1 / steepness)
+        step = min(_STEP, 0.1 / weibull_slope)
         logs = np.arange(np.log(ends[0]) - 3 * step, np.log(ends[1]) + 3 * step, step)
         hazards = np.minimum(hazard(np.exp(logs)), 700)
         cells = np.exp(-hazards[:-1]) * -np.expm1(-np.diff(hazards))

@@ -10,7 +10,7 @@ from pydantic import PlainSerializer, PlainValidator, model_validator
 from maintopt.annotations import Annotations, Model, annotations_of
 from maintopt.data.columns import respelled
 from maintopt.errors import InputError, quote, unknown
-from maintopt.formulations.algebra import Share, sharer
+from maintopt.formulations.algebra import NameSubexpression, sharer
 from maintopt.formulations.base import Formulation, check_requirements, parameter
 from maintopt.formulations.lifetimes.asymptotic import WithAsymptotes
 from maintopt.formulations.lifetimes.base import MAX_SHAPE, Distribution
@@ -108,7 +108,7 @@ def lifetime_of(
     about: Annotations | None = None,
     *,
     integrated: bool = False,
-    share: Share | None = None,
+    share: NameSubexpression | None = None,
 ) -> WithAsymptotes:
     """The lifetime called `lifetime`, over the `shape`, `scale` and `location` of `m`.
 

@@ -47,8 +47,8 @@ class Shifted(Distribution):
         delay = pyo.exp(-rate * self.location)
         return annuity(safe, rate) + delay * run, delay * failure
 
-    def age_at(self, hazard: Expr) -> Expr:
-        return self.location + self.life.age_at(hazard)
+    def inverse_cumulative_hazard(self, hazard: Expr) -> Expr:
+        return self.location + self.life.inverse_cumulative_hazard(hazard)
 
     def mean(self) -> Expr:
         return self.location + self.life.mean()
@@ -60,11 +60,11 @@ class Shifted(Distribution):
     def final_hazard_rate(self) -> Expr:
         return self.life.final_hazard_rate()
 
-    def steepness(self) -> Expr:
-        return self.life.steepness()
+    def weibull_slope(self) -> Expr:
+        return self.life.weibull_slope()
 
-    def landmark(self, hazard: Expr) -> Expr:
-        return self.location + self.life.landmark(hazard)
+    def bracket_age(self, hazard: Expr) -> Expr:
+        return self.location + self.life.bracket_age(hazard)
 
     def repair_span(self, fewest: Expr, most: Expr) -> tuple[Expr, Expr]:
         low, high = self.life.repair_span(fewest, most)
@@ -75,4 +75,4 @@ class Shifted(Distribution):
 
     def corners(self) -> list[Expr]:
         # Just short of the location, since rounding past it can already cost failures.
-        return [(1 - 1e-12) * self.location, *map(self.landmark, _EARLY_HAZARDS)]
+        return [(1 - 1e-12) * self.location, *map(self.bracket_age, _EARLY_HAZARDS)]

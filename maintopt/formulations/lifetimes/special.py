@@ -8,7 +8,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from maintopt.annotations import Expr
-from maintopt.formulations.algebra import Share, larger, smaller
+from maintopt.formulations.algebra import NameSubexpression, larger, smaller
 
 # B(2n) / (2n·(2n - 1)), with the Bernoulli numbers B.
 _STIRLING = (1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188, -691 / 360360)
@@ -32,7 +32,7 @@ def polynomial(coefficients: Sequence[Expr], x: Expr) -> Expr:
     return coefficients[0] + sum(c * x**n for n, c in enumerate(coefficients[1:], start=1))
 
 
-def gamma_series(a: Expr, top: Expr, terms: int, share: Share) -> list[Expr]:
+def gamma_series(a: Expr, top: Expr, terms: int, share: NameSubexpression) -> list[Expr]:
     """The coefficients of Σ zⁿ/((a+1)···(a+n)) in powers of z/top.
 
     This is the series of the incomplete gamma function. No term is negative, so nothing cancels.
@@ -51,7 +51,7 @@ def gamma_fraction(a: Expr, z: Expr, terms: int) -> Expr:
     return fraction
 
 
-def normal_hazard(z: Expr, share: Share) -> Expr:
+def normal_hazard(z: Expr, share: NameSubexpression) -> Expr:
     """-log(1 - Φ(z)), to 1e-12 of its value in both tails.
 
     Each side of zero has a term that stands still on the other side, so no branch is needed.
@@ -62,7 +62,7 @@ def normal_hazard(z: Expr, share: Share) -> Expr:
     return share(_beyond_median(above, share) - pyo.log(1 - lower_tail))
 
 
-def _beyond_median(z: Expr, share: Share) -> Expr:
+def _beyond_median(z: Expr, share: NameSubexpression) -> Expr:
     """-log(2 - 2Φ(z)) for z >= 0."""
     part = share(z / (z + 4))
     rest = part * polynomial(_tail_coefficients(), share(2 * part - 1))

@@ -12,7 +12,7 @@ import pyomo.core.expr as nodes
 import pyomo.environ as pyo
 from numpy.typing import NDArray
 
-from maintopt.annotations import Annotations, Component, Expr, Model, Table
+from maintopt.annotations import Annotations, Component, Expr, Model, ParamTable
 from maintopt.formulations.lifetimes.base import Distribution
 
 Floats = NDArray[np.float64]
@@ -116,7 +116,7 @@ def tabulate(
     first = dict(enumerate(column.tolist()))
     table = pyo.Param(range(len(first)), initialize=first, mutable=True, within=pyo.Reals)
     m.add_component(name, table)
-    about.tables.append(Table(table, rows))
+    about.tables.append(ParamTable(table, rows))
     for at, param in enumerate(inputs.values(), start=len(first) - len(inputs)):
         about.require(table[at] == param, f"{name} was worked out for other parameter values")
     return table

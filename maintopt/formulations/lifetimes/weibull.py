@@ -25,19 +25,19 @@ class Weibull(Distribution):
     def cumulative_hazard(self, age: Expr) -> Expr:
         return (age / self.scale) ** self.power
 
-    def age_at(self, hazard: Expr) -> Expr:
+    def inverse_cumulative_hazard(self, hazard: Expr) -> Expr:
         return self.scale * hazard ** (1 / self.power)
 
     def mean(self) -> Expr:
         return self.scale * pyo.exp(log_gamma(1 + 1 / self.power))
 
     def mode(self) -> Expr:
-        return self.age_at(larger(self.power - 1, 0) / self.power)
+        return self.inverse_cumulative_hazard(larger(self.power - 1, 0) / self.power)
 
     def final_hazard_rate(self) -> Expr:
         return choose(self.power > 1, math.inf, choose(self.power < 1, 0, 1 / self.scale))
 
-    def steepness(self) -> Expr:
+    def weibull_slope(self) -> Expr:
         return self.power
 
     def hazard_over(self, unit: Expr, spans: Iterable[tuple[Expr, Expr, Expr]]) -> Expr:
@@ -53,7 +53,7 @@ class Weibull(Distribution):
         of z over the most it can be, so that they stay within 0 and 1.
         """
         a, share = 1 / self.power, self.share
-        last_age = share(self.age_at(22 + 2 * a))
+        last_age = share(self.inverse_cumulative_hazard(22 + 2 * a))
         coefficients = gamma_series(a, _MOST_HAZARD, _SERIES_TERMS, share)
         means = []
         for age in ages:
@@ -62,11 +62,11 @@ class Weibull(Distribution):
             means.append(held * pyo.exp(-z) * polynomial(coefficients, share(z / _MOST_HAZARD)))
         return means
 
-    def landmark(self, hazard: Expr) -> Expr:
+    def bracket_age(self, hazard: Expr) -> Expr:
         return self.scale * hazard ** (1 / larger(self.power, 1))
 
     def repair_span(self, fewest: Expr, most: Expr) -> tuple[Expr, Expr]:
-        return self.landmark(fewest), self.landmark(most)
+        return self.bracket_age(fewest), self.bracket_age(most)
 
     def points(self, usual: Expr) -> Expr:
         return usual

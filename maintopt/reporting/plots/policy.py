@@ -24,7 +24,7 @@ from maintopt.solvers.algebra.operations import Floats
 from maintopt.solvers.result import Result, origin_of
 from maintopt.solvers.solutions import FEASIBLE, OPTIMAL, RUN_TO_FAILURE
 from maintopt.studies.choices import Choices
-from maintopt.studies.cost_profile import Curve, Landscape, landscape
+from maintopt.studies.cost_profile import CostProfile, Curve, cost_profile
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -36,10 +36,12 @@ _HATCHES = ("//", "\\\\", "..", "xx")
 
 
 def draw_result(result: Result) -> "Figure":
-    return draw_landscape(landscape(result))
+    return draw_cost_profile(cost_profile(result))
 
 
-def draw_landscape(around: Landscape, only: Literal["curve", "choices"] | None = None) -> "Figure":
+def draw_cost_profile(
+    around: CostProfile, only: Literal["curve", "choices"] | None = None
+) -> "Figure":
     """A column for the continuous decision and one for the integer, as far as there are any.
 
     `only` gives one column without the heading, for a page.
@@ -63,7 +65,7 @@ def draw_landscape(around: Landscape, only: Literal["curve", "choices"] | None =
     return figure
 
 
-def _objective(figure: "Figure", around: Landscape, curve: Curve, place: Place) -> None:
+def _objective(figure: "Figure", around: CostProfile, curve: Curve, place: Place) -> None:
     result, name = around.result, around.result.objective.name
     held = ", ".join(f"{key} = {value}" for key, value in curve.choice.items())
     title = f"With {shorten(held, 50)}" if held else ""
@@ -113,7 +115,7 @@ def _limits(curve: Curve, result: Result) -> tuple[float, float]:
     return low, high
 
 
-def _parts(figure: "Figure", around: Landscape, curve: Curve, place: Place) -> None:
+def _parts(figure: "Figure", around: CostProfile, curve: Curve, place: Place) -> None:
     axes = _along(figure, around, curve, f"parts of {curve.total}", "", place)
     for index, (name, values) in enumerate(curve.parts.items()):
         axes.plot(curve.positions, values, label=shorten(name), **line_style(index + 1))
@@ -131,7 +133,7 @@ def _parts(figure: "Figure", around: Landscape, curve: Curve, place: Place) -> N
 
 def _along(
     figure: "Figure",
-    around: Landscape,
+    around: CostProfile,
     curve: Curve,
     y: str,
     title: str,
@@ -163,7 +165,7 @@ def _shade(axes: "Axes", curve: Curve, labelled: bool) -> None:
 
 
 def _choices(
-    figure: "Figure", around: Landscape, choices: Choices, rows: int, columns: int
+    figure: "Figure", around: CostProfile, choices: Choices, rows: int, columns: int
 ) -> None:
     result, solved = around.result, choices.solved
     both = rows == 2 and (solved.solutions.status == OPTIMAL).any()
@@ -181,10 +183,13 @@ def _choices(
     if not solved.answered.all():
         none = choices.values[~solved.answered]
         mark_unanswered(axes, none, "no policy")
-        edges, shaded = (choices.values[:, None] + [-0.5, 0.5]).ravel(), ~solved.answered.repeat(2)
+        search_bounds, shaded = (
+            (choices.values[:, None] + [-0.5, 0.5]).ravel(),
+            ~solved.answered.repeat(2),
+        )
         band: dict[str, Any] = {"color": _SHADE, "linewidth": 0, "zorder": 0}
         foot = axes.get_xaxis_transform()
-        axes.fill_between(edges, 0, 1, where=shaded.tolist(), transform=foot, **band)
+        axes.fill_between(search_bounds, 0, 1, where=shaded.tolist(), transform=foot, **band)
     legend(axes)
     if around.curve and both:
         line, limits = around.curve.line, axes.get_xlim()

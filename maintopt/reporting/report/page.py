@@ -19,7 +19,7 @@ from maintopt.reporting.console import Terminal
 from maintopt.reporting.frontier import show_front
 from maintopt.reporting.markup import Page
 from maintopt.reporting.plots.api import plot
-from maintopt.reporting.plots.policy import draw_landscape
+from maintopt.reporting.plots.policy import draw_cost_profile
 from maintopt.reporting.report.recommendation import (
     reasons,
     recommendation,
@@ -88,7 +88,7 @@ def render(evidence: Evidence, inputs: Inputs) -> str:
         reasons=reasons(evidence, inputs.fit),
         warnings=warnings(evidence, inputs.fit, inputs.bootstrap),
         plots=_policy_plots(evidence),
-        no_plot=evidence.landscape if isinstance(evidence.landscape, str) else "",
+        no_plot=evidence.cost_profile if isinstance(evidence.cost_profile, str) else "",
         bands=_html(show_bands, study),
         tornado=study.parameters and _image(plot(study, width=6.2)),
         effects=_html(show_effects, study),
@@ -131,15 +131,15 @@ def _records(inputs: Inputs, result: Result) -> dict[str, str | None]:
 
 def _policy_plots(evidence: Evidence) -> list[tuple[str, str]]:
     """Each column of the usual plot on its own, so that they can stack on a phone."""
-    around, name = evidence.landscape, evidence.result.objective.name
+    around, name = evidence.cost_profile, evidence.result.objective.name
     if isinstance(around, str):
         return []
     plots = []
     if around.curve:
-        figure = draw_landscape(around, only="curve")
+        figure = draw_cost_profile(around, only="curve")
         plots.append((f"{name} against {around.curve.line.label}", _image(figure)))
     if around.choices:
-        figure = draw_landscape(around, only="choices")
+        figure = draw_cost_profile(around, only="choices")
         plots.append((f"The best {name} by {around.choices.name}", _image(figure)))
     return plots
 

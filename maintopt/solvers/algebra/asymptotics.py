@@ -124,7 +124,7 @@ class Asymptotics:
             # As a multiple of its argument, so that x + |x| and x - |x| are exact.
             (inner,) = graph.args[node]
             sign = self._op("if", self._op("lt", self._term(inner).coefficient, 0), -1.0, 1)
-            forms.known[node] = forms.combine([("gate", sign, forms(inner))])
+            forms.known[node] = forms.combine([("indicator_mul", sign, forms(inner))])
         elif forms.parts(node) is None:
             self._atoms[node] = self._nonlinear(node)
         if same:
@@ -154,7 +154,7 @@ class Asymptotics:
             orders = graph.add([first.order, second.order])
             return self._choose(self._op("eq", orders, orders), chosen, self._unknown)
         x, *others = map(self._term, args)
-        if op in ("mul", "gate"):
+        if op in ("mul", "indicator_mul"):
             return self._product(x, others[0])
         if op == "div":
             return self._quotient(x, others[0])
@@ -188,7 +188,7 @@ class Asymptotics:
 
     def _product(self, x: Term, y: Term) -> Term:
         order = self.graph.add([x.order, y.order])
-        term = Term(self._op("gate", x.coefficient, y.coefficient), order)
+        term = Term(self._op("indicator_mul", x.coefficient, y.coefficient), order)
         if x.exponential and y.exponential:
             # Exponentials that cancel leave factors that their leading terms do not hold.
             huge, gone = (self._is_exponential(each) for each in (x.order, order))
@@ -244,7 +244,7 @@ class Asymptotics:
         # The exponential of what grows as a logarithm is a power, with an unknown factor.
         slow = Term(self._unknown.coefficient, c)
         slow = self._choose(self._op("eq", order, _LOGARITHM), slow, self._unknown)
-        is_fast = self._op("gate", self._op("lt", _LOGARITHM, order), self._op("eq", c, c))
+        is_fast = self._op("indicator_mul", self._op("lt", _LOGARITHM, order), self._op("eq", c, c))
         level = Term(self._op("exp", self._value(x)), graph.zero)
         grown = self._choose(self._op("le", order, 0), level, self._choose(is_fast, fast, slow))
         return self._product(term, Term(grown.coefficient, grown.order, exponential=True))
@@ -254,7 +254,10 @@ class Asymptotics:
 
     def _scaled(self, form: Form) -> list[Term]:
         terms = ((c, self._atoms[atom]) for atom, c in form.items())
-        return [Term(self._op("gate", c, t.coefficient), t.order, t.exponential) for c, t in terms]
+        return [
+            Term(self._op("indicator_mul", c, t.coefficient), t.order, t.exponential)
+            for c, t in terms
+        ]
 
     def _add(self, terms: list[Term]) -> Term:
         return terms[0] if len(terms) == 1 else self._after_cancelling(*self._gathered(terms))
@@ -284,7 +287,7 @@ class Asymptotics:
         growth = self._op("if", self._op("lt", 0, order), math.inf, 1)
         # An infinite coefficient has an order of its own, which is not known.
         faded = self._op("if", self._op("eq", self._op("abs", c), math.inf), math.nan, 0)
-        return self._op("if", self._op("lt", order, 0), faded, self._op("gate", c, growth))
+        return self._op("if", self._op("lt", order, 0), faded, self._op("indicator_mul", c, growth))
 
     def _is_exponential(self, order: Node) -> Node:
         return self._op("lt", _EXPONENTIAL[0] / 10, self._op("abs", order))

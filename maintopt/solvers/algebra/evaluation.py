@@ -8,14 +8,14 @@ import numpy as np
 
 from maintopt.solvers.algebra.graph import Node
 from maintopt.solvers.algebra.operations import Flags, Floats
-from maintopt.solvers.algebra.problem import Problem, once
+from maintopt.solvers.algebra.problem import Problem, cached_on_problem
 from maintopt.solvers.algebra.program import Program
 from maintopt.solvers.algebra.sharp_bounds import sharpened
 
 _COLUMNS_IN_CACHE = 8192
 
 
-@once
+@cached_on_problem
 def _program(problem: Problem, outputs: tuple[Node, ...]) -> Program:
     return Program(problem.graph, problem.inputs, outputs)
 
@@ -34,9 +34,9 @@ def evaluate(
     return table
 
 
-def breach(excess: Floats, size: Floats, equality: Flags | bool) -> Floats:
+def relative_violation(residual: Floats, size: Floats, equality: Flags | bool) -> Floats:
     """By what share of its size a side is broken: 0 where it holds, infinite where undefined."""
-    over = np.where(equality, np.abs(excess), excess)
+    over = np.where(equality, np.abs(residual), residual)
     with np.errstate(all="ignore"):
         share = np.where(over <= 0, 0.0, over / size)
     return np.where(np.isnan(share) | (np.isinf(size) & (over > 0)), np.inf, share)
@@ -45,17 +45,17 @@ def breach(excess: Floats, size: Floats, equality: Flags | bool) -> Floats:
 def assess(problem: Problem, parameters: Floats, points: Floats) -> tuple[Floats, Floats]:
     """The objective to be minimised, and the worst breach of a side, a bound or integrality."""
     problem = sharpened(problem, parameters)
-    sides = problem.sides
+    rows = problem.rows
     integers = [index for index, variable in enumerate(problem.variables) if variable.integer]
-    nodes = [problem.objective, *(s.excess for s in sides), *(s.size for s in sides)]
+    nodes = [problem.objective, *(s.residual for s in rows), *(s.scale for s in rows)]
     nodes += [problem.variables[index].low for index in integers]
     nodes += [problem.variables[index].high for index in integers]
     table = evaluate(problem, nodes, parameters, points)
-    excess, size = table[1 : 1 + len(sides)], table[1 + len(sides) : 1 + 2 * len(sides)]
-    equality = np.array([side.sign == 0 for side in sides], dtype=bool)[:, None]
-    worst = breach(excess, size, equality).max(axis=0, initial=0.0)
+    residual, size = table[1 : 1 + len(rows)], table[1 + len(rows) : 1 + 2 * len(rows)]
+    equality = np.array([row.sign == 0 for row in rows], dtype=bool)[:, None]
+    worst = relative_violation(residual, size, equality).max(axis=0, initial=0.0)
     if integers:
-        low, high = np.split(table[1 + 2 * len(sides) :], 2)
+        low, high = np.split(table[1 + 2 * len(rows) :], 2)
         chosen = points[integers]
         with np.errstate(invalid="ignore"):
             off = np.fmax(np.abs(chosen - np.rint(chosen)), np.fmax(low - chosen, chosen - high))
@@ -63,16 +63,16 @@ def assess(problem: Problem, parameters: Floats, points: Floats) -> tuple[Floats
     return table[0], worst
 
 
-@once
+@cached_on_problem
 def parameters_in_use(problem: Problem) -> list[int]:
-    roots = [problem.objective, *(side.excess for side in problem.sides)]
+    roots = [problem.objective, *(row.residual for row in problem.rows)]
     roots += [node for variable in problem.variables for node in (variable.low, variable.high)]
     roots += [node for quantity in problem.quantities for node in quantity.nodes]
     reached = set(problem.graph.below(roots))
     return [index for index, node in enumerate(problem.parameters.values()) if node in reached]
 
 
-@once
+@cached_on_problem
 def parameters_behind(problem: Problem, node: Node) -> list[tuple[int, str]]:
     reached = set(problem.graph.below([node]))
     numbered = enumerate(problem.parameters.items())

@@ -64,10 +64,10 @@ class Factoring:
             return {atom: graph.add(coefficients) for atom, coefficients in terms.items()}
         if op == "neg":
             return self._scaled(forms[0], "mul", graph.constant(-1))
-        if op in ("mul", "gate") and not self._varies(args[0]):
+        if op in ("mul", "indicator_mul") and not self._varies(args[0]):
             if op == "mul" or self._stays_finite(forms[1]):
                 return self._scaled(forms[1], op, args[0])
-        elif op in ("mul", "gate", "div") and not self._varies(args[1]):
+        elif op in ("mul", "indicator_mul", "div") and not self._varies(args[1]):
             return self._scaled(forms[0], "div" if op == "div" else "mul", args[1])
         elif op in ("mul", "div"):
             return self._product(op, *forms)

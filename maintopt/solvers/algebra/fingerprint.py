@@ -5,11 +5,11 @@ import json
 from collections.abc import Mapping
 
 from maintopt.solvers.algebra.graph import Node
-from maintopt.solvers.algebra.problem import Problem, Variable, once
+from maintopt.solvers.algebra.problem import Problem, Variable, cached_on_problem
 from maintopt.solvers.algebra.validity import FAR_NOTE
 
 # An operation that only guides the numerics is hashed as the plain one.
-_PLAIN = {"gate": "mul"}
+_PLAIN = {"indicator_mul": "mul"}
 _COMMUTATIVE = frozenset({"add", "mul", "min", "max", "eq"})
 
 
@@ -18,7 +18,7 @@ def digest(document: object) -> str:
     return hashlib.sha256(json.dumps(document, sort_keys=True).encode()).hexdigest()[:32]
 
 
-@once
+@cached_on_problem
 def fingerprint(problem: Problem) -> dict[str, str]:
     """A hash of each part of the problem that decides its results, under a name for messages.
 
@@ -26,13 +26,15 @@ def fingerprint(problem: Problem) -> dict[str, str]:
     and are left out. Whatever else is added to `Problem` needs an entry here.
     """
     of = _node_hashes(problem)
-    capped = any(variable.span and variable.span.capped for variable in problem.variables)
+    capped = any(
+        variable.search_range and variable.search_range.capped for variable in problem.variables
+    )
     parts: dict[str, object] = {
         "objective": [problem.objective_name, problem.sense, of[problem.objective]],
         "decisions": {variable.name: _domain(variable, of) for variable in problem.variables},
         "constraints": sorted(
-            [problem.relations[side.relation].name, side.sign, of[side.body], of[side.bound]]
-            for side in problem.sides
+            [problem.constraints[row.constraint].name, row.sign, of[row.body], of[row.bound]]
+            for row in problem.rows
         ),
         "reported quantities": [
             [q.name, q.whole, q.members, [of[node] for node in q.nodes], q.length and of[q.length]]
@@ -48,11 +50,11 @@ def fingerprint(problem: Problem) -> dict[str, str]:
 
 
 def _domain(variable: Variable, of: Mapping[Node, str]) -> object:
-    span = variable.span
+    search_range = variable.search_range
     # A cap is no hint: it says where the formula stops holding.
-    cap = of[span.high] if span and span.capped else None
-    high = None if span and variable.high == span.high else of[variable.high]
-    return [variable.integer, span is not None, of[variable.low], high, cap]
+    cap = of[search_range.high] if search_range and search_range.capped else None
+    high = None if search_range and variable.high == search_range.high else of[variable.high]
+    return [variable.integer, search_range is not None, of[variable.low], high, cap]
 
 
 def _node_hashes(problem: Problem) -> dict[Node, str]:

@@ -12,7 +12,7 @@ Node: TypeAlias = int
 
 # What a node depends on, as bits.
 PARAMETER, INTEGER, CONTINUOUS = 1, 2, 4
-_SIMPLIFIED = frozenset({"neg", "mul", "gate", "div", "pow", "if", "min", "max"})
+_SIMPLIFIED = frozenset({"neg", "mul", "indicator_mul", "div", "pow", "if", "min", "max"})
 
 
 class Graph:
@@ -93,7 +93,7 @@ class Graph:
         first, last = args[0], args[-1]
         if op == "neg" and self.ops[first] == "neg":
             return self.args[first][0]
-        if op in ("mul", "gate"):
+        if op in ("mul", "indicator_mul"):
             for factor, other in ((first, last), (last, first)):
                 if factor == self.zero:
                     return self.zero

@@ -8,7 +8,7 @@ from maintopt.annotations import Annotations, Expr, Snapshot
 from maintopt.solvers.algebra.asymptotics import Asymptotics, Equivalent
 from maintopt.solvers.algebra.graph import Node
 from maintopt.solvers.algebra.linear import LinearForms
-from maintopt.solvers.algebra.problem import Problem, Side
+from maintopt.solvers.algebra.problem import ConstraintRow, Problem
 from maintopt.solvers.algebra.sharp_bounds import without_cancellation
 from maintopt.solvers.algebra.tracing import Tracer
 
@@ -19,7 +19,7 @@ def asymptotics_of(
     """`declared` gives a node, the age on which its equivalent rests if any, and the equivalent."""
     graph = problem.graph
     growing = [variable for variable in problem.variables if variable.runs_to_infinity]
-    units = {v.node: v.span.high if v.span else graph.one for v in growing}
+    units = {v.node: v.search_range.high if v.search_range else graph.one for v in growing}
     asymptotics, forms = Asymptotics(graph, units), LinearForms(graph, units)
     for node, age, equivalent in declared:
         # Any other age may stay finite.
@@ -36,19 +36,19 @@ def at_infinity(problem: Problem, asymptotics: Asymptotics) -> Problem:
     forms = LinearForms(graph, [v.node for v in problem.variables if v.runs_to_infinity])
     forms.known.update((node, {node: graph.one}) for node in asymptotics.equivalents)
 
-    def eventually(side: Side) -> Side:
-        if not forms.varies(side.excess):
-            return side
-        _, excess, _ = without_cancellation(forms, side)
-        excess, size = asymptotics.residual(excess, equality=side.sign == 0)
+    def eventually(row: ConstraintRow) -> ConstraintRow:
+        if not forms.varies(row.residual):
+            return row
+        _, residual, _ = without_cancellation(forms, row)
+        residual, size = asymptotics.residual(residual, equality=row.sign == 0)
         return replace(
-            side, body=limit(side.body), bound=limit(side.bound), excess=excess, size=size
+            row, body=limit(row.body), bound=limit(row.bound), residual=residual, scale=size
         )
 
     return replace(
         problem,
         objective=limit(problem.objective),
-        sides=tuple(map(eventually, problem.sides)),
+        rows=tuple(map(eventually, problem.rows)),
         quantities=tuple(
             replace(each, nodes=tuple(map(limit, each.nodes))) for each in problem.quantities
         ),

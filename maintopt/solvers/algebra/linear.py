@@ -48,21 +48,21 @@ class LinearForms:
         graph = self.graph
         op, args = graph.ops[node], graph.args[node]
         if op == "add":
-            return [("gate", graph.one, term) for term in args]
+            return [("indicator_mul", graph.one, term) for term in args]
         if op == "neg":
-            return [("gate", graph.constant(-1), args[0])]
-        if op in ("mul", "gate"):
+            return [("indicator_mul", graph.constant(-1), args[0])]
+        if op in ("mul", "indicator_mul"):
             for factor, other in (args, args[::-1]):
                 if not self.varies(factor):
-                    return [("gate", factor, other)]
+                    return [("indicator_mul", factor, other)]
         if op == "div" and not self.varies(args[1]):
             return [("div", args[1], args[0])]
         if op == "if" and not self.varies(args[0]):
             otherwise = graph.apply("eq", args[0], graph.zero)
             then = graph.subtract(graph.one, otherwise)
-            return [("gate", then, args[1]), ("gate", otherwise, args[2])]
+            return [("indicator_mul", then, args[1]), ("indicator_mul", otherwise, args[2])]
         if op == "log" and graph.ops[args[0]] == "exp":
-            return [("gate", graph.one, graph.args[args[0]][0])]
+            return [("indicator_mul", graph.one, graph.args[args[0]][0])]
         return None
 
     def combine(self, scaled: Iterable[tuple[str, Node, Form]]) -> Form:
@@ -80,4 +80,6 @@ class LinearForms:
         return {atom: c for atom, c in added if c != graph.zero}
 
     def join(self, form: Form) -> Node:
-        return self.graph.add(self.graph.apply("gate", c, atom) for atom, c in form.items())
+        return self.graph.add(
+            self.graph.apply("indicator_mul", c, atom) for atom, c in form.items()
+        )

@@ -71,7 +71,7 @@ NUMPY: dict[str, Callable[..., Any]] = {
     "min": np.minimum,
     "max": np.maximum,
     # A product in which a zero on the left also cancels an overflow on the right.
-    "gate": _gate,
+    "indicator_mul": _gate,
     "polynomial": _polynomial,
     "le": _truth(operator.le),
     "lt": _truth(operator.lt),

@@ -13,7 +13,7 @@ Compiled = TypeVar("Compiled")
 
 
 @dataclass(frozen=True)
-class Span:
+class SearchRange:
     """Where the optimum of a positive variable is expected: see `Annotations.search`."""
 
     low: Node
@@ -32,28 +32,28 @@ class Variable:
     integer: bool
     low: Node
     high: Node
-    span: Span | None
+    search_range: SearchRange | None
     initial: float
     runs_to_infinity: bool
 
 
 @dataclass(frozen=True)
-class Side:
+class ConstraintRow:
     """`body <= bound` where `sign` is 1, `body >= bound` where it is -1, and equal where 0.
 
-    `excess` is positive where the side is broken, and `size` is what it is measured against.
+    `residual` is positive where the side is broken, and `size` is what it is measured against.
     """
 
-    relation: int
+    constraint: int
     sign: int
     body: Node
     bound: Node
-    excess: Node
-    size: Node
+    residual: Node
+    scale: Node
 
 
 @dataclass(frozen=True)
-class Relation:
+class Constraint:
     """A constraint as the user knows it. `quantity` is its body in words.
 
     One that is `closed` holds at an infinite interval if the limit of its body meets the bound.
@@ -79,7 +79,7 @@ class Quantity:
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """Minimise `objective` subject to `sides`. `sense` is -1 where the user maximises.
+    """Minimise `objective` subject to `rows`. `sense` is -1 where the user maximises.
 
     `limit` is the same problem at an infinite interval, over the same graph. A kernel also
     computes the `tracked` nodes. The `tabulated` parameters follow from the others. Where one of
@@ -93,8 +93,8 @@ class Problem:
     objective: Node
     objective_name: str
     sense: int
-    relations: tuple[Relation, ...]
-    sides: tuple[Side, ...]
+    constraints: tuple[Constraint, ...]
+    rows: tuple[ConstraintRow, ...]
     quantities: tuple[Quantity, ...]
     notes: tuple[tuple[str, Node], ...]
     requirements: tuple[tuple[str, Node], ...]
@@ -115,7 +115,7 @@ class Problem:
         return {**self.__dict__, "compiled": {}}
 
 
-def size_of(graph: Graph, body: Node, bound: Node, *, sharp: bool = False) -> Node:
+def scale_of(graph: Graph, body: Node, bound: Node, *, sharp: bool = False) -> Node:
     """What a side's excess is measured against: its bound, or the terms that cancel to zero.
 
     If the bound is `sharp`, terms that cancel exactly leave no rounding to allow for.
@@ -131,18 +131,18 @@ def _uncancelled(graph: Graph, node: Node, depth: int, sharp: bool) -> Node:
     op, args = graph.ops[node], graph.args[node]
     if op in ("log", "log10", "sin", "cos", "tan"):
         return graph.apply("max", graph.apply("abs", node), graph.one)
-    if depth == 0 or op not in ("add", "neg", "mul", "gate", "div", "abs"):
+    if depth == 0 or op not in ("add", "neg", "mul", "indicator_mul", "div", "abs"):
         return graph.apply("abs", node)
     if op == "div":
         return graph.apply(
             op, _uncancelled(graph, args[0], depth - 1, sharp), graph.apply("abs", args[1])
         )
-    sizes = [_uncancelled(graph, argument, depth - (op != "neg"), sharp) for argument in args]
-    size = reduce(partial(graph.apply, op if op in ("mul", "gate") else "max"), sizes)
+    scales = [_uncancelled(graph, argument, depth - (op != "neg"), sharp) for argument in args]
+    size = reduce(partial(graph.apply, op if op in ("mul", "indicator_mul") else "max"), scales)
     return graph.apply("if", node, size, graph.zero) if sharp and op == "add" else size
 
 
-def once(
+def cached_on_problem(
     compile_for: Callable[Concatenate[Problem, Arguments], Compiled],
 ) -> Callable[Concatenate[Problem, Arguments], Compiled]:
     """Keep a function's result with the problem, for as long as the problem lives."""
@@ -158,17 +158,17 @@ def once(
     return cached
 
 
-@once
+@cached_on_problem
 def variables_in_use(problem: Problem) -> tuple[list[int], list[int]]:
     """The integer and the continuous variables that bear on the answer, by position."""
-    roots = [problem.objective, *problem.tracked, *(side.excess for side in problem.sides)]
+    roots = [problem.objective, *problem.tracked, *(row.residual for row in problem.rows)]
     reached = set(problem.graph.below(roots))
     used = [index for index, variable in enumerate(problem.variables) if variable.node in reached]
     integers = [index for index in used if problem.variables[index].integer]
     return integers, [index for index in used if not problem.variables[index].integer]
 
 
-@once
+@cached_on_problem
 def packed(problem: Problem) -> bytes:
     return pickle.dumps(problem)
 
@@ -184,9 +184,9 @@ def equations(problem: Problem) -> Hashable:
     """A key that is equal for two problems that differ in nothing but their parameters' values."""
     graph = problem.graph
     # A variable's initial value differs from row to row, and is only a hint.
-    variables = [(v.name, v.integer, v.low, v.high, v.span) for v in problem.variables]
-    described = [*variables, *problem.parameters, *problem.relations, *problem.quantities]
-    roots = [problem.objective, problem.sense, *problem.tracked, *problem.sides, *problem.notes]
+    variables = [(v.name, v.integer, v.low, v.high, v.search_range) for v in problem.variables]
+    described = [*variables, *problem.parameters, *problem.constraints, *problem.quantities]
+    roots = [problem.objective, problem.sense, *problem.tracked, *problem.rows, *problem.notes]
     return *graph.ops, *graph.args, *graph.constants.items(), *described, *roots
 
 
@@ -205,7 +205,7 @@ def integer_decisions(problem: Problem) -> list[Quantity]:
     return [q for q in free_decisions(problem) if q.whole and used.intersection(q.nodes)]
 
 
-@once
+@cached_on_problem
 def branchable(problem: Problem) -> list[int]:
     """The positions of the reported variables that are in use, integers first."""
     reported = {node for each in problem.quantities if each.decision for node in each.nodes}

@@ -10,30 +10,34 @@ import numpy as np
 
 from maintopt.solvers.algebra.graph import Graph, Node
 from maintopt.solvers.algebra.operations import Flags, Floats
-from maintopt.solvers.algebra.problem import Span
+from maintopt.solvers.algebra.problem import SearchRange
 
 # How far beyond its search range, or its known scale, an unbounded variable is followed.
-REACH = 1e6
+BOX_EXPANSION = 1e6
 # A power is split into factors only while each is below this: they can overflow apart.
 SAFE_POWER = 1e120
 
 
-def log_unit(graph: Graph, span: Span) -> Node:
+def log_unit(graph: Graph, search_range: SearchRange) -> Node:
     """A power of two near the middle of the span. Scaling by one rounds nothing."""
-    logarithms = graph.add([graph.apply("log", span.low), graph.apply("log", span.high)])
+    logarithms = graph.add(
+        [graph.apply("log", search_range.low), graph.apply("log", search_range.high)]
+    )
     middle = graph.apply("div", logarithms, graph.apply("log", graph.constant(4)))
     exponent = graph.apply("floor", graph.add([middle, graph.constant(0.5)]))
     return graph.apply("pow", graph.constant(2), exponent)
 
 
-def search_bounds(span: Span, low: Any, high: Any, floor: Any, ceiling: Any) -> tuple[Any, Any]:
+def search_bounds(
+    search_range: SearchRange, low: Any, high: Any, lower: Any, upper: Any
+) -> tuple[Any, Any]:
     """A positive variable's own bounds, made finite by its search range from `low` to `high`."""
-    if span.capped:
-        ceiling = np.minimum(ceiling, high)
+    if search_range.capped:
+        upper = np.minimum(upper, high)
     else:
-        ceiling = np.where(ceiling == np.inf, np.maximum(high, floor) * REACH, ceiling)
-    least = np.where(ceiling > 0, np.minimum(low, ceiling) / REACH, low)
-    return np.where(floor <= 0, least, floor), ceiling
+        upper = np.where(upper == np.inf, np.maximum(high, lower) * BOX_EXPANSION, upper)
+    least = np.where(upper > 0, np.minimum(low, upper) / BOX_EXPANSION, low)
+    return np.where(lower <= 0, least, lower), upper
 
 
 def is_scale(magnitudes: Floats) -> Flags:

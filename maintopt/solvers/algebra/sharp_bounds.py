@@ -10,7 +10,7 @@ from functools import partial, reduce
 from maintopt.solvers.algebra.graph import PARAMETER, Graph, Node
 from maintopt.solvers.algebra.linear import Form, LinearForms
 from maintopt.solvers.algebra.operations import Floats
-from maintopt.solvers.algebra.problem import Problem, Side, once, size_of
+from maintopt.solvers.algebra.problem import ConstraintRow, Problem, cached_on_problem, scale_of
 from maintopt.solvers.algebra.program import Program
 
 _UNDERFLOW = 1e-290
@@ -26,10 +26,10 @@ def sharpened(problem: Problem, parameters: Floats) -> Problem:
     return _sharpened(problem) if sharp else problem
 
 
-def without_cancellation(forms: LinearForms, side: Side) -> tuple[Node, Node, Node]:
+def without_cancellation(forms: LinearForms, row: ConstraintRow) -> tuple[Node, Node, Node]:
     """Whether the side's constant terms cancel, and its residual and scale without them."""
     graph = forms.graph
-    form = dict(forms(side.excess))
+    form = dict(forms(row.residual))
     constant = form.pop(graph.one, graph.zero)
     readings = [(constant, form)]
     for atom, c in form.items() if len(form) <= _MOST_COMPLEMENTS else ():
@@ -37,22 +37,24 @@ def without_cancellation(forms: LinearForms, side: Side) -> tuple[Node, Node, No
             # The atom tends to 1, or for expm1 to -1.
             sign = graph.constant(-1 if graph.ops[atom] == "expm1" else 1)
             rest = {other: k for other, k in form.items() if other != atom}
-            rest = forms.combine([("gate", graph.one, rest), ("gate", c, {complement: graph.one})])
+            rest = forms.combine(
+                [("indicator_mul", graph.one, rest), ("indicator_mul", c, {complement: graph.one})]
+            )
             readings.append((graph.add([constant, graph.apply("mul", sign, c)]), rest))
-    sharp, excess, size = graph.zero, side.excess, side.size
+    sharp, own_residual, size = graph.zero, row.residual, row.scale
     for constant, rest in readings[::-1]:
         cancels = graph.apply("eq", constant, graph.zero)
         if cancels != graph.zero:
             residual = forms.join(rest)
             sharp = graph.apply("max", sharp, cancels)
-            excess = graph.apply("if", cancels, residual, excess)
+            own_residual = graph.apply("if", cancels, residual, own_residual)
             size = graph.apply("if", cancels, _scale(graph, rest), size)
-    return sharp, excess, size
+    return sharp, own_residual, size
 
 
 def _scale(graph: Graph, form: Form) -> Node:
     terms = [
-        size_of(graph, graph.apply("gate", c, atom), graph.zero, sharp=True)
+        scale_of(graph, graph.apply("indicator_mul", c, atom), graph.zero, sharp=True)
         for atom, c in form.items()
     ]
     return reduce(lambda a, b: graph.apply("max", a, b), terms) if terms else graph.zero
@@ -66,30 +68,35 @@ def _complement(forms: LinearForms, atom: Node) -> Node | None:
         return graph.apply("expm1" if op == "exp" else "exp", *args)
     if op == "div":
         top, bottom = forms(args[0]), forms(args[1])
-        gap = forms.combine([("gate", graph.one, top), ("gate", graph.constant(-1), bottom)])
+        gap = forms.combine(
+            [("indicator_mul", graph.one, top), ("indicator_mul", graph.constant(-1), bottom)]
+        )
         if forms.varies(args[0]) and not any(a in gap for a in top if a != graph.one):
             return graph.apply("div", forms.join(gap), args[1])
     return None
 
 
-@once
+@cached_on_problem
 def _rewritten(problem: Problem) -> tuple[Graph, dict[int, tuple[Node, Node, Node]]]:
     graph = problem.graph.copy()
     decided = (n for q in problem.quantities if q.decision and not q.whole for n in q.nodes)
     fixed = [node for node in decided if graph.depends[node] == PARAMETER]
-    positive = fixed + [v.node for v in problem.variables if v.span and not v.integer]
+    positive = fixed + [v.node for v in problem.variables if v.search_range and not v.integer]
     continuous = fixed + [v.node for v in problem.variables if not v.integer]
-    forms, spanned = LinearForms(graph, continuous), LinearForms(graph, positive)
+    forms, log_scaled = LinearForms(graph, continuous), LinearForms(graph, positive)
     found = {}
-    for position, side in enumerate(problem.sides):
-        if spanned.varies(side.excess) and not set(forms(side.excess)) <= {graph.one, *continuous}:
-            rewritten = without_cancellation(forms, side)
+    for position, row in enumerate(problem.rows):
+        if log_scaled.varies(row.residual) and not set(forms(row.residual)) <= {
+            graph.one,
+            *continuous,
+        }:
+            rewritten = without_cancellation(forms, row)
             if rewritten[0] != graph.zero:
                 found[position] = rewritten
     return graph, found
 
 
-@once
+@cached_on_problem
 def _test(problem: Problem) -> Program | None:
     graph, found = _rewritten(problem)
     if problem.is_limit or not found:
@@ -101,17 +108,17 @@ def _test(problem: Problem) -> Program | None:
     return Program(graph, inputs, [graph.add(tests)])
 
 
-@once
+@cached_on_problem
 def _sharpened(problem: Problem) -> Problem:
     graph, found = _rewritten(problem)
-    sides, signs = list(problem.sides), _Signs(graph)
-    for position, (_, excess, size) in found.items():
-        if any(graph.ops[node] in _MAY_UNDERFLOW for node in graph.below([excess])):
+    rows, signs = list(problem.rows), _Signs(graph)
+    for position, (_, residual, size) in found.items():
+        if any(graph.ops[node] in _MAY_UNDERFLOW for node in graph.below([residual])):
             tiny = graph.constant(_UNDERFLOW)
-            signed = graph.apply("mul", signs.of(excess), tiny)
-            excess = graph.apply("if", graph.apply("lt", size, tiny), signed, excess)
-        sides[position] = replace(sides[position], excess=excess, size=size)
-    return replace(problem, graph=graph, sides=tuple(sides))
+            signed = graph.apply("mul", signs.of(residual), tiny)
+            residual = graph.apply("if", graph.apply("lt", size, tiny), signed, residual)
+        rows[position] = replace(rows[position], residual=residual, scale=size)
+    return replace(problem, graph=graph, rows=tuple(rows))
 
 
 class _Signs:
@@ -136,7 +143,7 @@ class _Signs:
     def _operands(self, node: Node) -> tuple[Node, ...]:
         """Those arguments in which an underflow can make the node 0."""
         op, args = self._graph.ops[node], self._graph.args[node]
-        if op in ("add", "mul", "gate", "neg", "abs", *_SAME_SIGN):
+        if op in ("add", "mul", "indicator_mul", "neg", "abs", *_SAME_SIGN):
             return args
         return args[:1] if op in ("div", "pow") else args[1:] if op == "if" else ()
 
@@ -148,7 +155,7 @@ class _Signs:
             return graph.one
         if op in _SAME_SIGN:
             return signs[0]
-        if op in ("mul", "gate", "neg", "abs"):
+        if op in ("mul", "indicator_mul", "neg", "abs"):
             return apply(op, *signs)
         if op == "div":
             return apply("mul", signs[0], self._computed(args[1]))

@@ -22,7 +22,7 @@ _CASADI: dict[str, Callable[..., Any]] = {
     "abs": casadi.fabs,
     "min": casadi.fmin,
     "max": casadi.fmax,
-    "gate": lambda switch, value: casadi.if_else(switch, switch * value, 0),
+    "indicator_mul": lambda switch, value: casadi.if_else(switch, switch * value, 0),
     "polynomial": lambda z, *terms: casadi.polyval(casadi.vertcat(*terms[::-1]), z),
     "if": casadi.if_else,
 }

@@ -102,7 +102,7 @@ class Tracer:
         depends = self.graph.depends
         for switch, value in ((left, right), (right, left)):
             if depends[switch] & (CONTINUOUS | INTEGER) == INTEGER:
-                return self.graph.apply("gate", switch, value)
+                return self.graph.apply("indicator_mul", switch, value)
         return self.graph.apply("mul", left, right)
 
     def _function(self, name: str, argument: Node) -> Node:

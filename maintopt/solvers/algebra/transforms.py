@@ -9,14 +9,14 @@ import numpy as np
 from maintopt.solvers.algebra.graph import PARAMETER, Node
 from maintopt.solvers.algebra.operations import Floats
 from maintopt.solvers.algebra.problem import (
+    Constraint,
+    ConstraintRow,
     Problem,
-    Relation,
-    Side,
-    Span,
+    SearchRange,
     branchable,
-    once,
+    cached_on_problem,
     quantity_of,
-    size_of,
+    scale_of,
     variables_in_use,
 )
 
@@ -30,17 +30,19 @@ def _edited(problem: Problem, change: Callable[[Problem], Problem]) -> Problem:
     return replace(change(replace(problem, graph=problem.graph.copy())), limit=limit)
 
 
-def _with_bound(problem: Problem, relation: Relation, body: Node, sign: int) -> Problem:
+def _with_bound(problem: Problem, constraint: Constraint, body: Node, sign: int) -> Problem:
     """Add `body` at most (1), at least (-1) or equal to (0) a new, last parameter."""
     graph = problem.graph
     bound = graph.leaf(PARAMETER)
-    excess = graph.subtract(*((bound, body) if sign < 0 else (body, bound)))
-    side = Side(len(problem.relations), sign, body, bound, excess, size_of(graph, body, bound))
+    residual = graph.subtract(*((bound, body) if sign < 0 else (body, bound)))
+    row = ConstraintRow(
+        len(problem.constraints), sign, body, bound, residual, scale_of(graph, body, bound)
+    )
     return replace(
         problem,
-        parameters={**problem.parameters, relation.name: bound},
-        relations=(*problem.relations, relation),
-        sides=(*problem.sides, side),
+        parameters={**problem.parameters, constraint.name: bound},
+        constraints=(*problem.constraints, constraint),
+        rows=(*problem.rows, row),
     )
 
 
@@ -51,11 +53,11 @@ def _with_objective(problem: Problem, node: Node, sense: int) -> Problem:
 
 def bounded(problem: Problem, name: str | None, sign: int) -> Problem:
     """The epsilon-constraint problem of a quantity, or without a name, of the objective."""
-    relation = Relation(LEVEL, name or problem.objective_name, hidden=False, closed=True)
+    constraint = Constraint(LEVEL, name or problem.objective_name, hidden=False, closed=True)
 
     def change(source: Problem) -> Problem:
         body = source.objective if name is None else quantity_of(source, name).nodes[0]
-        return _with_bound(source, relation, body, sign)
+        return _with_bound(source, constraint, body, sign)
 
     return _edited(problem, change)
 
@@ -71,23 +73,23 @@ def aiming_at(problem: Problem, name: str, sense: int) -> Problem:
     return replace(aimed, objective_name=name)
 
 
-def without(problem: Problem, dropped: Callable[[Problem, Side], bool]) -> Problem:
+def without(problem: Problem, dropped: Callable[[Problem, ConstraintRow], bool]) -> Problem:
     """The problem without some constraint rows, and without the constraints left with none."""
-    kept = [at for at, side in enumerate(problem.sides) if not dropped(problem, side)]
-    staying = list(dict.fromkeys(problem.sides[at].relation for at in kept))
+    kept = [at for at, row in enumerate(problem.rows) if not dropped(problem, row)]
+    staying = list(dict.fromkeys(problem.rows[at].constraint for at in kept))
 
     def change(source: Problem) -> Problem:
-        sides = [source.sides[at] for at in kept]
+        rows = [source.rows[at] for at in kept]
         return replace(
             source,
-            relations=tuple(source.relations[relation] for relation in staying),
-            sides=tuple(replace(side, relation=staying.index(side.relation)) for side in sides),
+            constraints=tuple(source.constraints[constraint] for constraint in staying),
+            rows=tuple(replace(row, constraint=staying.index(row.constraint)) for row in rows),
         )
 
     return _edited(problem, change)
 
 
-@once
+@cached_on_problem
 def relaxed(
     problem: Problem, dropped: frozenset[int], pursue: tuple[int, int] | None = None
 ) -> Problem:
@@ -97,39 +99,43 @@ def relaxed(
     """
 
     def change(source: Problem) -> Problem:
-        goal = (source.sides[pursue[0]].body, pursue[1]) if pursue else (source.graph.zero, 1)
-        kept = tuple(side for index, side in enumerate(source.sides) if index not in dropped)
-        return replace(_with_objective(source, *goal), sides=kept)
+        goal = (source.rows[pursue[0]].body, pursue[1]) if pursue else (source.graph.zero, 1)
+        kept = tuple(row for index, row in enumerate(source.rows) if index not in dropped)
+        return replace(_with_objective(source, *goal), rows=kept)
 
     return _edited(problem, change)
 
 
-@once
+@cached_on_problem
 def widened(problem: Problem, factor: float = 1) -> Problem:
     """The problem with no caps, and with search ranges that end `factor` times further out."""
     graph = problem.graph.copy()
 
-    def wider(span: Span) -> Span:
-        high = graph.apply("mul", graph.constant(factor), span.high)
-        return replace(span, high=high, capped=False)
+    def wider(search_range: SearchRange) -> SearchRange:
+        high = graph.apply("mul", graph.constant(factor), search_range.high)
+        return replace(search_range, high=high, capped=False)
 
     variables = tuple(
-        replace(v, span=wider(v.span)) if v.span and not v.integer else v for v in problem.variables
+        replace(v, search_range=wider(v.search_range)) if v.search_range and not v.integer else v
+        for v in problem.variables
     )
     same = variables == problem.variables
     return problem if same else replace(problem, graph=graph, variables=variables)
 
 
-@once
+@cached_on_problem
 def with_cutoff(problem: Problem) -> Problem:
     """The problem with a last parameter below which no finite policy's objective may lie."""
-    relation, own = Relation(CUTOFF, "", hidden=True), replace(problem, graph=problem.graph.copy())
-    cut = _with_bound(own, relation, problem.objective, -1)
+    constraint, own = (
+        Constraint(CUTOFF, "", hidden=True),
+        replace(problem, graph=problem.graph.copy()),
+    )
+    cut = _with_bound(own, constraint, problem.objective, -1)
     limit = problem.limit and replace(problem.limit, graph=cut.graph, parameters=cut.parameters)
     return replace(cut, limit=limit, limit_competes=True)
 
 
-@once
+@cached_on_problem
 def lagrangian(problem: Problem) -> Problem:
     """The pricing subproblem, which minimises a weighted sum of the tracked terms.
 
@@ -142,30 +148,36 @@ def lagrangian(problem: Problem) -> Problem:
         groups = (source.tracked, variables, variables)
         weights, lows, highs = ([graph.leaf(PARAMETER) for _ in each] for each in groups)
         added = {f"(input {at})": leaf for at, leaf in enumerate([*weights, *lows, *highs])}
-        terms = [graph.apply("gate", *pair) for pair in zip(weights, source.tracked, strict=True)]
+        terms = [
+            graph.apply("indicator_mul", *pair)
+            for pair in zip(weights, source.tracked, strict=True)
+        ]
         if source.is_limit:
             # Where an infinite term would pay, the finite intervals already show how much.
             endless = [graph.apply("eq", term, graph.constant(-math.inf)) for term in terms]
             terms = [
                 graph.apply("if", e, graph.zero, t) for e, t in zip(endless, terms, strict=True)
             ]
-        excesses = []
+        residuals = []
         for index, low, high in zip(variables, lows, highs, strict=True):
             variable = source.variables[index]
             if source.is_limit and variable.runs_to_infinity:
-                excesses.append(graph.apply("lt", high, graph.constant(math.inf)))
+                residuals.append(graph.apply("lt", high, graph.constant(math.inf)))
             elif index in used:
-                excesses += [
+                residuals += [
                     graph.subtract(low, variable.node),
                     graph.subtract(variable.node, high),
                 ]
-        at = len(source.relations)
+        at = len(source.constraints)
         return replace(
             source,
             parameters={**source.parameters, **added},
             objective=graph.add(terms),
-            relations=(*source.relations, Relation("branch", "", hidden=True)),
-            sides=(*source.sides, *(Side(at, 1, e, graph.zero, e, graph.one) for e in excesses)),
+            constraints=(*source.constraints, Constraint("branch", "", hidden=True)),
+            rows=(
+                *source.rows,
+                *(ConstraintRow(at, 1, e, graph.zero, e, graph.one) for e in residuals),
+            ),
             tracked=(),
         )
 

@@ -19,13 +19,13 @@ from maintopt.solvers.algebra.limit import (
 )
 from maintopt.solvers.algebra.operations import Floats
 from maintopt.solvers.algebra.problem import (
+    Constraint,
+    ConstraintRow,
     Problem,
     Quantity,
-    Relation,
-    Side,
-    Span,
+    SearchRange,
     Variable,
-    size_of,
+    scale_of,
 )
 from maintopt.solvers.algebra.tracing import Tracer
 from maintopt.solvers.algebra.validity import with_validity
@@ -67,7 +67,7 @@ class Translation:
         self._infinite = {id(member) for member in members(limit.variable)} if limit else set()
         self._nested = model.parent_block() is not None
         self._trace = Tracer(self._graph, self._leaves, self._nested)
-        self._bounds: list[tuple[Relation, int, Component, Expr]] = []
+        self._bounds: list[tuple[Constraint, int, Component, Expr]] = []
         self._described = tuple(self._variable(variable) for variable in self.variables)
         self._held = [rule for v in every_variable if v.fixed for rule in self._rules_for(v)]
         self.problem = self._problem()
@@ -103,7 +103,7 @@ class Translation:
         other = self._problem()
         self._trace = trace
         # Where the user has rewritten it, or the answer rests on it, it stays as it is written.
-        as_written = (problem.objective, problem.sides) != (other.objective, other.sides)
+        as_written = (problem.objective, problem.rows) != (other.objective, other.rows)
         if as_written or is_edited(trace, baseline.limit, baseline.snapshot):
             return problem
         return other
@@ -114,17 +114,17 @@ class Translation:
         except InputError as error:
             raise InputError(f"cannot read {place}: {error}") from None
 
-    def _span(self, variable: Component) -> Span | None:
+    def _search_range(self, variable: Component) -> SearchRange | None:
         for search in self._about.searches:
             if search.variable is variable or search.variable is variable.parent_component():
                 low, high = self._trace(search.low), self._trace(search.high)
                 corners = tuple(map(self._trace, search.corners))
-                return Span(low, high, self._trace(search.points), search.capped, corners)
+                return SearchRange(low, high, self._trace(search.points), search.capped, corners)
         return None
 
     def _bounds_of(self, variable: Component) -> dict[int, list[Node]]:
         """Record the bounds that are the user's own, which leaves out the search range."""
-        span = self._span(variable)
+        search_range = self._search_range(variable)
         found: dict[int, list[Node]] = {-1: [], 1: []}
         floor, ceiling = variable.domain.bounds()
         lower, upper = stated_bounds(variable)
@@ -133,14 +133,16 @@ class Translation:
                 continue
             node = self._node(bound, f"a bound of '{self._name(variable)}'")
             value = self._graph.constants.get(node, math.nan)
-            if span and (node == (span.high if sign > 0 else span.low) or sign < 0 >= value):
+            if search_range and (
+                node == (search_range.high if sign > 0 else search_range.low) or sign < 0 >= value
+            ):
                 continue
             if not math.isinf(value):
                 found[sign].append(node)
                 name = f"{self._name(variable)}_{'upper' if sign > 0 else 'lower'}_bound"
-                if not variable.fixed and (variable.is_continuous() or span):
-                    relation = Relation(name, self._name(variable), hidden=not span)
-                    self._bounds.append((relation, sign, variable, bound))
+                if not variable.fixed and (variable.is_continuous() or search_range):
+                    constraint = Constraint(name, self._name(variable), hidden=not search_range)
+                    self._bounds.append((constraint, sign, variable, bound))
         return found
 
     def _rules_for(self, held: Component) -> list[tuple[str, Node]]:
@@ -149,7 +151,7 @@ class Translation:
         bounds, outside = self._bounds_of(held), f"{name} is fixed outside its bounds"
         rules = [(outside, graph.apply("le", low, node)) for low in bounds[-1]]
         rules += [(outside, graph.apply("le", node, high)) for high in bounds[1]]
-        if self._span(held):
+        if self._search_range(held):
             rules.append((f"{name} must be above 0", graph.apply("lt", graph.zero, node)))
         if held.is_integer():
             whole = graph.apply("eq", graph.apply("floor", node), node)
@@ -160,21 +162,23 @@ class Translation:
         graph, name, integer = self._graph, self._name(variable), not variable.is_continuous()
         if integer and not variable.is_integer():
             raise InputError(f"'{name}' must be continuous or integer, not in {variable.domain}")
-        span, bounds = self._span(variable), self._bounds_of(variable)
-        if span and integer:
-            bounds = {-1: bounds[-1] or [graph.one], 1: bounds[1] or [span.high]}
+        search_range, bounds = self._search_range(variable), self._bounds_of(variable)
+        if search_range and integer:
+            bounds = {-1: bounds[-1] or [graph.one], 1: bounds[1] or [search_range.high]}
         low, high = (
             reduce(lambda a, b: graph.apply(op, a, b), bounds[sign])
             if bounds[sign]
             else graph.constant(sign * math.inf)
             for sign, op in ((-1, "max"), (1, "min"))
         )
-        if not span and not integer and graph.constants.get(low, 0) > 0:
+        if not search_range and not integer and graph.constants.get(low, 0) > 0:
             far = high if bounds[1] else graph.constant(graph.constants[low] * 1e6)
-            span = Span(low, far, graph.constant(_POINTS_WITHOUT_ADVICE), capped=False)
+            search_range = SearchRange(
+                low, far, graph.constant(_POINTS_WITHOUT_ADVICE), capped=False
+            )
         initial = float(variable.value) if variable.value is not None else math.nan
         node, infinite = self._leaves[id(variable)], id(variable) in self._infinite
-        return Variable(name, node, integer, low, high, span, initial, infinite)
+        return Variable(name, node, integer, low, high, search_range, initial, infinite)
 
     def _problem(self) -> Problem:
         objectives = list(self._model.component_data_objects(pyo.Objective, active=True))
@@ -187,7 +191,7 @@ class Translation:
         (objective,) = objectives
         sense = 1 if objective.sense == pyo.minimize else -1
         goal = self._node(objective.expr, f"objective '{objective.name}'")
-        relations, sides = self._constraints()
+        constraints, rows = self._constraints()
         about, graph = self._about, self._graph
         required = [(text, self._node(rule, "a requirement")) for text, rule in about.requirements]
         required += self._held
@@ -198,8 +202,8 @@ class Translation:
             objective=goal if sense > 0 else graph.apply("neg", goal),
             objective_name=self._label(objective.expr) or objective.name,
             sense=sense,
-            relations=relations,
-            sides=sides,
+            constraints=constraints,
+            rows=rows,
             quantities=self._quantities(),
             tracked=tuple(self._node(term, "a shared constraint") for term in about.tracked),
             tabulated=frozenset(self._name(m) for t in about.tables for m in members(t.param)),
@@ -211,7 +215,7 @@ class Translation:
             requirements=tuple(pair for pair in required if graph.depends[pair[1]] <= PARAMETER),
         )
 
-    def _constraints(self) -> tuple[tuple[Relation, ...], tuple[Side, ...]]:
+    def _constraints(self) -> tuple[tuple[Constraint, ...], tuple[ConstraintRow, ...]]:
         stated = []
         for constraint in self._model.component_data_objects(pyo.Constraint, active=True):
             try:
@@ -221,21 +225,21 @@ class Translation:
                     f"cannot read constraint '{self._name(constraint)}': {error}"
                 ) from None
             quantity = self._label(body) or f"the left side of {self._name(constraint)}"
-            relation = Relation(self._name(constraint), quantity, id(constraint) in self._hidden)
+            named = Constraint(self._name(constraint), quantity, id(constraint) in self._hidden)
             pairs = [(0, upper)] if constraint.equality else [(-1, lower), (1, upper)]
-            stated += [(relation, sign, body, bound) for sign, bound in pairs if bound is not None]
-        positions: dict[Relation, int] = {}
-        sides = []
-        for relation, sign, body, bound in stated + self._bounds:
-            place = f"constraint '{relation.name}'"
+            stated += [(named, sign, body, bound) for sign, bound in pairs if bound is not None]
+        positions: dict[Constraint, int] = {}
+        rows = []
+        for named, sign, body, bound in stated + self._bounds:
+            place = f"constraint '{named.name}'"
             left, right = self._node(body, place), self._node(bound, place)
             if self._graph.constants.get(right, 0) * sign == math.inf:
                 continue
-            excess = self._graph.subtract(*((right, left) if sign < 0 else (left, right)))
-            position = positions.setdefault(relation, len(positions))
-            size = size_of(self._graph, left, right)
-            sides.append(Side(position, sign, left, right, excess, size))
-        return tuple(positions), tuple(sides)
+            residual = self._graph.subtract(*((right, left) if sign < 0 else (left, right)))
+            position = positions.setdefault(named, len(positions))
+            size = scale_of(self._graph, left, right)
+            rows.append(ConstraintRow(position, sign, left, right, residual, size))
+        return tuple(positions), tuple(rows)
 
     def _quantities(self) -> tuple[Quantity, ...]:
         lengths = {id(indexed): length for indexed, length in self._about.lengths}

@@ -56,7 +56,9 @@ def _serve(request: dict[str, Any], replies: BinaryIO) -> None:
         send("started", solver.version())
         started = time.monotonic()
         deadline = started + request["seconds"]
-        job = Job(problem, deadline=deadline, keep=lambda at: send("point", at), **request["job"])
+        job = Job(
+            problem, deadline=deadline, on_incumbent=lambda at: send("point", at), **request["job"]
+        )
         reply = "done", solver.run(job), time.monotonic() - started
     except InputError as error:
         reply = "refused", error

@@ -148,7 +148,7 @@ def run_apart(solver: Solver, job: Job, *, cold: bool = False) -> Watched:
     A `cold` run gains nothing from what earlier ones have compiled.
     """
     seconds = job.deadline - time.monotonic()
-    given = {name: getattr(job, name) for name in ("parameters", "log", "around")}
+    given = {name: getattr(job, name) for name in ("parameters", "log", "must_contain")}
     request = {
         "solver": cloudpickle.dumps(solver),
         "problem": packed(job.problem),
@@ -186,7 +186,7 @@ def _watch(child: Child, solver: Solver, job: Job, seconds: float) -> Watched:
             sys.stderr.write(child.new_output())
         if kind == "started":
             started, allowed, version = time.monotonic(), seconds + GRACE, content[0]
-        elif kind == "point" and (value := job.merit(content[0])) < least:
+        elif kind == "point" and (value := job.feasible_objective(content[0])) < least:
             best, least = content[0], value
         elif kind == "refused":
             raise content[0]
@@ -197,7 +197,9 @@ def _watch(child: Child, solver: Solver, job: Job, seconds: float) -> Watched:
             attempt, took = content
             if fault := _malformed(attempt, job):
                 return ended("crashed", f"{solver.name} gave {fault}.")
-            if attempt.claim in ("failed", "feasible") and least < job.merit(attempt.point):
+            if attempt.claim in ("failed", "feasible") and least < job.feasible_objective(
+                attempt.point
+            ):
                 attempt = replace(attempt, claim="feasible", point=best, objective=None)
             return Watched(attempt, took, version)
     return ended("hung", f"{solver.name} did not stop at the time limit, and was ended.")

@@ -10,7 +10,7 @@ from maintopt.solvers.algebra.evaluation import evaluate
 from maintopt.solvers.algebra.factoring import Factoring
 from maintopt.solvers.algebra.graph import CONTINUOUS, INTEGER, Graph, Node
 from maintopt.solvers.algebra.operations import Floats
-from maintopt.solvers.algebra.problem import Problem, Side, variables_in_use
+from maintopt.solvers.algebra.problem import ConstraintRow, Problem, variables_in_use
 from maintopt.solvers.algebra.scaling import search_bounds
 from maintopt.solvers.search.cases import TooManyCasesError, integer_cases
 
@@ -21,7 +21,7 @@ VARYING = INTEGER | CONTINUOUS
 class Range:
     """The variable at `index` is searched from `low` to `high`.
 
-    Those ends may be the product's own choice, and can then be moved out to `floor` and `ceiling`.
+    Those ends may be the product's own choice, and can then be moved out to `lower` and `upper`.
     """
 
     index: int
@@ -31,8 +31,8 @@ class Range:
     initial: float = field(compare=False)
     low: float = -math.inf
     high: float = math.inf
-    floor: float = -math.inf
-    ceiling: float = math.inf
+    lower: float = -math.inf
+    upper: float = math.inf
 
     @property
     def start(self) -> float:
@@ -43,39 +43,39 @@ class Range:
         return min(max(round(wanted) if self.integer else wanted, self.low), self.high)
 
     def widened(self, down: bool = True, up: bool = True) -> "Range":
-        low, high = self.floor if down else self.low, self.ceiling if up else self.high
+        low, high = self.lower if down else self.low, self.upper if up else self.high
         return replace(self, low=low, high=high)
 
     def held(self, value: float) -> "Range":
-        return replace(self, low=value, high=value, floor=value, ceiling=value)
+        return replace(self, low=value, high=value, lower=value, upper=value)
 
     def covering(self, value: float) -> "Range":
         """The same, with room on both sides of `value`."""
         if not (self.positive and math.isfinite(value)):
             return self
-        low, high = max(self.floor, value / 2), min(self.ceiling, value * 2)
+        low, high = max(self.lower, value / 2), min(self.upper, value * 2)
         return replace(self, low=min(self.low, low), high=max(self.high, high))
 
 
 class Instance:
-    """`sides` are the constraints left once those on a single variable have become `ranges`."""
+    """`rows` are the constraints left once those on a single variable have become `ranges`."""
 
     def __init__(self, problem: Problem, parameters: Floats) -> None:
         self.problem, self.parameters = problem, parameters
         source = problem.graph
         self._used = sorted(index for kind in variables_in_use(problem) for index in kind)
         roots = [problem.objective]
-        roots += [n for s in problem.sides for n in (s.excess, s.size, s.body, s.bound)]
+        roots += [n for s in problem.rows for n in (s.residual, s.scale, s.body, s.bound)]
         self._varying = [node for node in source.below(roots) if source.depends[node] & VARYING]
         needed = {*roots, *(argument for node in self._varying for argument in source.args[node])}
         for variable in problem.variables:
             needed.update((variable.low, variable.high))
-            if variable.span:
-                needed.update((variable.span.low, variable.span.high))
+            if variable.search_range:
+                needed.update((variable.search_range.low, variable.search_range.high))
         steady = sorted(needed.difference(self._varying))
         values = evaluate(problem, steady, parameters)[:, 0].tolist()
         self._values = dict(zip(steady, values, strict=True))
-        self.sides: list[Side] = []
+        self.rows: list[ConstraintRow] = []
         self.ranges = self._ranges()
 
     def graph(self, ranges: list[Range]) -> tuple[Graph, dict[Node, Node]]:
@@ -95,7 +95,7 @@ class Instance:
             if op == "add":
                 nodes[node] = graph.add(args)
             elif op != "leaf":
-                nodes[node] = graph.apply("mul" if op == "gate" else op, *args)
+                nodes[node] = graph.apply("mul" if op == "indicator_mul" else op, *args)
         return graph, nodes
 
     def points(self, values: Floats) -> Floats:
@@ -112,25 +112,25 @@ class Instance:
     def _ranges(self) -> list[Range]:
         variables = self.problem.variables
         free = [
-            Range(i, v.name, v.integer, bool(v.span), v.initial)
+            Range(i, v.name, v.integer, bool(v.search_range), v.initial)
             for i, v in ((index, variables[index]) for index in self._used)
         ]
         graph, nodes = self.graph(free)
         limits = {nodes[variables[each.index].node]: [-math.inf, math.inf] for each in free}
         factoring = Factoring(graph, VARYING)
-        for side in self.problem.sides:
-            (form,) = factoring.forms([nodes[side.excess]])
+        for row in self.problem.rows:
+            (form,) = factoring.forms([nodes[row.residual]])
             atoms = [atom for atom in form if atom != graph.one]
             slope = graph.constants[form[atoms[0]]] if len(atoms) == 1 else 0.0
             constant = graph.constants[form.get(graph.one, graph.zero)]
             if slope and atoms[0] in limits and math.isfinite(bound := -constant / slope + 0.0):
                 ends = limits[atoms[0]]
-                if slope < 0 or side.sign == 0:
+                if slope < 0 or row.sign == 0:
                     ends[0] = max(ends[0], bound)
-                if slope > 0 or side.sign == 0:
+                if slope > 0 or row.sign == 0:
                     ends[1] = min(ends[1], bound)
             else:
-                self.sides.append(side)
+                self.rows.append(row)
         with suppress(TooManyCasesError):
             # What the constraints imply together, such as that a cycle has a first period.
             cases = integer_cases(self.problem, self.parameters)
@@ -140,19 +140,19 @@ class Instance:
                 ends[1] = min(ends[1], float(values.max(initial=-math.inf)))
         return [self._within(e, *limits[nodes[variables[e.index].node]]) for e in free]
 
-    def _within(self, free: Range, floor: float, ceiling: float) -> Range:
+    def _within(self, free: Range, lower: float, upper: float) -> Range:
         """The same ends as the lanes have, so that every solver gets the same room."""
         variable = self.problem.variables[free.index]
         if variable.integer:
-            floor = float(np.ceil(max(floor, self._values[variable.low]) - 1e-9)) + 0.0
-            ceiling = float(np.floor(min(ceiling, self._values[variable.high]) + 1e-9))
-        elif 0 < floor - ceiling < 1e-14 * abs(ceiling):
-            floor = ceiling
-        low, high = floor, ceiling
-        if (span := variable.span) and not variable.integer:
-            least, most = self._values[span.low], self._values[span.high]
-            floor, ceiling = map(float, search_bounds(span, least, most, floor, ceiling))
-            low = max(min(least, ceiling * least / most), floor)
+            lower = float(np.ceil(max(lower, self._values[variable.low]) - 1e-9)) + 0.0
+            upper = float(np.floor(min(upper, self._values[variable.high]) + 1e-9))
+        elif 0 < lower - upper < 1e-14 * abs(upper):
+            lower = upper
+        low, high = lower, upper
+        if (search_range := variable.search_range) and not variable.integer:
+            least, most = self._values[search_range.low], self._values[search_range.high]
+            lower, upper = map(float, search_bounds(search_range, least, most, lower, upper))
+            low = max(min(least, upper * least / most), lower)
             high = most if low == least else low * most / least
-            high = min(high, ceiling)
-        return replace(free, low=low, high=high, floor=floor, ceiling=ceiling)
+            high = min(high, upper)
+        return replace(free, low=low, high=high, lower=lower, upper=upper)

@@ -29,24 +29,24 @@ def solve_whole(method: Method, job: Job) -> Attempt:
     started = time.perf_counter()
     instance = Instance(job.problem, job.parameters)
     ranges = instance.ranges
-    if job.around is not None:
-        ranges = [each.covering(float(job.around[each.index, 0])) for each in ranges]
+    if job.must_contain is not None:
+        ranges = [each.covering(float(job.must_contain[each.index, 0])) for each in ranges]
     return _timed(job, started, *_passes(method, job, instance, ranges))
 
 
 def solve_each_case(method: Method, job: Job) -> Attempt:
     """For a method that would relax the integers: it gets them as numbers, case by case."""
     started, solving = time.perf_counter(), 0.0
-    instance, lanes = Instance(job.problem, job.parameters), job.lanes
+    instance, subproblems = Instance(job.problem, job.parameters), job.subproblems
     best, least = Attempt("infeasible"), math.inf
-    for case in lanes.cases.take(lanes.case, axis=1).T.tolist():
+    for case in subproblems.cases.take(subproblems.case, axis=1).T.tolist():
         if job.overdue:
             break
         chosen = iter(case)
         ranges = [each.held(next(chosen)) if each.integer else each for each in instance.ranges]
         attempt, seconds = _passes(method, job, instance, ranges)
         solving += seconds
-        value = job.merit(attempt.point)
+        value = job.feasible_objective(attempt.point)
         if value < least or (least == math.inf and attempt.claim != "infeasible"):
             best, least = replace(attempt, bound=None, ranges={}), value
     if job.overdue:
@@ -69,17 +69,19 @@ def _passes(
         minlp = Minlp(instance, ranges, scale)
         attempt, seconds = _one_pass(method, job, minlp)
         solving += seconds
-        value = job.merit(attempt.point)
+        value = job.feasible_objective(attempt.point)
         if value > least + 2 * GAP * abs(least):
             # What the last pass found still stands, but not as the best of this one's ranges.
             attempt = replace(kept, claim="feasible", message=attempt.message)
             break
         kept, least = attempt, value
-        if job.keep and attempt.point is not None:
-            job.keep(attempt.point)
+        if job.on_incumbent and attempt.point is not None:
+            job.on_incumbent(attempt.point)
         if job.overdue or attempt.claim not in ("optimal", "infeasible"):
             break
-        wider = ranges if job.around is not None else _wider(job, ranges, attempt.point, value)
+        wider = (
+            ranges if job.must_contain is not None else _wider(job, ranges, attempt.point, value)
+        )
         drifted = value < math.inf and NEARLY_ZERO < abs(value) / minlp.scale < 1 / 30
         if wider == ranges and not drifted:
             break
@@ -94,7 +96,7 @@ def _one_pass(method: Method, job: Job, minlp: Minlp) -> tuple[Attempt, float]:
     if not minlp.finite:
         return Attempt("failed", message=_NOT_FINITE), 0.0
     if not minlp.columns:
-        value = job.merit(only := minlp.point([]))
+        value = job.feasible_objective(only := minlp.point([]))
         if value == math.inf:
             return Attempt("infeasible", bound=value, ranges=ranges), 0.0
         return Attempt("optimal", only, bound=value, objective=value, ranges=ranges), 0.0
@@ -117,7 +119,7 @@ def _wider(job: Job, ranges: list[Range], point: Floats | None, value: float) ->
     def as_good(each: Range, end: float) -> bool:
         moved = point.copy()
         moved[each.index] = end
-        there = job.merit(moved)
+        there = job.feasible_objective(moved)
         at_it = abs(point[each.index, 0] - end) <= 1e-3 * abs(end)
         # A variable that changes nothing has no need of room.
         return bool(there != value or at_it) and (at_it or there <= value + GAP * abs(value))

@@ -21,7 +21,7 @@ _RISING = ("exp", "expm1", "sinh", "tanh", "asinh", "atan", "min", "max")
 _DOMAIN_STARTS = {"log": 0.0, "log10": 0.0, "sqrt": 0.0, "log1p": -1.0}
 
 
-def delicate_terms(graph: Graph, outputs: list[Node]) -> list[Node]:
+def terms_to_bound(graph: Graph, outputs: list[Node]) -> list[Node]:
     """Denominators, and the bases of polynomials: a loose range for one ruins a relaxation."""
     nodes = graph.below(outputs)
     chosen = {graph.args[node][1] for node in nodes if graph.ops[node] == "div"}
@@ -29,7 +29,7 @@ def delicate_terms(graph: Graph, outputs: list[Node]) -> list[Node]:
     return sorted(node for node in chosen if graph.args[node])
 
 
-def enclosures(graph: Graph, columns: Sequence[Column], nodes: list[Node]) -> dict[Node, Ends]:
+def interval_bounds(graph: Graph, columns: Sequence[Column], nodes: list[Node]) -> dict[Node, Ends]:
     """What each of `nodes` stays within, wherever it is defined within the columns' bounds."""
     known = _cells(columns)
     with np.errstate(all="ignore"):
@@ -63,8 +63,8 @@ def _cells(columns: Sequence[Column]) -> dict[Node, Interval]:
         elif each.integer:
             cells[each.node] = each.low + cell, each.low + cell
         else:
-            edges = np.linspace(each.low, each.high, count + 1)
-            cells[each.node] = edges[cell], edges[cell + 1]
+            search_bounds = np.linspace(each.low, each.high, count + 1)
+            cells[each.node] = search_bounds[cell], search_bounds[cell + 1]
     return cells
 
 

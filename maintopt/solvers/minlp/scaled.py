@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from maintopt.solvers.algebra.evaluation import breach, evaluate
+from maintopt.solvers.algebra.evaluation import evaluate, relative_violation
 from maintopt.solvers.algebra.factoring import Factoring
 from maintopt.solvers.algebra.graph import CONTINUOUS, Graph, Node
 from maintopt.solvers.algebra.operations import Floats
@@ -61,11 +61,11 @@ class Minlp:
         self.void = any(each.low > each.high for each in ranges)
         if self.void:
             return
-        usual, *sizes = map(_typical, _sampled_sizes(instance, ranges))
+        usual, *scales = map(_typical, _sampled_scales(instance, ranges))
         self.scale = scale or usual
         # Powers that are harmless together can overflow apart.
-        if not self._write(sizes, split_powers=True):
-            self._write(sizes, split_powers=False)
+        if not self._write(scales, split_powers=True):
+            self._write(scales, split_powers=False)
 
     @property
     def outputs(self) -> list[Node]:
@@ -106,7 +106,7 @@ class Minlp:
             values.append(value)
         return self.instance.points(np.array(values, dtype=float).reshape(-1, 1))
 
-    def _write(self, sizes: list[float], split_powers: bool) -> bool:
+    def _write(self, scales: list[float], split_powers: bool) -> bool:
         problem = self.instance.problem
         graph, nodes = self.instance.graph(self.ranges)
         factoring = Factoring(graph, CONTINUOUS, split_powers=split_powers)
@@ -127,14 +127,16 @@ class Minlp:
             return factoring.join(form)
 
         self.objective = scaled(problem.objective, self.scale)
-        for side, size in zip(self.instance.sides, sizes, strict=True):
-            equality = side.sign == 0
-            if (excess := graph.constants.get(nodes[side.excess])) is not None:
-                self.void |= bool(breach(np.array(excess), np.array(size), equality) > FEASIBILITY)
+        for row, size in zip(self.instance.rows, scales, strict=True):
+            equality = row.sign == 0
+            if (residual := graph.constants.get(nodes[row.residual])) is not None:
+                self.void |= bool(
+                    relative_violation(np.array(residual), np.array(size), equality) > FEASIBILITY
+                )
                 continue
-            whole = not graph.depends[nodes[side.excess]] & CONTINUOUS
-            node = scaled(side.excess, min(size, 1.0) if whole else size)
-            name = problem.relations[side.relation].name
+            whole = not graph.depends[nodes[row.residual]] & CONTINUOUS
+            node = scaled(row.residual, min(size, 1.0) if whole else size)
+            name = problem.constraints[row.constraint].name
             self.rows.append(Row(name, node, equality, is_linear(graph, node)))
         powers = (abs(graph.constants.get(node, 1.0)) for node in factoring.powers)
         return all(1 / SAFE_POWER < power < SAFE_POWER for power in powers)
@@ -149,12 +151,12 @@ def is_linear(graph: Graph, root: Node) -> bool:
     return True
 
 
-def _typical(sizes: Floats) -> float:
+def _typical(scales: Floats) -> float:
     """On the small side, where an optimum is."""
-    return float(np.quantile(sizes, 0.05))
+    return float(np.quantile(scales, 0.05))
 
 
-def _sampled_sizes(instance: Instance, ranges: list[Range]) -> list[Floats]:
+def _sampled_scales(instance: Instance, ranges: list[Range]) -> list[Floats]:
     """How large the objective and each side are at seeded points."""
     shares = np.random.default_rng(0).random((len(ranges), _SAMPLES))
     # On the diagonal, like variables take like values.
@@ -170,7 +172,10 @@ def _sampled_sizes(instance: Instance, ranges: list[Range]) -> list[Floats]:
             values[row] = low * (high / low) ** shares[row]
         else:
             values[row] = low + shares[row] * (high - low)
-    nodes = [instance.problem.objective, *(side.size for side in instance.sides)]
+    nodes = [
+        instance.problem.objective,
+        *(constraint_row.scale for constraint_row in instance.rows),
+    ]
     table = np.abs(evaluate(instance.problem, nodes, instance.parameters, instance.points(values)))
     usable = [row[is_scale(row)] for row in table]
     return [row if len(row) else np.ones(1) for row in usable]
@@ -181,8 +186,8 @@ def gap_unit(job: Job, objective: float) -> float:
     instance = Instance(job.problem, job.parameters)
     if any(each.low > each.high for each in instance.ranges):
         return abs(objective) or 1.0
-    sizes = _sampled_sizes(instance, instance.ranges)[0]
-    return abs(objective) if abs(objective) > NEARLY_ZERO * sizes.min() else _typical(sizes)
+    scales = _sampled_scales(instance, instance.ranges)[0]
+    return abs(objective) if abs(objective) > NEARLY_ZERO * scales.min() else _typical(scales)
 
 
 def arithmetic(**functions: Callable[..., Any]) -> Operations:

@@ -12,8 +12,8 @@ import casadi
 import numpy as np
 
 from maintopt.solvers.algebra.operations import Floats
-from maintopt.solvers.interface import Claim
-from maintopt.solvers.nlp.local import Descent
+from maintopt.solvers.interface import Termination
+from maintopt.solvers.nlp.local import LocalSolve
 
 OPTIONS: dict[str, object] = {
     "print_level": 0,
@@ -63,7 +63,7 @@ class ReturnStatus(IntEnum):
 
 
 # A step that has become too small shows a stall, which may be far from a stationary point.
-_CLAIMS: dict[int | None, Claim] = {
+_CLAIMS: dict[int | None, Termination] = {
     ReturnStatus.SOLVE_SUCCEEDED: "optimal",
     ReturnStatus.SOLVED_TO_ACCEPTABLE_LEVEL: "optimal",
     ReturnStatus.INFEASIBLE_PROBLEM_DETECTED: "infeasible",
@@ -77,7 +77,7 @@ class NlpSolution:
 
     point: Floats
     multipliers: Floats
-    claim: Claim
+    claim: Termination
     message: str
 
 
@@ -142,11 +142,11 @@ def _through_casadi(
     return NlpSolution(end, multipliers, claim, name.replace("_", " "))
 
 
-def minimise(descent: Descent) -> tuple[Floats, Claim, str]:
-    job, problem = descent.job, descent.problem
-    options = {**OPTIONS, **(_NEAR if descent.near else {}), **(_LOG if job.log else {})}
+def minimise(local: LocalSolve) -> tuple[Floats, Termination, str]:
+    job, problem = local.job, local.problem
+    options = {**OPTIONS, **(_NEAR if local.near else {}), **(_LOG if job.log else {})}
     options.update(job.options)
-    floors = np.where(problem.equalities, 0.0, -np.inf)
-    bounds = descent.low, descent.high, floors, np.zeros(len(floors))
-    found = solve_nlp(problem, descent.start, bounds, options, job.deadline)
+    lower_bounds = np.where(problem.equalities, 0.0, -np.inf)
+    bounds = local.low, local.high, lower_bounds, np.zeros(len(lower_bounds))
+    found = solve_nlp(problem, local.start, bounds, options, job.deadline)
     return found.point, found.claim, found.message

@@ -6,12 +6,12 @@ from typing import TypeAlias
 
 import numpy as np
 
-from maintopt.solvers.algebra.evaluation import breach
+from maintopt.solvers.algebra.evaluation import relative_violation
 from maintopt.solvers.algebra.operations import Flags, Floats, Ints
 from maintopt.solvers.algebra.scaling import is_scale
-from maintopt.solvers.interface import Claim, Job
+from maintopt.solvers.interface import Job, Termination
 from maintopt.solvers.nlp.scaled import PENALTY, ScaledProblem, scaled_problem
-from maintopt.solvers.search.subproblems import Lanes
+from maintopt.solvers.search.subproblems import Subproblems
 from maintopt.solvers.tolerances import FEASIBILITY
 
 MOST_STACKED_VARIABLES = 600
@@ -24,7 +24,7 @@ _STARTS = (0.5, 0.25, 0.75, 0.05, 0.95)
 
 
 @dataclass(frozen=True)
-class Descent:
+class LocalSolve:
     """One run of a local method. `near` says that `start` is already close to the answer."""
 
     problem: ScaledProblem
@@ -36,126 +36,142 @@ class Descent:
 
 
 # Gives where it stopped, what it claims of that point, and its own message.
-Method: TypeAlias = Callable[[Descent], tuple[Floats, Claim, str]]
+Method: TypeAlias = Callable[[LocalSolve], tuple[Floats, Termination, str]]
 
 
-def starts(lanes: Lanes, first: Floats | float = _STARTS[0]) -> Floats:
+def starts(subproblems: Subproblems, first: Floats | float = _STARTS[0]) -> Floats:
     """A start in each lane, at the share `first` of its core if the functions are finite there."""
-    kernel = lanes.kernel
-    program = kernel.program(kernel.objective, *kernel.excesses)
-    chosen, settled = lanes.low.copy(), np.zeros(len(lanes), dtype=bool)
+    kernel = subproblems.kernel
+    program = kernel.program(kernel.objective, *kernel.residuals)
+    chosen, settled = subproblems.low.copy(), np.zeros(len(subproblems), dtype=bool)
     for share in (first, *_STARTS[1:]):
-        trial = lanes.core_low + share * (lanes.core_high - lanes.core_low)
+        trial = subproblems.initial_low + share * (
+            subproblems.initial_high - subproblems.initial_low
+        )
         for at, axis in enumerate(kernel.axes):
             variable = kernel.problem.variables[axis.variable]
-            if not axis.span and share is first and np.isfinite(variable.initial):
-                trial[at] = np.clip(variable.initial, lanes.low[at], lanes.high[at])
+            if not axis.search_range and share is first and np.isfinite(variable.initial):
+                trial[at] = np.clip(variable.initial, subproblems.low[at], subproblems.high[at])
         chosen = np.where(settled, chosen, trial)
-        settled |= np.isfinite(program.table([*lanes.statics, *trial], (len(lanes),))).all(axis=0)
+        settled |= np.isfinite(
+            program.table([*subproblems.coefficients, *trial], (len(subproblems),))
+        ).all(axis=0)
         if settled.all():
             break
     return chosen
 
 
-def second_starts(lanes: Lanes, stopped: Floats) -> tuple[Ints, Floats, Floats]:
+def multistart_points(subproblems: Subproblems, stopped: Floats) -> tuple[Ints, Floats, Floats]:
     """The lanes in which one of a few points across the whole range beats where a descent stopped.
 
     Gives them with those points and their merits, best first. Such a point lies in another basin,
     or beyond a constraint that is flat or turns back and so gives a descent no slope to follow.
     """
-    kernel, count = lanes.kernel, len(lanes.kernel.curved)
-    low, high = lanes.low, lanes.high
-    trials = _TRIALS @ np.stack([stopped, low, lanes.core_low, lanes.core_high, high], axis=1)
-    program = kernel.program(kernel.objective, *kernel.excesses, *kernel.sizes)
-    table = program.table([*lanes.statics, *trials], trials.shape[1:])
+    kernel, count = subproblems.kernel, len(subproblems.kernel.is_equality)
+    low, high = subproblems.low, subproblems.high
+    trials = _TRIALS @ np.stack(
+        [stopped, low, subproblems.initial_low, subproblems.initial_high, high], axis=1
+    )
+    program = kernel.program(kernel.objective, *kernel.residuals, *kernel.scales)
+    table = program.table([*subproblems.coefficients, *trials], trials.shape[1:])
     objective = np.where(np.isfinite(table[0]), table[0], np.inf)
     broken = np.where(objective < np.inf, FEASIBILITY, np.inf)
-    for at, equality in enumerate(kernel.curved, start=1):
-        broken = np.maximum(broken, breach(table[at], table[at + count], equality))
-    merits = np.where(broken <= FEASIBILITY, objective, np.inf)
-    if (best := merits[0].min()) < np.inf:
-        hopeful = merits.min(axis=0) < best - 1e-9 * abs(best)
+    for at, equality in enumerate(kernel.is_equality, start=1):
+        broken = np.maximum(broken, relative_violation(table[at], table[at + count], equality))
+    objectives = np.where(broken <= FEASIBILITY, objective, np.inf)
+    if (best := objectives[0].min()) < np.inf:
+        hopeful = objectives.min(axis=0) < best - 1e-9 * abs(best)
     else:
-        hopeful = (merits.min(axis=0) < np.inf) | (broken.min(axis=0) < 0.99 * broken[0])
+        hopeful = (objectives.min(axis=0) < np.inf) | (broken.min(axis=0) < 0.99 * broken[0])
     if not len(which := np.flatnonzero(hopeful)):
-        return which, stopped[:, which], merits[0, which]
-    which = which[np.argsort(merits.min(axis=0)[which], kind="stable")]
+        return which, stopped[:, which], objectives[0, which]
+    which = which[np.argsort(objectives.min(axis=0)[which], kind="stable")]
     chosen = np.lexsort((objective, broken), axis=0)[0, which]
     points = np.clip(trials[:, chosen, which], low[:, which], high[:, which])
-    return which, points, merits[chosen, which]
+    return which, points, objectives[chosen, which]
 
 
-def fenced(lane: Lanes, start: Floats) -> Lanes:
+def bracketed(subproblem: Subproblems, start: Floats) -> Subproblems:
     """A line cut down to the trial points on each side of its best one, which hold a minimum."""
     if len(start) > 1:
-        return lane
-    ends = np.concatenate([start, lane.low, lane.core_low, lane.core_high, lane.high])
-    trials, rounding = _TRIALS @ ends, 1e-9 * (lane.high - lane.low)
-    low = trials[trials < start - rounding].max(initial=lane.low[0, 0])
-    high = trials[trials > start + rounding].min(initial=lane.high[0, 0])
-    return replace(lane, low=np.full((1, 1), low), high=np.full((1, 1), high))
+        return subproblem
+    ends = np.concatenate(
+        [start, subproblem.low, subproblem.initial_low, subproblem.initial_high, subproblem.high]
+    )
+    trials, rounding = _TRIALS @ ends, 1e-9 * (subproblem.high - subproblem.low)
+    low = trials[trials < start - rounding].max(initial=subproblem.low[0, 0])
+    high = trials[trials > start + rounding].min(initial=subproblem.high[0, 0])
+    return replace(subproblem, low=np.full((1, 1), low), high=np.full((1, 1), high))
 
 
-def descend(
-    method: Method, job: Job, lane: Lanes, at: Floats, near: bool
-) -> tuple[Floats, Claim, str]:
+def solve_local(
+    method: Method, job: Job, subproblem: Subproblems, at: Floats, near: bool
+) -> tuple[Floats, Termination, str]:
     """Descend in one lane's core, beyond it if need be, and again if the scales were far off."""
-    if (lane.low == lane.high).all():
-        return lane.low, "optimal", ""
-    problem = scaled_problem(lane.kernel)
-    low, high = (lane.low, lane.high) if near else _first_box(lane)
-    stretch, sizes = _stretch(lane, at, near), _sizes(lane, at, otherwise=1.0)
-    kept: tuple[Floats, Claim, str] | None = None
+    if (subproblem.low == subproblem.high).all():
+        return subproblem.low, "optimal", ""
+    problem = scaled_problem(subproblem.kernel)
+    low, high = (subproblem.low, subproblem.high) if near else _initial_box(subproblem)
+    x_scale, scales = _x_scale(subproblem, at, near), _scales(subproblem, at, otherwise=1.0)
+    kept: tuple[Floats, Termination, str] | None = None
     for _ in range(_MAX_PASSES):
-        problem.load(lane.statics, stretch, sizes)
-        start, least, most = (_scaled(each, stretch).ravel() for each in (at, low, high))
-        end, claim, message = method(Descent(problem, start, least, most, near, job))
-        at = np.clip(np.where(np.isfinite(end[:, None]), end[:, None] * stretch, at), low, high)
+        problem.load(subproblem.coefficients, x_scale, scales)
+        start, least, most = (_scaled(each, x_scale).ravel() for each in (at, low, high))
+        end, claim, message = method(LocalSolve(problem, start, least, most, near, job))
+        at = np.clip(np.where(np.isfinite(end[:, None]), end[:, None] * x_scale, at), low, high)
         if kept and claim != "optimal":
             return kept
-        hemmed_in = bool(_hemmed_in(lane, at, low, high)[0])
-        new_stretch, new_sizes = _stretch(lane, at, near=True), _sizes(lane, at, otherwise=sizes)
-        drifted = (sizes > 30 * new_sizes).any() or (new_stretch > 100 * stretch).any()
-        if job.overdue or not (hemmed_in or drifted):
+        at_inner_bound = bool(_at_inner_bound(subproblem, at, low, high)[0])
+        new_x_scale, new_scales = (
+            _x_scale(subproblem, at, near=True),
+            _scales(subproblem, at, otherwise=scales),
+        )
+        drifted = (scales > 30 * new_scales).any() or (new_x_scale > 100 * x_scale).any()
+        if job.overdue or not (at_inner_bound or drifted):
             break
-        if hemmed_in:
-            low, high = lane.low, lane.high
-        near = claim == "optimal" and not hemmed_in
+        if at_inner_bound:
+            low, high = subproblem.low, subproblem.high
+        near = claim == "optimal" and not at_inner_bound
         kept = (at, claim, message) if near else None
-        stretch, sizes = new_stretch, new_sizes
+        x_scale, scales = new_x_scale, new_scales
     return at, claim, message
 
 
-def screen(method: Method, job: Job, lanes: Lanes, at: Floats) -> tuple[Floats, Floats]:
+def elastic_bounds(
+    method: Method, job: Job, subproblems: Subproblems, at: Floats
+) -> tuple[Floats, Floats]:
     """Descend in all lanes as one problem, which costs little more than one of them.
 
     The constraints are elastic, so that an infeasible lane does not stop the others. That makes
     each lane's result a floor under its own local optimum. Gives the points and the floors.
     """
-    low, high = _first_box(lanes)
-    sizes = _sizes(lanes, at, otherwise=1.0)
-    end = _stacked(method, job, lanes, at, (low, high), sizes)
+    low, high = _initial_box(subproblems)
+    scales = _scales(subproblems, at, otherwise=1.0)
+    end = _stacked(method, job, subproblems, at, (low, high), scales)
     if not end.converged:
-        return at, np.full(len(lanes), -np.inf)
-    floors = sizes[0] * np.sinh(np.minimum(end.objectives, 40) - 1e-7)
-    unsure = _hemmed_in(lanes, end.points, low, high)
+        return at, np.full(len(subproblems), -np.inf)
+    lower_bounds = scales[0] * np.sinh(np.minimum(end.objectives, 40) - 1e-7)
+    unsure = _at_inner_bound(subproblems, end.points, low, high)
     if len(at) > 1:
         # With several axes, a lane can come to rest outside a feasible set that it could reach.
         unsure |= end.slacks.max(axis=0, initial=0) > 1e-6
-    return end.points, np.where(unsure, -np.inf, floors)
+    return end.points, np.where(unsure, -np.inf, lower_bounds)
 
 
-def descend_together(
-    method: Method, job: Job, lanes: Lanes, at: Floats, sizes: Floats
+def solve_stacked(
+    method: Method, job: Job, subproblems: Subproblems, at: Floats, scales: Floats
 ) -> tuple[Floats, bool]:
     """Where one elastic descent in all lanes stops, and whether it has converged.
 
     A coordinate may leave the core only on a side where it starts at or beyond the core's end.
     """
-    low, high = _first_box(lanes)
+    low, high = _initial_box(subproblems)
     close = 1e-3 * (high - low)
-    box = np.where(at - low < close, lanes.low, low), np.where(high - at < close, lanes.high, high)
-    end = _stacked(method, job, lanes, at, box, sizes)
+    box = (
+        np.where(at - low < close, subproblems.low, low),
+        np.where(high - at < close, subproblems.high, high),
+    )
+    end = _stacked(method, job, subproblems, at, box, scales)
     return end.points, end.converged
 
 
@@ -170,65 +186,76 @@ class _StackedSolution:
 
 
 def _stacked(
-    method: Method, job: Job, lanes: Lanes, at: Floats, box: tuple[Floats, Floats], sizes: Floats
+    method: Method,
+    job: Job,
+    subproblems: Subproblems,
+    at: Floats,
+    box: tuple[Floats, Floats],
+    scales: Floats,
 ) -> _StackedSolution:
-    problem = scaled_problem(lanes.kernel, len(lanes), elastic=True)
-    (low, high), stretch = box, _stretch(lanes, at, near=False)
-    problem.load(lanes.statics, stretch, sizes)
-    excess = lanes.kernel.program(*lanes.kernel.excesses).table([*lanes.statics, *at], at.shape[1:])
-    slack = PENALTY * np.abs(np.arcsinh(np.maximum(excess, 0) / sizes[1:]))
+    problem = scaled_problem(subproblems.kernel, len(subproblems), elastic=True)
+    (low, high), x_scale = box, _x_scale(subproblems, at, near=False)
+    problem.load(subproblems.coefficients, x_scale, scales)
+    residual = subproblems.kernel.program(*subproblems.kernel.residuals).table(
+        [*subproblems.coefficients, *at], at.shape[1:]
+    )
+    slack = PENALTY * np.abs(np.arcsinh(np.maximum(residual, 0) / scales[1:]))
     start, least, most = (
-        np.vstack([_scaled(axes, stretch), np.broadcast_to(slacks, slack.shape)]).T.ravel()
+        np.vstack([_scaled(axes, x_scale), np.broadcast_to(slacks, slack.shape)]).T.ravel()
         for axes, slacks in ((at, slack), (low, 0.0), (high, np.inf))
     )
     if not np.isfinite(start).all():
-        return _StackedSolution(at, slack, np.full(len(lanes), np.inf), converged=False)
-    end, claim, _ = method(Descent(problem, start, least, most, False, job))
-    scaled, slack = np.split(end.reshape(len(lanes), -1).T, [len(at)])
-    points = np.clip(scaled * stretch, low, high)
+        return _StackedSolution(at, slack, np.full(len(subproblems), np.inf), converged=False)
+    end, claim, _ = method(LocalSolve(problem, start, least, most, False, job))
+    scaled, slack = np.split(end.reshape(len(subproblems), -1).T, [len(at)])
+    points = np.clip(scaled * x_scale, low, high)
     return _StackedSolution(points, slack, problem.objectives(end), claim == "optimal")
 
 
-def snapped(lanes: Lanes, at: Floats) -> tuple[Floats, Floats]:
+def snapped(subproblems: Subproblems, at: Floats) -> tuple[Floats, Floats]:
     """An interior method stops just short of a bound. Go the rest of the way, if it is no worse."""
-    value = lanes.merit(at)
-    reach = 1e-5 * (lanes.core_high - lanes.core_low)
-    moved = np.where(at - lanes.low < reach, lanes.low, at)
-    moved = np.where(lanes.high - at < reach, lanes.high, moved)
+    value = subproblems.feasible_objective(at)
+    reach = 1e-5 * (subproblems.initial_high - subproblems.initial_low)
+    moved = np.where(at - subproblems.low < reach, subproblems.low, at)
+    moved = np.where(subproblems.high - at < reach, subproblems.high, moved)
     if (moved == at).all():
         return at, value
-    there = lanes.merit(moved)
+    there = subproblems.feasible_objective(moved)
     return np.where(there <= value, moved, at), np.minimum(there, value)
 
 
-def _first_box(lanes: Lanes) -> tuple[Floats, Floats]:
+def _initial_box(subproblems: Subproblems) -> tuple[Floats, Floats]:
     """The core: on a flat tail there is no slope to lead back from a long first step."""
-    spanned = lanes.spanned
-    return np.where(spanned, lanes.core_low, lanes.low), np.where(
-        spanned, lanes.core_high, lanes.high
+    log_scaled = subproblems.log_scaled
+    return np.where(log_scaled, subproblems.initial_low, subproblems.low), np.where(
+        log_scaled, subproblems.initial_high, subproblems.high
     )
 
 
-def _hemmed_in(lanes: Lanes, at: Floats, low: Floats, high: Floats) -> Flags:
+def _at_inner_bound(subproblems: Subproblems, at: Floats, low: Floats, high: Floats) -> Flags:
     """Which lanes stopped at an end of a box that they could go beyond."""
-    close = 1e-3 * (lanes.core_high - lanes.core_low)
-    ends = ((at - low < close) & (low > lanes.low)) | ((high - at < close) & (high < lanes.high))
+    close = 1e-3 * (subproblems.initial_high - subproblems.initial_low)
+    ends = ((at - low < close) & (low > subproblems.low)) | (
+        (high - at < close) & (high < subproblems.high)
+    )
     return np.atleast_1d(ends.any(axis=0))
 
 
-def _stretch(lanes: Lanes, at: Floats, near: bool) -> Floats:
-    typical = np.maximum(lanes.core_high - lanes.core_low, 1e-300) / (20_000 if near else 20)
-    return np.where(lanes.spanned, 1.0, np.maximum(np.abs(at), typical))
+def _x_scale(subproblems: Subproblems, at: Floats, near: bool) -> Floats:
+    typical = np.maximum(subproblems.initial_high - subproblems.initial_low, 1e-300) / (
+        20_000 if near else 20
+    )
+    return np.where(subproblems.log_scaled, 1.0, np.maximum(np.abs(at), typical))
 
 
-def _sizes(lanes: Lanes, at: Floats, otherwise: Floats | float) -> Floats:
+def _scales(subproblems: Subproblems, at: Floats, otherwise: Floats | float) -> Floats:
     """The scale of the objective and of each curved side at `at`, where they have one."""
-    program = lanes.kernel.program(lanes.kernel.objective, *lanes.kernel.sizes)
-    sizes = np.abs(program.table([*lanes.statics, *at], at.shape[1:]))
-    return np.where(is_scale(sizes), sizes, otherwise)
+    program = subproblems.kernel.program(subproblems.kernel.objective, *subproblems.kernel.scales)
+    scales = np.abs(program.table([*subproblems.coefficients, *at], at.shape[1:]))
+    return np.where(is_scale(scales), scales, otherwise)
 
 
-def _scaled(coordinates: Floats, stretch: Floats) -> Floats:
+def _scaled(coordinates: Floats, x_scale: Floats) -> Floats:
     """A bound so far off that it would only spoil the barrier becomes none."""
-    scaled = coordinates / stretch
+    scaled = coordinates / x_scale
     return np.where(np.abs(scaled) > 1e15, np.copysign(np.inf, scaled), scaled)

@@ -23,24 +23,24 @@ class Derivatives:
     """One lane's functions. An `elastic` lane has a slack for each side, so is feasible."""
 
     def __init__(self, kernel: Kernel, elastic: bool) -> None:
-        axes, sides = len(kernel.axes), len(kernel.curved)
-        y, stretch = casadi.SX.sym("y", axes), casadi.SX.sym("stretch", axes)
-        statics = casadi.SX.sym("statics", len(kernel.statics))
-        sizes = casadi.SX.sym("sizes", 1 + sides)
-        inputs = casadi.vertcat(statics, y * stretch)
-        raw = symbolic(kernel.graph, kernel.inputs, inputs, [kernel.objective, *kernel.excesses])
-        objective, *constraints = casadi.vertsplit(casadi.asinh(raw / sizes))
-        self.equalities = np.array(kernel.curved, dtype=bool)
-        if elastic and sides:
+        axes, rows = len(kernel.axes), len(kernel.is_equality)
+        y, x_scale = casadi.SX.sym("y", axes), casadi.SX.sym("x_scale", axes)
+        coefficients = casadi.SX.sym("coefficients", len(kernel.coefficients))
+        scales = casadi.SX.sym("sizes", 1 + rows)
+        inputs = casadi.vertcat(coefficients, y * x_scale)
+        raw = symbolic(kernel.graph, kernel.inputs, inputs, [kernel.objective, *kernel.residuals])
+        objective, *constraints = casadi.vertsplit(casadi.asinh(raw / scales))
+        self.equalities = np.array(kernel.is_equality, dtype=bool)
+        if elastic and rows:
             # Slacks are counted in units of the objective, which keeps their slopes at 1.
-            slacks = casadi.SX.sym("slacks", sides)
+            slacks = casadi.SX.sym("slacks", rows)
             pairs = list(zip(constraints, casadi.vertsplit(slacks / PENALTY), strict=True))
-            constraints = [excess - slack for excess, slack in pairs]
+            constraints = [residual - slack for residual, slack in pairs]
             constraints += [-pairs[i][0] - pairs[i][1] for i in np.flatnonzero(self.equalities)]
             y, objective = casadi.vertcat(y, slacks), objective + casadi.sum1(slacks)
             self.equalities = np.zeros(len(constraints), dtype=bool)
         given, g = (
-            casadi.vertcat(statics, stretch, sizes),
+            casadi.vertcat(coefficients, x_scale, scales),
             casadi.vertcat(casadi.SX(0, 1), *constraints),
         )
         weight, multipliers = casadi.SX.sym("weight"), casadi.SX.sym("multipliers", g.numel())
@@ -60,20 +60,20 @@ class ScaledProblem:
     calls.
     """
 
-    def __init__(self, lane: Derivatives, count: int) -> None:
-        self._values, self._count = lane.values, count
-        self.equalities = np.tile(lane.equalities, count)
+    def __init__(self, subproblem: Derivatives, count: int) -> None:
+        self._values, self._count = subproblem.values, count
+        self.equalities = np.tile(subproblem.equalities, count)
         self._first, self._second = (
             Buffered(function.map(count) if count > 1 else function)
-            for function in (lane.first, lane.second)
+            for function in (subproblem.first, subproblem.second)
         )
-        self._jacobian_at = _along_the_diagonal(lane.first.sparsity_out(3), count)
-        self._hessian_at = _along_the_diagonal(lane.second.sparsity_out(0), count)
+        self._jacobian_at = _along_the_diagonal(subproblem.first.sparsity_out(3), count)
+        self._hessian_at = _along_the_diagonal(subproblem.second.sparsity_out(0), count)
         self._at = b""
 
-    def load(self, statics: Floats, stretch: Floats, sizes: Floats) -> None:
+    def load(self, coefficients: Floats, x_scale: Floats, scales: Floats) -> None:
         """Choose the lanes. A coordinate is `y * stretch`, and `sizes` scale the functions."""
-        self.data = np.concatenate([statics, stretch, sizes]).T.ravel()
+        self.data = np.concatenate([coefficients, x_scale, scales]).T.ravel()
         self._first.inputs[1][:] = self._second.inputs[1][:] = self.data
         self._at = b""
 
@@ -126,12 +126,12 @@ def _along_the_diagonal(block: Any, count: int) -> tuple[Ints, Ints]:
 
 
 def scaled_problem(kernel: Kernel, count: int = 1, *, elastic: bool = False) -> ScaledProblem:
-    key = (Derivatives, elastic and bool(kernel.curved))
+    key = (Derivatives, elastic and bool(kernel.is_equality))
     if key not in kernel.compiled:
         kernel.compiled[key] = Derivatives(kernel, elastic)
-    lane: Derivatives = kernel.compiled[key]
-    if count not in lane.stacks:
-        if len(lane.stacks) >= _SIZES_KEPT:
-            lane.stacks.clear()
-        lane.stacks[count] = ScaledProblem(lane, count)
-    return lane.stacks[count]
+    subproblem: Derivatives = kernel.compiled[key]
+    if count not in subproblem.stacks:
+        if len(subproblem.stacks) >= _SIZES_KEPT:
+            subproblem.stacks.clear()
+        subproblem.stacks[count] = ScaledProblem(subproblem, count)
+    return subproblem.stacks[count]

@@ -10,18 +10,18 @@ import scipy
 from maintopt.errors import InputError
 from maintopt.solvers.algebra.operations import Floats
 from maintopt.solvers.interface import Job
-from maintopt.solvers.nlp.local import Descent
+from maintopt.solvers.nlp.local import LocalSolve
 
 
-def jacobian(descent: Descent, y: Floats) -> Floats:
-    problem = descent.problem
+def jacobian(local: LocalSolve, y: Floats) -> Floats:
+    problem = local.problem
     matrix = np.zeros((len(problem.equalities), len(y)))
     matrix[problem.jacobianstructure()] = problem.jacobian(y)
     return matrix
 
 
-def hessian(descent: Descent, y: Floats, multipliers: Floats, objective_weight: float) -> Floats:
-    problem, matrix = descent.problem, np.zeros((len(y), len(y)))
+def hessian(local: LocalSolve, y: Floats, multipliers: Floats, objective_weight: float) -> Floats:
+    problem, matrix = local.problem, np.zeros((len(y), len(y)))
     rows, columns = problem.hessianstructure()
     matrix[rows, columns] = matrix[columns, rows] = problem.hessian(
         y, multipliers, objective_weight

@@ -11,7 +11,12 @@ from maintopt.errors import InputError
 from maintopt.solvers.algebra.factoring import Factoring
 from maintopt.solvers.algebra.graph import CONTINUOUS, INTEGER, PARAMETER
 from maintopt.solvers.algebra.operations import Floats
-from maintopt.solvers.algebra.problem import Problem, Side, once, variables_in_use
+from maintopt.solvers.algebra.problem import (
+    ConstraintRow,
+    Problem,
+    cached_on_problem,
+    variables_in_use,
+)
 from maintopt.solvers.algebra.program import Program
 
 MAX_CASES = 10_000
@@ -27,33 +32,33 @@ class TooManyCasesError(InputError):
     """The integer variables cannot be enumerated."""
 
 
-@once
-def _linear_part(problem: Problem) -> tuple[Program, list[tuple[Side, list[int], bool]]]:
+@cached_on_problem
+def _linear_part(problem: Problem) -> tuple[Program, list[tuple[ConstraintRow, list[int], bool]]]:
     """A program for the bounds, then each linear side's constant and coefficients."""
     graph = problem.graph.copy()
     integers = [problem.variables[index] for index in variables_in_use(problem)[0]]
     position = {variable.node: index for index, variable in enumerate(integers)}
     outputs = [v.low for v in integers] + [v.high for v in integers]
-    sides = [
-        side
-        for side in problem.sides
-        if graph.depends[side.excess] & (INTEGER | CONTINUOUS) == INTEGER
+    rows = [
+        row
+        for row in problem.rows
+        if graph.depends[row.residual] & (INTEGER | CONTINUOUS) == INTEGER
     ]
     factoring = Factoring(graph, INTEGER, longest=len(integers) + 1)
     layout = []
-    for side, form in zip(sides, factoring.forms(s.excess for s in sides), strict=True):
+    for row, form in zip(rows, factoring.forms(s.residual for s in rows), strict=True):
         atoms = [atom for atom in form if atom != graph.one]
         if all(atom in position for atom in atoms):
             outputs += [form.get(graph.one, graph.zero), *(form[atom] for atom in atoms)]
-            varies = bool(graph.depends[side.excess] & PARAMETER)
-            layout.append((side, [position[atom] for atom in atoms], varies))
+            varies = bool(graph.depends[row.residual] & PARAMETER)
+            layout.append((row, [position[atom] for atom in atoms], varies))
     return Program(graph, list(problem.parameters.values()), outputs), layout
 
 
-@once
-def enforced_by_enumeration(problem: Problem) -> frozenset[Side]:
+@cached_on_problem
+def enforced_by_enumeration(problem: Problem) -> frozenset[ConstraintRow]:
     """The sides that every listed case meets, whatever the parameters."""
-    return frozenset(side for side, _, varies in _linear_part(problem)[1] if not varies)
+    return frozenset(row for row, _, varies in _linear_part(problem)[1] if not varies)
 
 
 def integer_cases(problem: Problem, parameters: Floats) -> Floats:
@@ -68,7 +73,7 @@ def integer_cases(problem: Problem, parameters: Floats) -> Floats:
     steady: list[Inequality] = []
     varying: list[Inequality] = []
     start = 2 * count
-    for side, positions, varies in layout:
+    for row, positions, varies in layout:
         end = start + 1 + len(positions)
         coefficients = least[start + 1 : end]
         # One that differs between instances prunes nothing here, and is checked case by case.
@@ -76,7 +81,7 @@ def integer_cases(problem: Problem, parameters: Floats) -> Floats:
             terms = [(i, c) for i, c in zip(positions, coefficients, strict=True) if c]
             inequalities = varying if varies else steady
             inequalities.append((tuple(terms), -least[start]))
-            if side.sign == 0:
+            if row.sign == 0:
                 inequalities.append((tuple((i, -c) for i, c in terms), most[start]))
         start = end
     low = tuple(np.ceil(np.array(least[:count]) - 1e-9).tolist())

@@ -4,8 +4,8 @@ import numpy as np
 
 from maintopt.solvers.algebra.operations import Floats, Ints
 from maintopt.solvers.search.grid_points import spread
-from maintopt.solvers.search.line_search import Line
-from maintopt.solvers.search.subproblems import Lanes
+from maintopt.solvers.search.line_search import LineSearch
+from maintopt.solvers.search.subproblems import Subproblems
 from maintopt.solvers.solutions import Solutions
 from maintopt.solvers.tolerances import NEGLIGIBLE
 
@@ -15,41 +15,48 @@ MOST_AXES_COVERED = 2
 _OUTER_POINTS, _ZOOM_POINTS, _ZOOMS = 129, 17, 9
 
 
-def scan(lanes: Lanes, density: int, *, winners: bool = False) -> tuple[Floats, Floats, Ints]:
+def scan(
+    subproblems: Subproblems, density: int, *, winners: bool = False
+) -> tuple[Floats, Floats, Ints]:
     """Each lane's best coordinates, its merit there, and the number of basins seen.
 
     With `winners`, that need only hold for the best lane of each instance.
     """
-    axes, centre = len(lanes.kernel.axes), (lanes.core_low + lanes.core_high) / 2
-    basins = np.zeros(len(lanes), dtype=np.intp)
-    if not len(lanes) or (lanes.low == lanes.high).all():
-        return lanes.low, lanes.merit(lanes.low), basins
+    axes, centre = (
+        len(subproblems.kernel.axes),
+        (subproblems.initial_low + subproblems.initial_high) / 2,
+    )
+    basins = np.zeros(len(subproblems), dtype=np.intp)
+    if not len(subproblems) or (subproblems.low == subproblems.high).all():
+        return subproblems.low, subproblems.feasible_objective(subproblems.low), basins
     if axes == 1:
-        best, value, basins = Line(lanes, 0, centre).search(density, winners=winners)
+        best, value, basins = LineSearch(subproblems, 0, centre).search(density, winners=winners)
         return best[None], value, basins
     assert axes == MOST_AXES_COVERED
-    (one, f_one), (other, f_other) = (_nested(lanes, inner) for inner in range(axes))
+    (one, f_one), (other, f_other) = (_nested(subproblems, inner) for inner in range(axes))
     return np.where(f_other < f_one, other, one), np.minimum(f_one, f_other), basins
 
 
-def _best_of_lines(lanes: Lanes, axis: int, starts: Floats) -> tuple[Floats, Floats, Ints]:
+def _best_of_lines(
+    subproblems: Subproblems, axis: int, starts: Floats
+) -> tuple[Floats, Floats, Ints]:
     """Search `axis` from `starts` (axes, starts, lanes), and keep each lane's best start."""
-    copies = lanes.take(np.tile(np.arange(len(lanes)), starts.shape[1]))
+    copies = subproblems.take(np.tile(np.arange(len(subproblems)), starts.shape[1]))
     coordinates = starts.reshape(len(starts), -1).copy()
-    coordinates[axis], value, _ = Line(copies, axis, coordinates).search(density=2)
+    coordinates[axis], value, _ = LineSearch(copies, axis, coordinates).search(density=2)
     winner = value.reshape(starts.shape[1], -1).argmin(axis=0)
-    chosen = winner * len(lanes) + np.arange(len(lanes))
+    chosen = winner * len(subproblems) + np.arange(len(subproblems))
     return coordinates[:, chosen], value[chosen], winner
 
 
-def _nested(lanes: Lanes, inner: int) -> tuple[Floats, Floats]:
+def _nested(subproblems: Subproblems, inner: int) -> tuple[Floats, Floats]:
     """Exact lines along `inner`, from a grid over the other axis that zooms in on the best."""
-    outer, columns = 1 - inner, np.arange(len(lanes))
-    grid = spread(lanes, outer, np.linspace(0, 1, _OUTER_POINTS)[:, None])
-    grid[0], grid[-1] = lanes.low[outer], lanes.high[outer]
-    best, f_best = lanes.low, np.full(len(lanes), np.inf)
+    outer, columns = 1 - inner, np.arange(len(subproblems))
+    grid = spread(subproblems, outer, np.linspace(0, 1, _OUTER_POINTS)[:, None])
+    grid[0], grid[-1] = subproblems.low[outer], subproblems.high[outer]
+    best, f_best = subproblems.low, np.full(len(subproblems), np.inf)
     for _ in range(_ZOOMS):
-        point, value, winner = _best_of_lines(lanes, inner, np.stack([grid, grid]))
+        point, value, winner = _best_of_lines(subproblems, inner, np.stack([grid, grid]))
         best, f_best = np.where(value < f_best, point, best), np.minimum(value, f_best)
         if np.isinf(f_best).all():
             break
@@ -59,49 +66,59 @@ def _nested(lanes: Lanes, inner: int) -> tuple[Floats, Floats]:
     return best, f_best
 
 
-def best_lanes(lanes: Lanes, value: Floats, count: int) -> Ints:
+def best_subproblems(subproblems: Subproblems, value: Floats, count: int) -> Ints:
     """For each instance that has a feasible lane, the first of its lowest."""
     feasible = value < np.inf
-    if (lanes.instance[1:] > lanes.instance[:-1]).all():
+    if (subproblems.instance[1:] > subproblems.instance[:-1]).all():
         return np.flatnonzero(feasible)
     lowest = np.full(count, np.inf)
-    np.minimum.at(lowest, lanes.instance, value)
-    lowest = lowest[lanes.instance]
+    np.minimum.at(lowest, subproblems.instance, value)
+    lowest = lowest[subproblems.instance]
     tied = np.flatnonzero(feasible & (value <= lowest + 1e-14 * np.abs(lowest)))
-    return tied[np.unique(lanes.instance[tied], return_index=True)[1]]
+    return tied[np.unique(subproblems.instance[tied], return_index=True)[1]]
 
 
-def found_at(lanes: Lanes, coordinates: Floats, value: Floats, parameters: Floats) -> Solutions:
+def found_at(
+    subproblems: Subproblems, coordinates: Floats, value: Floats, parameters: Floats
+) -> Solutions:
     """Each instance's best lane, given every lane's best coordinates and merit."""
-    found = Solutions.blank(lanes.kernel.problem, parameters.shape[1])
-    chosen = best_lanes(lanes, value, parameters.shape[1])
-    if len(chosen) < len(lanes):
-        lanes, coordinates, value = lanes.take(chosen), coordinates[:, chosen], value[chosen]
+    found = Solutions.blank(subproblems.kernel.problem, parameters.shape[1])
+    chosen = best_subproblems(subproblems, value, parameters.shape[1])
+    if len(chosen) < len(subproblems):
+        subproblems, coordinates, value = (
+            subproblems.take(chosen),
+            coordinates[:, chosen],
+            value[chosen],
+        )
     if len(chosen):
-        points = lanes.points(coordinates, parameters)
-        some = Solutions.found(value, points, _edges(lanes, coordinates, value))
+        points = subproblems.points(coordinates, parameters)
+        some = Solutions.found(
+            value, points, _active_search_bounds(subproblems, coordinates, value)
+        )
         if len(chosen) == parameters.shape[1]:
             return some
-        found.update(lanes.instance, some)
+        found.update(subproblems.instance, some)
     return found
 
 
-def _edges(lanes: Lanes, coordinates: Floats, value: Floats) -> Ints:
-    edge = np.zeros(len(lanes), np.intp)
-    for at, axis in enumerate(lanes.kernel.axes):
-        reached, level = [], np.ones(len(lanes), dtype=bool)
-        is_capped = bool(axis.span and axis.span.capped)
+def _active_search_bounds(subproblems: Subproblems, coordinates: Floats, value: Floats) -> Ints:
+    search_bound = np.zeros(len(subproblems), np.intp)
+    for at, axis in enumerate(subproblems.kernel.axes):
+        reached, level = [], np.ones(len(subproblems), dtype=bool)
+        is_capped = bool(axis.search_range and axis.search_range.capped)
         for end, is_open, margin in (
-            (lanes.low[at], lanes.open_low[at], NEGLIGIBLE),
-            (lanes.high[at], lanes.open_high[at], 0 if is_capped else NEGLIGIBLE),
+            (subproblems.low[at], subproblems.open_low[at], NEGLIGIBLE),
+            (subproblems.high[at], subproblems.open_high[at], 0 if is_capped else NEGLIGIBLE),
         ):
             moved = coordinates.copy()
             moved[at] = end
-            there = lanes.merit(moved)
+            there = subproblems.feasible_objective(moved)
             as_good = (there <= value + margin * np.abs(value)) & axis.in_objective
             reached.append(is_open & (as_good | (coordinates[at] == end)))
             level &= there == value
         # A variable that changes nothing is at no edge, wherever it stands.
-        low, high = (end & ~(level & (lanes.low[at] < lanes.high[at])) for end in reached)
-        edge[low], edge[high] = -(axis.variable + 1), axis.variable + 1
-    return edge
+        low, high = (
+            end & ~(level & (subproblems.low[at] < subproblems.high[at])) for end in reached
+        )
+        search_bound[low], search_bound[high] = -(axis.variable + 1), axis.variable + 1
+    return search_bound

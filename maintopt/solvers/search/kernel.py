@@ -7,7 +7,12 @@ from maintopt.solvers.algebra.evaluator import Evaluator
 from maintopt.solvers.algebra.factoring import Factoring
 from maintopt.solvers.algebra.graph import CONTINUOUS, Graph, Node
 from maintopt.solvers.algebra.linear import Form
-from maintopt.solvers.algebra.problem import Problem, Span, once, variables_in_use
+from maintopt.solvers.algebra.problem import (
+    Problem,
+    SearchRange,
+    cached_on_problem,
+    variables_in_use,
+)
 from maintopt.solvers.algebra.program import Program
 from maintopt.solvers.algebra.scaling import log_unit
 from maintopt.solvers.search.cases import enforced_by_enumeration
@@ -19,12 +24,12 @@ class Axis:
 
     variable: int
     coordinate: Node
-    span: Span | None
+    search_range: SearchRange | None
     in_objective: bool
 
 
 @dataclass(frozen=True)
-class Wall:
+class VariableBound:
     """A side that is linear in one continuous variable, and so only bounds that axis."""
 
     axis: int
@@ -32,9 +37,9 @@ class Wall:
 
 
 class Kernel:
-    """The objective and the `curved` sides as functions of `statics` and the coordinates.
+    """The objective and the `is_equality` sides as functions of `coefficients` and the coordinates.
 
-    `prologue` computes all else from the parameters and the integers, in the order of `sections`.
+    `precompute` computes all else from the parameters and the integers, in the order of `sections`.
     """
 
     def __init__(self, problem: Problem, split_powers: bool) -> None:
@@ -49,58 +54,65 @@ class Kernel:
             variable = problem.variables[index]
             coordinate = atom = variable.node
             unit = low = high = points = graph.one
-            if span := variable.span:
-                low, high, points = span.low, span.high, span.points
+            if search_range := variable.search_range:
+                low, high, points = search_range.low, search_range.high, search_range.points
                 coordinate = graph.leaf(CONTINUOUS)
-                unit = log_unit(graph, span)
+                unit = log_unit(graph, search_range)
                 atom = factoring.substitute_exponential(variable.node, unit, coordinate)
             atoms[atom] = len(self.axes)
             ranges += [unit, low, high, points]
-            self.axes.append(Axis(index, coordinate, span, variable.node in in_objective))
+            self.axes.append(Axis(index, coordinate, search_range, variable.node in in_objective))
 
         def joined(node: Node) -> Node:
             return factoring.join(factoring.forms([node])[0])
 
         self.objective = joined(problem.objective)
         self.tracked = [joined(node) for node in problem.tracked]
-        self.walls: list[Wall] = []
-        self.curved: list[bool] = []
-        self.settled: list[bool] = []
-        self.excesses: list[Node] = []
-        self.sizes: list[Node] = []
-        wall_terms, settled_terms = [], []
-        for side in problem.sides:
-            if not graph.depends[side.excess] & CONTINUOUS:
-                if side not in enforced_by_enumeration(problem):
-                    self.settled.append(side.sign == 0)
-                    settled_terms += [side.excess, side.size]
+        self.bound_rows: list[VariableBound] = []
+        self.is_equality: list[bool] = []
+        self.integer_is_equality: list[bool] = []
+        self.residuals: list[Node] = []
+        self.scales: list[Node] = []
+        bound_terms, integer_terms = [], []
+        for row in problem.rows:
+            if not graph.depends[row.residual] & CONTINUOUS:
+                if row not in enforced_by_enumeration(problem):
+                    self.integer_is_equality.append(row.sign == 0)
+                    integer_terms += [row.residual, row.scale]
                 continue
-            (form,) = factoring.forms([side.excess])
-            if (atom_of_wall := _only_atom(graph, form)) in atoms:
-                self.walls.append(Wall(atoms[atom_of_wall], side.sign == 0))
-                wall_terms += [form[atom_of_wall], form.get(graph.one, graph.zero)]
+            (form,) = factoring.forms([row.residual])
+            if (only := _only_atom(graph, form)) in atoms:
+                self.bound_rows.append(VariableBound(atoms[only], row.sign == 0))
+                bound_terms += [form[only], form.get(graph.one, graph.zero)]
             else:
-                self.curved.append(side.sign == 0)
-                self.excesses.append(factoring.join(form))
-                self.sizes.append(joined(side.size))
+                self.is_equality.append(row.sign == 0)
+                self.residuals.append(factoring.join(form))
+                self.scales.append(joined(row.scale))
 
-        self.statics = _statics(graph, [self.objective, *self.excesses, *self.sizes, *self.tracked])
-        self.inputs = [*self.statics, *(axis.coordinate for axis in self.axes)]
+        self.coefficients = _coefficients(
+            graph, [self.objective, *self.residuals, *self.scales, *self.tracked]
+        )
+        self.inputs = [*self.coefficients, *(axis.coordinate for axis in self.axes)]
         integers = [problem.variables[index] for index in self.integers]
         within = graph.one
         for variable in integers:
             for pair in ((variable.low, variable.node), (variable.node, variable.high)):
                 if graph.depends[pair[0]] and graph.depends[pair[1]]:
                     within = graph.apply("mul", within, graph.apply("le", *pair))
-        corners = [node for axis in self.axes if axis.span for node in axis.span.corners]
-        self.corner_axes = [
-            at for at, axis in enumerate(self.axes) if axis.span for _ in axis.span.corners
+        corners = [
+            node for axis in self.axes if axis.search_range for node in axis.search_range.corners
         ]
-        sections = [self.statics, ranges, corners, wall_terms, settled_terms]
+        self.corner_axes = [
+            at
+            for at, axis in enumerate(self.axes)
+            if axis.search_range
+            for _ in axis.search_range.corners
+        ]
+        sections = [self.coefficients, ranges, corners, bound_terms, integer_terms]
         sections.append([within, _most_extreme(graph, factoring.powers)])
         self.sections = [len(section) for section in sections]
         given = [*problem.parameters.values(), *(variable.node for variable in integers)]
-        self.prologue = Program(graph, given, [node for part in sections for node in part])
+        self.precompute = Program(graph, given, [node for part in sections for node in part])
         self.compiled: dict[object, Any] = {}
 
     def program(self, *outputs: Node) -> Program:
@@ -110,7 +122,7 @@ class Kernel:
         return program
 
 
-@once
+@cached_on_problem
 def kernel_of(problem: Problem, split_powers: bool) -> Kernel:
     return Kernel(problem, split_powers)
 
@@ -120,7 +132,7 @@ def _only_atom(graph: Graph, form: Form) -> Node:
     return atoms[0] if len(atoms) == 1 else graph.one
 
 
-def _statics(graph: Graph, outputs: list[Node]) -> list[Node]:
+def _coefficients(graph: Graph, outputs: list[Node]) -> list[Node]:
     """The values that the outputs need and that do not change along a search."""
     varying = [node for node in graph.below(outputs) if graph.depends[node] & CONTINUOUS]
     needed = {*outputs, *(argument for node in varying for argument in graph.args[node])}

@@ -12,7 +12,7 @@ from maintopt.solvers.algebra.graph import Node
 from maintopt.solvers.algebra.operations import Flags, Floats, Ints
 from maintopt.solvers.search.brackets import Curve, minima, roots
 from maintopt.solvers.search.grid_points import grid_points, point_count
-from maintopt.solvers.search.subproblems import Lanes, merit
+from maintopt.solvers.search.subproblems import Subproblems, feasible_objective
 
 # Grid cells evaluated at a time: few enough for the arrays to stay in the cache.
 _CELLS = 64_000
@@ -27,10 +27,10 @@ class _Brackets:
     The objective is nowhere in a run below its floor.
     """
 
-    lanes: list[Ints] = field(default_factory=list)
+    subproblems: list[Ints] = field(default_factory=list)
     at: list[Floats] = field(default_factory=list)
     values: list[Floats] = field(default_factory=list)
-    floors: list[Floats] = field(default_factory=list)
+    lower_bounds: list[Floats] = field(default_factory=list)
 
     def add(
         self, first: int, marked: Flags, length: int, grid: Floats, curve: Floats, lows: Floats
@@ -39,112 +39,118 @@ class _Brackets:
             width = grid.shape[1]
             run = cells + width * np.arange(length)[:, None]
             self.extend(first + cells % width, grid.take(run), curve.take(run))
-            self.floors.append(lows.take(run).min(axis=0))
+            self.lower_bounds.append(lows.take(run).min(axis=0))
 
-    def extend(self, lanes: Ints, at: Floats, values: Floats) -> None:
-        if len(lanes):
-            self.lanes.append(lanes)
+    def extend(self, subproblems: Ints, at: Floats, values: Floats) -> None:
+        if len(subproblems):
+            self.subproblems.append(subproblems)
             self.at.append(at)
             self.values.append(values)
 
-    def below(self, ceilings: Floats) -> "_Brackets":
+    def below(self, upper_bounds: Floats) -> "_Brackets":
         """Those in which the objective may be below their lane's ceiling."""
         hopeful = _Brackets()
-        for lanes, at, values, floors in zip(*vars(self).values(), strict=True):
-            kept = np.flatnonzero(floors <= ceilings[lanes])
-            hopeful.extend(lanes[kept], at[:, kept], values[:, kept])
+        for subproblems, at, values, lower_bounds in zip(*vars(self).values(), strict=True):
+            kept = np.flatnonzero(lower_bounds <= upper_bounds[subproblems])
+            hopeful.extend(subproblems[kept], at[:, kept], values[:, kept])
         return hopeful
 
     def joined(self) -> tuple[Ints, Floats, Floats]:
         """In the order of the lanes, in which their data are quickest to fetch."""
-        lanes = np.concatenate(self.lanes)
-        order = np.argsort(lanes, kind="stable")
+        subproblems = np.concatenate(self.subproblems)
+        order = np.argsort(subproblems, kind="stable")
         return (
-            lanes[order],
+            subproblems[order],
             np.hstack(self.at).take(order, 1),
             np.hstack(self.values).take(order, 1),
         )
 
 
-class Line:
+class LineSearch:
     """The search along `axis`, with the other axes held at `coordinates`."""
 
-    def __init__(self, lanes: Lanes, axis: int, coordinates: Floats) -> None:
-        self._lanes, self._axis, self._kernel = lanes, axis, lanes.kernel
+    def __init__(self, subproblems: Subproblems, axis: int, coordinates: Floats) -> None:
+        self._subproblems, self._axis, self._kernel = subproblems, axis, subproblems.kernel
         others = np.delete(coordinates, axis, axis=0)
-        self._data = np.vstack([lanes.statics, others]) if len(others) else lanes.statics
-        self._position = len(lanes.statics) + axis
+        self._data = (
+            np.vstack([subproblems.coefficients, others])
+            if len(others)
+            else subproblems.coefficients
+        )
+        self._position = len(subproblems.coefficients) + axis
 
     def search(self, density: int, *, winners: bool = False) -> tuple[Floats, Floats, Ints]:
         """Each lane's best coordinate, its merit there, and the number of basins seen.
 
         With `winners`, that holds only for the best lane of each instance, which saves time.
         """
-        kernel, count = self._kernel, len(self._lanes)
+        kernel, count = self._kernel, len(self._subproblems)
         dips = _Brackets()
-        crossings, hollows, humps = ([_Brackets() for _ in kernel.curved] for _ in range(3))
+        crossings, hollows, humps = ([_Brackets() for _ in kernel.is_equality] for _ in range(3))
         best, f_best = np.empty(count), np.empty(count)
-        program = kernel.program(kernel.objective, *kernel.excesses)
-        block = max(1, _CELLS // point_count(self._lanes, self._axis, density))
+        program = kernel.program(kernel.objective, *kernel.residuals)
+        block = max(1, _CELLS // point_count(self._subproblems, self._axis, density))
         for first in range(0, count, block):
             part = slice(first, first + block)
-            grid = grid_points(self._lanes.take(part), self._axis, density)
+            grid = grid_points(self._subproblems.take(part), self._axis, density)
             curves = program(self._inputs(grid, self._data[:, part]))
-            objective, *excesses = (_defined(curve, grid.shape) for curve in curves)
-            lows, dipping = objective.copy() if excesses else objective, _dips(objective)
+            objective, *residuals = (_defined(curve, grid.shape) for curve in curves)
+            lows, dipping = objective.copy() if residuals else objective, _dips(objective)
             dips.add(first, dipping, 3, grid, objective, lows)
-            if excesses:
+            if residuals:
                 np.copyto(lows[1:-1], -np.inf, where=dipping)
-            for side, excess in enumerate(excesses):
-                broken = excess > 0
-                crossings[side].add(first, broken[1:] != broken[:-1], 2, grid, excess, lows)
+            for row, residual in enumerate(residuals):
+                broken = residual > 0
+                crossings[row].add(first, broken[1:] != broken[:-1], 2, grid, residual, lows)
                 # A band narrower than a cell shows only as a turn towards zero.
-                hollows[side].add(first, _dips(excess) & broken[1:-1], 3, grid, excess, lows)
-                humps[side].add(first, _dips(-excess) & ~broken[1:-1], 3, grid, excess, lows)
+                hollows[row].add(first, _dips(residual) & broken[1:-1], 3, grid, residual, lows)
+                humps[row].add(first, _dips(-residual) & ~broken[1:-1], 3, grid, residual, lows)
                 objective = np.where(
-                    excess != 0 if kernel.curved[side] else broken, np.inf, objective
+                    residual != 0 if kernel.is_equality[row] else broken, np.inf, objective
                 )
             best[part], f_best[part] = _lowest(
                 grid, objective, kernel.axes[self._axis].in_objective
             )
 
-        def keep(lanes: Ints, at: Floats, value: Floats) -> None:
-            np.minimum.at(f_best, lanes, value)
-            wins = np.flatnonzero((value == f_best[lanes]) & (value < np.inf))
-            best[lanes[wins]] = at[wins]
+        def keep(subproblems: Ints, at: Floats, value: Floats) -> None:
+            np.minimum.at(f_best, subproblems, value)
+            wins = np.flatnonzero((value == f_best[subproblems]) & (value < np.inf))
+            best[subproblems[wins]] = at[wins]
 
         found: list[tuple[Ints, Floats]] = []
         basins = np.zeros(count, dtype=np.intp)
-        if dips.lanes:
-            lanes, at, values = dips.joined()
-            tips, f_tips = self._minima(kernel.objective, 1, lanes, at, values)
-            if kernel.curved:
-                f_tips = merit(kernel, self._inputs(tips, self._data_of(lanes)), tips.shape)
-            keep(lanes, tips, np.where(f_tips > -np.inf, f_tips, np.inf))
-            basins = np.bincount(lanes, minlength=count)
-        if winners and kernel.curved:
-            ceilings = _ceilings(self._lanes.instance, f_best)
+        if dips.subproblems:
+            subproblems, at, values = dips.joined()
+            tips, f_tips = self._minima(kernel.objective, 1, subproblems, at, values)
+            if kernel.is_equality:
+                f_tips = feasible_objective(
+                    kernel, self._inputs(tips, self._data_of(subproblems)), tips.shape
+                )
+            keep(subproblems, tips, np.where(f_tips > -np.inf, f_tips, np.inf))
+            basins = np.bincount(subproblems, minlength=count)
+        if winners and kernel.is_equality:
+            upper_bounds = _cutoffs(self._subproblems.instance, f_best)
             crossings, hollows, humps = (
-                [each.below(ceilings) for each in kind] for kind in (crossings, hollows, humps)
+                [each.below(upper_bounds) for each in kind] for kind in (crossings, hollows, humps)
             )
-        for side, node in enumerate(kernel.excesses):
-            for sign, turns in ((1, hollows[side]), (-1, humps[side])):
-                if turns.lanes:
-                    found.append(self._turns(node, sign, turns, crossings[side]))
-            if crossings[side].lanes:
-                lanes, at, values = crossings[side].joined()
-                data = self._data_of(lanes)
-                found.append((lanes, roots(self._curve(node, 1), data, [*at], [*values])))
-        for lanes, at in found:
-            inputs = self._inputs(at, self._data_of(lanes))
-            keep(lanes, at, merit(kernel, inputs, at.shape))
+        for row, node in enumerate(kernel.residuals):
+            for sign, turns in ((1, hollows[row]), (-1, humps[row])):
+                if turns.subproblems:
+                    found.append(self._turns(node, sign, turns, crossings[row]))
+            if crossings[row].subproblems:
+                subproblems, at, values = crossings[row].joined()
+                data = self._data_of(subproblems)
+                found.append((subproblems, roots(self._curve(node, 1), data, [*at], [*values])))
+        for subproblems, at in found:
+            inputs = self._inputs(at, self._data_of(subproblems))
+            keep(subproblems, at, feasible_objective(kernel, inputs, at.shape))
         return best, f_best, basins
 
-    def _data_of(self, lanes: Ints) -> Floats:
+    def _data_of(self, subproblems: Ints) -> Floats:
         """With a long series the data are bulky, and most often each lane has one bracket."""
-        if np.array_equal(lanes, np.arange(len(self._lanes))):
+        if np.array_equal(subproblems, np.arange(len(self._subproblems))):
             return self._data
-        return self._data.take(lanes, axis=1)
+        return self._data.take(subproblems, axis=1)
 
     def _inputs(self, at: Floats, data: Floats) -> list[Floats]:
         inputs = list(data)
@@ -161,35 +167,35 @@ class Line:
         return curve
 
     def _minima(
-        self, node: Node, sign: int, lanes: Ints, at: Floats, values: Floats
+        self, node: Node, sign: int, subproblems: Ints, at: Floats, values: Floats
     ) -> tuple[Floats, Floats]:
-        if self._kernel.axes[self._axis].span:
+        if self._kernel.axes[self._axis].search_range:
             tolerance = 3e-8 * np.minimum(at[2] - at[0], 1)
         else:
             tolerance = 1e-8 * (at[2] - at[0])
         tolerance += 1e-15 * np.abs(at[1]) + 1e-300
-        data = self._data_of(lanes)
+        data = self._data_of(subproblems)
         return minima(self._curve(node, sign), data, [*at], [*(sign * values)], tolerance)
 
     def _turns(
         self, node: Node, sign: int, turns: _Brackets, crossings: _Brackets
     ) -> tuple[Ints, Floats]:
         """Follow each turn to its tip. One that passes zero has a root on either side."""
-        lanes, at, values = turns.joined()
-        tip, f_tip = self._minima(node, sign, lanes, at, values)
+        subproblems, at, values = turns.joined()
+        tip, f_tip = self._minima(node, sign, subproblems, at, values)
         passed = (sign * f_tip > 0) != (values[1] > 0)
         for end in (0, 2):
             pair, f_pair = np.stack([at[end], tip]), np.stack([values[end], sign * f_tip])
-            crossings.extend(lanes[passed], pair[:, passed], f_pair[:, passed])
-        return lanes, tip
+            crossings.extend(subproblems[passed], pair[:, passed], f_pair[:, passed])
+        return subproblems, tip
 
 
-def _ceilings(instance: Ints, merits: Floats) -> Floats:
+def _cutoffs(instance: Ints, objectives: Floats) -> Floats:
     """For each lane, a little more than the best merit of its instance."""
     lowest = np.full(instance.max() + 1, np.inf)
-    np.minimum.at(lowest, instance, merits)
-    ceilings: Floats = (lowest + 1e-9 * np.abs(lowest))[instance]
-    return ceilings
+    np.minimum.at(lowest, instance, objectives)
+    upper_bounds: Floats = (lowest + 1e-9 * np.abs(lowest))[instance]
+    return upper_bounds
 
 
 def _defined(values: Floats, shape: tuple[int, ...]) -> Floats:

@@ -6,23 +6,23 @@ from typing import Any
 
 import numpy as np
 
-from maintopt.solvers.algebra.evaluation import breach, evaluate
+from maintopt.solvers.algebra.evaluation import evaluate, relative_violation
 from maintopt.solvers.algebra.operations import Flags, Floats, Ints
 from maintopt.solvers.algebra.problem import Problem
-from maintopt.solvers.algebra.scaling import REACH, SAFE_POWER, search_bounds
+from maintopt.solvers.algebra.scaling import BOX_EXPANSION, SAFE_POWER, search_bounds
 from maintopt.solvers.algebra.sharp_bounds import sharpened
 from maintopt.solvers.search.cases import integer_cases
 from maintopt.solvers.search.kernel import Kernel, kernel_of
 from maintopt.solvers.tolerances import FEASIBILITY
 
-_MOST_LANES, _MOST_VALUES = 32_768, 20_000_000
+_MOST_SUBPROBLEMS, _MOST_VALUES = 32_768, 20_000_000
 
 
 @dataclass(frozen=True)
-class Lanes:
+class Subproblems:
     """From `instance` on, the last axis runs over lanes. Bounds have a row for each kernel axis.
 
-    `case` picks the integers' values from the columns of `cases`. `floor` and `ceiling` are
+    `case` picks the integers' values from the columns of `cases`. `lower` and `upper` are
     values, and `low` and `high` their coordinates. An end is `open` where it is the product's own
     choice. The optimum is expected in the core. `corners` are coordinates on `kernel.corner_axes`.
     """
@@ -31,15 +31,15 @@ class Lanes:
     cases: Floats
     instance: Ints
     case: Ints
-    statics: Floats
+    coefficients: Floats
     unit: Floats
     advised_points: Floats
-    floor: Floats
-    ceiling: Floats
+    lower: Floats
+    upper: Floats
     low: Floats
     high: Floats
-    core_low: Floats
-    core_high: Floats
+    initial_low: Floats
+    initial_high: Floats
     open_low: Flags
     open_high: Flags
     corners: Floats
@@ -48,11 +48,11 @@ class Lanes:
         return len(self.instance)
 
     @property
-    def spanned(self) -> Flags:
+    def log_scaled(self) -> Flags:
         """A column that marks the axes whose coordinate is a logarithm."""
-        return np.array([[axis.span is not None] for axis in self.kernel.axes])
+        return np.array([[axis.search_range is not None] for axis in self.kernel.axes])
 
-    def take(self, chosen: Ints | slice) -> "Lanes":
+    def take(self, chosen: Ints | slice) -> "Subproblems":
         arrays = {f.name: getattr(self, f.name)[..., chosen] for f in fields(self)[2:]}
         return replace(self, **arrays)
 
@@ -60,10 +60,10 @@ class Lanes:
         """The continuous variables at `coordinates`. At an end they are exactly the bound."""
         values = coordinates.copy()
         for position, axis in enumerate(self.kernel.axes):
-            if axis.span:
+            if axis.search_range:
                 values[position] = self.unit[position] * np.exp(coordinates[position])
-        values = np.where(coordinates >= self.high, self.ceiling, values)
-        return np.where(coordinates <= self.low, self.floor, values)
+        values = np.where(coordinates >= self.high, self.upper, values)
+        return np.where(coordinates <= self.low, self.lower, values)
 
     def coordinates(self, points: Floats) -> Floats:
         """The coordinates of `points`, which have a row for each variable of the problem."""
@@ -71,7 +71,9 @@ class Lanes:
         with np.errstate(all="ignore"):
             for position, axis in enumerate(self.kernel.axes):
                 value = points[axis.variable]
-                coordinates[position] = np.log(value / self.unit[position]) if axis.span else value
+                coordinates[position] = (
+                    np.log(value / self.unit[position]) if axis.search_range else value
+                )
         return np.fmin(np.fmax(coordinates, self.low), self.high)
 
     def points(self, coordinates: Floats, parameters: Floats) -> Floats:
@@ -90,109 +92,121 @@ class Lanes:
                 points[index] = np.clip(np.nan_to_num(variable.initial), low, high)
         return points
 
-    def merit(self, coordinates: Floats) -> Floats:
+    def feasible_objective(self, coordinates: Floats) -> Floats:
         """The objective at `coordinates`, and infinity where a side is broken."""
-        return merit(self.kernel, [*self.statics, *coordinates], (len(self),))
+        return feasible_objective(self.kernel, [*self.coefficients, *coordinates], (len(self),))
 
 
-def merit(kernel: Kernel, inputs: list[Floats], shape: tuple[int, ...]) -> Floats:
-    program = kernel.program(kernel.objective, *kernel.excesses, *kernel.sizes)
+def feasible_objective(kernel: Kernel, inputs: list[Floats], shape: tuple[int, ...]) -> Floats:
+    program = kernel.program(kernel.objective, *kernel.residuals, *kernel.scales)
     table = program.table(inputs, shape)
-    allowed, count = np.isfinite(table[0]), len(kernel.curved)
-    for position, equality in enumerate(kernel.curved, start=1):
-        allowed &= breach(table[position], table[position + count], equality) <= FEASIBILITY
+    allowed, count = np.isfinite(table[0]), len(kernel.is_equality)
+    for position, equality in enumerate(kernel.is_equality, start=1):
+        allowed &= (
+            relative_violation(table[position], table[position + count], equality) <= FEASIBILITY
+        )
     return np.where(allowed, table[0], np.inf)
 
 
 def batches(problem: Problem, parameters: Floats) -> list[slice]:
     """Runs of instances whose lanes are few enough to be held at once."""
-    lanes = min(_MOST_LANES, _MOST_VALUES // (len(kernel_of(problem, True).prologue) + 1))
-    size = max(1, lanes // max(1, integer_cases(problem, parameters).shape[1]))
+    subproblems = min(
+        _MOST_SUBPROBLEMS, _MOST_VALUES // (len(kernel_of(problem, True).precompute) + 1)
+    )
+    size = max(1, subproblems // max(1, integer_cases(problem, parameters).shape[1]))
     return [slice(start, start + size) for start in range(0, parameters.shape[1], size)]
 
 
-def all_lanes(problem: Problem, parameters: Floats) -> Lanes:
+def all_subproblems(problem: Problem, parameters: Floats) -> Subproblems:
     """A lane for each instance and integer case that no constraint rules out at once."""
     cases = integer_cases(problem, parameters)
     shape = (parameters.shape[1], cases.shape[1])
-    return _lanes(problem, parameters[:, :, None], cases[:, None, :], shape)
+    return _subproblems(problem, parameters[:, :, None], cases[:, None, :], shape)
 
 
-def lanes_at(problem: Problem, parameters: Floats, points: Floats) -> Lanes:
+def subproblems_at(problem: Problem, parameters: Floats, points: Floats) -> Subproblems:
     """Each instance's lane for the integers of its point, if they are allowed."""
     integers = points[kernel_of(problem, True).integers]
-    return _lanes(problem, parameters[:, :, None], integers[:, :, None], (points.shape[1], 1))
+    return _subproblems(problem, parameters[:, :, None], integers[:, :, None], (points.shape[1], 1))
 
 
-def _lanes(problem: Problem, parameters: Floats, integers: Floats, shape: tuple[int, int]) -> Lanes:
+def _subproblems(
+    problem: Problem, parameters: Floats, integers: Floats, shape: tuple[int, int]
+) -> Subproblems:
     problem, count = sharpened(problem, parameters[:, :, 0]), shape[0] * shape[1]
     for split_powers in (True, False):
         kernel = kernel_of(problem, split_powers)
-        table = kernel.prologue.table([*parameters, *integers], shape)
+        table = kernel.precompute.table([*parameters, *integers], shape)
         table = table.reshape(sum(kernel.sections), count)
         # Powers that are harmless together can overflow apart.
         if not (table[-1] > SAFE_POWER).any():
             break
     sections = np.split(table, np.cumsum(kernel.sections[:-1]))
-    statics, ranges, corners, walls, settled, (within, _) = sections
+    coefficients, ranges, corners, bound_rows, settled, (within, _) = sections
     viable = within > 0
-    if kernel.settled:
-        equality = np.array(kernel.settled)[:, None]
-        viable &= (breach(settled[0::2], settled[1::2], equality) <= FEASIBILITY).all(axis=0)
+    if kernel.integer_is_equality:
+        equality = np.array(kernel.integer_is_equality)[:, None]
+        viable &= (relative_violation(settled[0::2], settled[1::2], equality) <= FEASIBILITY).all(
+            axis=0
+        )
     with np.errstate(all="ignore"):
-        floor, ceiling, allowed = _walls(kernel, ranges[0::4], walls)
-        box = _box(kernel, ranges, floor, ceiling)
+        lower, upper, allowed = _variable_bounds(kernel, ranges[0::4], bound_rows)
+        box = _box(kernel, ranges, lower, upper)
         box["corners"] = np.log(corners / ranges[0::4][kernel.corner_axes])
     has_room = (box["low"] <= box["high"]) & np.isfinite(box["low"]) & np.isfinite(box["high"])
     viable &= allowed & has_room.all(axis=0)
     cases = integers.reshape(len(integers), integers.shape[1] * integers.shape[2])
     case = np.broadcast_to(np.arange(cases.shape[1]).reshape(integers.shape[1:]), shape).ravel()
     instance = np.repeat(np.arange(shape[0]), shape[1])
-    lanes = Lanes(kernel, cases, instance, case, statics, ranges[0::4], ranges[3::4], **box)
-    return lanes if viable.all() else lanes.take(np.flatnonzero(viable))
+    subproblems = Subproblems(
+        kernel, cases, instance, case, coefficients, ranges[0::4], ranges[3::4], **box
+    )
+    return subproblems if viable.all() else subproblems.take(np.flatnonzero(viable))
 
 
-def _walls(kernel: Kernel, unit: Floats, terms: Floats) -> tuple[Floats, Floats, Flags]:
+def _variable_bounds(kernel: Kernel, unit: Floats, terms: Floats) -> tuple[Floats, Floats, Flags]:
     """The tightest bounds that the linear sides put on each axis."""
-    floor, ceiling = np.full(unit.shape, -np.inf), np.full(unit.shape, np.inf)
+    lower, upper = np.full(unit.shape, -np.inf), np.full(unit.shape, np.inf)
     allowed = np.ones(unit.shape[1], dtype=bool)
-    for wall, slope, constant in zip(kernel.walls, terms[0::2], terms[1::2], strict=True):
-        axis, bound = wall.axis, -constant / slope * unit[wall.axis] + 0.0
-        above = slope != 0 if wall.equality else slope > 0
-        below = slope != 0 if wall.equality else slope < 0
-        ceiling[axis] = np.where(above, np.minimum(ceiling[axis], bound), ceiling[axis])
-        floor[axis] = np.where(below, np.maximum(floor[axis], bound), floor[axis])
-        allowed &= above | below | (constant == 0 if wall.equality else constant <= 0)
-    if kernel.walls:
-        crossed_by_rounding = (floor > ceiling) & (floor - ceiling < 1e-14 * np.abs(ceiling))
-        floor = np.where(crossed_by_rounding, ceiling, floor)
-    return floor, ceiling, allowed
+    for bound_row, slope, constant in zip(kernel.bound_rows, terms[0::2], terms[1::2], strict=True):
+        axis, bound = bound_row.axis, -constant / slope * unit[bound_row.axis] + 0.0
+        above = slope != 0 if bound_row.equality else slope > 0
+        below = slope != 0 if bound_row.equality else slope < 0
+        upper[axis] = np.where(above, np.minimum(upper[axis], bound), upper[axis])
+        lower[axis] = np.where(below, np.maximum(lower[axis], bound), lower[axis])
+        allowed &= above | below | (constant == 0 if bound_row.equality else constant <= 0)
+    if kernel.bound_rows:
+        crossed_by_rounding = (lower > upper) & (lower - upper < 1e-14 * np.abs(upper))
+        lower = np.where(crossed_by_rounding, upper, lower)
+    return lower, upper, allowed
 
 
-def _box(kernel: Kernel, ranges: Floats, floor: Floats, ceiling: Floats) -> dict[str, Any]:
-    low, high, core_low, core_high = (np.empty_like(floor) for _ in range(4))
-    open_low, open_high = floor == -np.inf, ceiling == np.inf
+def _box(kernel: Kernel, ranges: Floats, lower: Floats, upper: Floats) -> dict[str, Any]:
+    low, high, initial_low, initial_high = (np.empty_like(lower) for _ in range(4))
+    open_low, open_high = lower == -np.inf, upper == np.inf
     for at, axis in enumerate(kernel.axes):
-        if axis.span:
+        if axis.search_range:
             unit, least, most = ranges[4 * at : 4 * at + 3]
-            open_low[at] = floor[at] <= 0
-            open_high[at] |= axis.span.capped & (ceiling[at] > most)
-            floor[at], ceiling[at] = search_bounds(axis.span, least, most, floor[at], ceiling[at])
-            low[at], high[at] = np.log(floor[at] / unit), np.log(ceiling[at] / unit)
+            open_low[at] = lower[at] <= 0
+            open_high[at] |= axis.search_range.capped & (upper[at] > most)
+            lower[at], upper[at] = search_bounds(
+                axis.search_range, least, most, lower[at], upper[at]
+            )
+            low[at], high[at] = np.log(lower[at] / unit), np.log(upper[at] / unit)
             start, width = np.log(least / unit), np.log(most / least)
         else:
             initial = kernel.problem.variables[axis.variable].initial
-            size = np.full(floor.shape[1], max(1.0, 0 if math.isnan(initial) else abs(initial)))
-            for bound in (floor[at], ceiling[at]):
+            size = np.full(lower.shape[1], max(1.0, 0 if math.isnan(initial) else abs(initial)))
+            for bound in (lower[at], upper[at]):
                 size = np.where(np.isfinite(bound), np.maximum(size, np.abs(bound)), size)
-            low[at] = floor[at] = np.where(open_low[at], -size * REACH**3, floor[at])
-            high[at] = ceiling[at] = np.where(open_high[at], size * REACH**3, ceiling[at])
+            low[at] = lower[at] = np.where(open_low[at], -size * BOX_EXPANSION**3, lower[at])
+            high[at] = upper[at] = np.where(open_high[at], size * BOX_EXPANSION**3, upper[at])
             start, width = -10 * size, 20 * size
         # Where bounds cut into the expected range, the core slides aside and keeps its width.
-        core_low[at] = np.maximum(np.minimum(start, high[at] - width), low[at])
-        core_high[at] = np.minimum(np.maximum(start, low[at]) + width, high[at])
+        initial_low[at] = np.maximum(np.minimum(start, high[at] - width), low[at])
+        initial_high[at] = np.minimum(np.maximum(start, low[at]) + width, high[at])
     return {
-        **{"floor": floor, "ceiling": ceiling, "low": low, "high": high},
-        **{"core_low": core_low, "core_high": core_high},
+        **{"lower": lower, "upper": upper, "low": low, "high": high},
+        **{"initial_low": initial_low, "initial_high": initial_high},
         **{"open_low": open_low, "open_high": open_high},
     }

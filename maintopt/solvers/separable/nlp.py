@@ -13,8 +13,8 @@ from maintopt.solvers.algebra.scaling import is_scale
 from maintopt.solvers.algebra.symbolic import Buffered, nonzeros, symbolic
 from maintopt.solvers.nlp import ipopt_call
 from maintopt.solvers.search.kernel import Kernel
-from maintopt.solvers.search.subproblems import Lanes, lanes_at
-from maintopt.solvers.separable.problem import Part, Plan, Plant
+from maintopt.solvers.search.subproblems import Subproblems, subproblems_at
+from maintopt.solvers.separable.problem import BlockGroup, PrimalSolution, SeparableProblem
 from maintopt.solvers.solutions import FEASIBLE, OPTIMAL
 from maintopt.solvers.tolerances import REPORTED_FEASIBILITY
 
@@ -37,10 +37,13 @@ _LEAST_SECONDS = 0.1
 def _derivatives(kernel: Kernel) -> tuple[Any, Any]:
     """One lane's terms and own sides with their slopes, and the curvature of a weighted sum."""
     if _derivatives not in kernel.compiled:
-        y, stretch = (casadi.SX.sym(name, len(kernel.axes)) for name in ("y", "stretch"))
-        statics = casadi.SX.sym("statics", len(kernel.statics))
-        inputs, given = casadi.vertcat(statics, y * stretch), casadi.vertcat(statics, stretch)
-        values = symbolic(kernel.graph, kernel.inputs, inputs, [*kernel.tracked, *kernel.excesses])
+        y, x_scale = (casadi.SX.sym(name, len(kernel.axes)) for name in ("y", "x_scale"))
+        coefficients = casadi.SX.sym("coefficients", len(kernel.coefficients))
+        inputs, given = (
+            casadi.vertcat(coefficients, y * x_scale),
+            casadi.vertcat(coefficients, x_scale),
+        )
+        values = symbolic(kernel.graph, kernel.inputs, inputs, [*kernel.tracked, *kernel.residuals])
         weights = casadi.SX.sym("weights", values.numel())
         used = casadi.if_else(weights, values, 0)
         slopes = casadi.jacobian(used, y)
@@ -57,23 +60,23 @@ def _derivatives(kernel: Kernel) -> tuple[Any, Any]:
 class Stack:
     """Lanes of one kernel. Output `k` of lane `i` adds `weights[k, i]` times itself to a row."""
 
-    lanes: Lanes
-    stretch: Floats
+    subproblems: Subproblems
+    x_scale: Floats
     rows: Ints
     weights: Floats
 
 
 class _Mapped:
     def __init__(self, stack: Stack, first_variable: int) -> None:
-        lanes, (first, second) = stack.lanes, _derivatives(stack.lanes.kernel)
-        self.functions = first.map(len(lanes)), second.map(len(lanes))
+        subproblems, (first, second) = stack.subproblems, _derivatives(stack.subproblems.kernel)
+        self.functions = first.map(len(subproblems)), second.map(len(subproblems))
         self.first, self.second = map(Buffered, self.functions)
-        self.span = slice(first_variable, first_variable + stack.stretch.size)
+        self.span = slice(first_variable, first_variable + stack.x_scale.size)
         self.rows, self.weights = stack.rows.T.ravel(), stack.weights.T.ravel()
-        self.given = np.vstack([lanes.statics, stack.stretch])
+        self.given = np.vstack([subproblems.coefficients, stack.x_scale])
         self.first.inputs[1][:] = self.second.inputs[1][:] = self.given.T.ravel()
         self.first.inputs[2][:] = self.weights
-        starts = first_variable + len(stack.stretch) * np.arange(len(lanes))[:, None]
+        starts = first_variable + len(stack.x_scale) * np.arange(len(subproblems))[:, None]
         outputs, axes = nonzeros(first.sparsity_out(1))
         self.slope_rows = stack.rows[outputs].T.ravel()
         self.slope_weights = stack.weights[outputs].T.ravel()
@@ -88,7 +91,7 @@ class Stacked:
     """
 
     def __init__(self, stacks: list[Stack], count: int, start: Floats) -> None:
-        firsts = np.cumsum([0, *(stack.stretch.size for stack in stacks)]).tolist()
+        firsts = np.cumsum([0, *(stack.x_scale.size for stack in stacks)]).tolist()
         self._mapped = [_Mapped(*pair) for pair in zip(stacks, firsts, strict=False)]
         self._count, self._variables, self._at = count, firsts[-1], b""
         self._rows = np.concatenate([each.slope_rows for each in self._mapped])
@@ -145,9 +148,11 @@ class Stacked:
         """The same problem for CasADi's own IPOPT."""
         y, totals = casadi.MX.sym("y", self._variables), casadi.MX.zeros(self._count)
         for each in self._mapped:
-            lanes, entries = each.given.shape[1], len(each.rows)
-            weights = each.weights.reshape(lanes, -1).T
-            values = each.functions[0](y[each.span].reshape((-1, lanes)), each.given, weights)[0]
+            subproblems, entries = each.given.shape[1], len(each.rows)
+            weights = each.weights.reshape(subproblems, -1).T
+            values = each.functions[0](
+                y[each.span].reshape((-1, subproblems)), each.given, weights
+            )[0]
             at = each.rows.tolist(), list(range(entries))
             adding = casadi.DM.triplet(*at, casadi.DM(each.weights), self._count, entries)
             totals += casadi.mtimes(adding, casadi.vec(values))
@@ -155,92 +160,121 @@ class Stacked:
         return {"x": y, "f": totals[0], "g": totals[moving] if moving else casadi.MX(0, 1)}
 
 
-def polished(plant: Plant, guess: Plan, deadline: float) -> tuple[Plan, Floats] | None:
+def polished(
+    separable: SeparableProblem, guess: PrimalSolution, deadline: float
+) -> tuple[PrimalSolution, Floats] | None:
     """The best plan near `guess` that meets the limits, and the price of each row there.
 
     A price is NaN where no continuous decision moves its row, or IPOPT did not converge.
     """
-    count, prices = len(plant.low), np.full(len(plant.low), np.nan)
-    movers = [pair for part in plant.parts if (pair := _movers(part, guess))]
+    count, prices = len(separable.low), np.full(len(separable.low), np.nan)
+    movers = [pair for part in separable.parts if (pair := _movers(part, guess))]
     if not movers:
-        return None if plant.broken(guess).any() else (guess.copy(), prices)
+        return None if separable.broken(guess).any() else (guess.copy(), prices)
     # Rows are in units of an average asset's share, so that each asset's slopes are near 1.
-    scale = len(plant) / plant.measured_at(guess).sizes
-    held = plant.usage(guess)
-    stacks, boxes, floors, ceilings = [], [], [plant.low], [plant.high]
-    for part, lanes in movers:
+    scale = len(separable) / separable.measured_at(guess).scales
+    held = separable.usage(guess)
+    stacks, boxes, lower_bounds, upper_bounds = [], [], [separable.low], [separable.high]
+    for part, subproblems in movers:
         held[:, part.assets] = 0
-        at = lanes.coordinates(guess.of(part).points)
-        stacks.append(_stack(plant, part, lanes, at, scale, sum(map(len, floors))))
-        boxes.append(_box(lanes, at) / stacks[-1].stretch)
-        floors.append(np.repeat(np.where(lanes.kernel.curved, 0.0, -np.inf), len(lanes)))
-        ceilings.append(np.zeros(len(floors[-1])))
-    rest = plant.by_row(held)
+        at = subproblems.coordinates(guess.of(part).points)
+        stacks.append(_stack(separable, part, subproblems, at, scale, sum(map(len, lower_bounds))))
+        boxes.append(_box(subproblems, at) / stacks[-1].x_scale)
+        lower_bounds.append(
+            np.repeat(np.where(subproblems.kernel.is_equality, 0.0, -np.inf), len(subproblems))
+        )
+        upper_bounds.append(np.zeros(len(lower_bounds[-1])))
+    rest = separable.by_row(held)
     # A row that holds an infinite term is met or broken whatever the others do.
-    floors[0] = np.where(np.isfinite(rest), plant.low - np.nan_to_num(rest), -np.inf) * scale
-    ceilings[0] = np.where(np.isfinite(rest), plant.high - np.nan_to_num(rest), np.inf) * scale
+    lower_bounds[0] = (
+        np.where(np.isfinite(rest), separable.low - np.nan_to_num(rest), -np.inf) * scale
+    )
+    upper_bounds[0] = (
+        np.where(np.isfinite(rest), separable.high - np.nan_to_num(rest), np.inf) * scale
+    )
     start, low, high = np.hstack([box.transpose(0, 2, 1).reshape(3, -1) for box in boxes])
-    nlp = Stacked(stacks, sum(map(len, floors)), start)
-    sides = [np.concatenate(bounds)[nlp.moving] for bounds in (floors, ceilings)]
+    nlp = Stacked(stacks, sum(map(len, lower_bounds)), start)
+    rows = [np.concatenate(bounds)[nlp.moving] for bounds in (lower_bounds, upper_bounds)]
     deadline = max(deadline, time.monotonic() + _LEAST_SECONDS)
-    found = ipopt_call.solve_nlp(nlp, start, [low, high, *sides], _OPTIONS, deadline)
+    found = ipopt_call.solve_nlp(nlp, start, [low, high, *rows], _OPTIONS, deadline)
     if found.claim == "optimal":
         moving = nlp.moving[:count]
         prices[moving] = found.multipliers[: moving.sum()] * scale[moving] / scale[0]
-    ends = np.split(found.point, np.cumsum([stack.stretch.size for stack in stacks[:-1]]))
+    ends = np.split(found.point, np.cumsum([stack.x_scale.size for stack in stacks[:-1]]))
     for snap in (True, False):
         plan, sound = guess.copy(), True
-        for (part, lanes), stack, y in zip(movers, stacks, ends, strict=True):
-            sound &= _move(plan, part, lanes, y.reshape(len(lanes), -1).T * stack.stretch, snap)
-        if sound and not plant.broken(plan).any():
+        for (part, subproblems), stack, y in zip(movers, stacks, ends, strict=True):
+            sound &= _move(
+                plan, part, subproblems, y.reshape(len(subproblems), -1).T * stack.x_scale, snap
+            )
+        if sound and not separable.broken(plan).any():
             return plan, prices
     return None
 
 
-def _movers(part: Part, guess: Plan) -> tuple[Part, Lanes] | None:
+def _movers(part: BlockGroup, guess: PrimalSolution) -> tuple[BlockGroup, Subproblems] | None:
     """The part's assets that have something continuous to decide, and their lanes."""
     own = guess.of(part)
     if not len(finite := np.flatnonzero(~own.at_limit)):
         return None
-    lanes = lanes_at(part.problem, part.parameters[:, finite], own.points[:, finite])
-    lanes = lanes.take(np.flatnonzero((lanes.low < lanes.high).any(axis=0)))
-    chosen = finite[lanes.instance]
-    some = Part(part.assets[chosen], part.problem, part.parameters[:, chosen])
-    return (some, replace(lanes, instance=np.arange(len(lanes)))) if len(lanes) else None
+    subproblems = subproblems_at(part.problem, part.parameters[:, finite], own.points[:, finite])
+    subproblems = subproblems.take(np.flatnonzero((subproblems.low < subproblems.high).any(axis=0)))
+    chosen = finite[subproblems.instance]
+    some = BlockGroup(part.assets[chosen], part.problem, part.parameters[:, chosen])
+    return (
+        (some, replace(subproblems, instance=np.arange(len(subproblems))))
+        if len(subproblems)
+        else None
+    )
 
 
 def _stack(
-    plant: Plant, part: Part, lanes: Lanes, at: Floats, scale: Floats, first_row: int
+    separable: SeparableProblem,
+    part: BlockGroup,
+    subproblems: Subproblems,
+    at: Floats,
+    scale: Floats,
+    first_row: int,
 ) -> Stack:
-    kernel, terms = lanes.kernel, len(part.problem.tracked)
-    sizes = np.abs(kernel.program(*kernel.sizes).table([*lanes.statics, *at], at.shape[1:]))
-    shared: Ints = plant.rows[:terms, part.assets]
-    rows = np.vstack([shared, first_row + np.arange(sizes.size).reshape(sizes.shape)])
-    own = 1 / np.where(is_scale(sizes), sizes, 1.0)
-    weights = np.vstack([plant.weights[:terms, part.assets] * scale[shared], own])
-    typical = np.maximum(np.abs(at), (lanes.core_high - lanes.core_low) / 20 + 1e-300)
-    return Stack(lanes, np.where(lanes.spanned, 1.0, typical), rows, weights)
+    kernel, terms = subproblems.kernel, len(part.problem.tracked)
+    scales = np.abs(
+        kernel.program(*kernel.scales).table([*subproblems.coefficients, *at], at.shape[1:])
+    )
+    shared: Ints = separable.rows[:terms, part.assets]
+    rows = np.vstack([shared, first_row + np.arange(scales.size).reshape(scales.shape)])
+    own = 1 / np.where(is_scale(scales), scales, 1.0)
+    weights = np.vstack([separable.weights[:terms, part.assets] * scale[shared], own])
+    typical = np.maximum(
+        np.abs(at), (subproblems.initial_high - subproblems.initial_low) / 20 + 1e-300
+    )
+    return Stack(subproblems, np.where(subproblems.log_scaled, 1.0, typical), rows, weights)
 
 
-def _box(lanes: Lanes, at: Floats) -> Floats:
-    reach = np.where(lanes.spanned, _REACH, np.inf)
-    return np.array([at, np.maximum(lanes.low, at - reach), np.minimum(lanes.high, at + reach)])
+def _box(subproblems: Subproblems, at: Floats) -> Floats:
+    reach = np.where(subproblems.log_scaled, _REACH, np.inf)
+    return np.array(
+        [at, np.maximum(subproblems.low, at - reach), np.minimum(subproblems.high, at + reach)]
+    )
 
 
-def _move(plan: Plan, part: Part, lanes: Lanes, at: Floats, snap: bool) -> bool:
+def _move(
+    plan: PrimalSolution, part: BlockGroup, subproblems: Subproblems, at: Floats, snap: bool
+) -> bool:
     """Put the part's assets at these coordinates. False if that breaks a constraint of theirs."""
-    near = _AT_AN_END * np.where(lanes.spanned, 1.0, lanes.core_high - lanes.core_low)
-    at_low, at_high = at - lanes.low < near, lanes.high - at < near
+    near = _AT_AN_END * np.where(
+        subproblems.log_scaled, 1.0, subproblems.initial_high - subproblems.initial_low
+    )
+    at_low, at_high = at - subproblems.low < near, subproblems.high - at < near
     if snap:
-        at = np.where(at_low, lanes.low, np.where(at_high, lanes.high, at))
+        at = np.where(at_low, subproblems.low, np.where(at_high, subproblems.high, at))
     own = plan.of(part)
-    own.points = lanes.points(at, part.parameters)
-    for position, axis in enumerate(lanes.kernel.axes):
+    own.points = subproblems.points(at, part.parameters)
+    for position, axis in enumerate(subproblems.kernel.axes):
         code = axis.variable + 1
-        own.edge[np.abs(own.edge) == code] = 0
-        own.edge[(at_low & lanes.open_low)[position]] = -code
-        own.edge[(at_high & lanes.open_high)[position]] = code
-    own.status = np.where(own.edge != 0, FEASIBLE, OPTIMAL)
+        own.search_bound[np.abs(own.search_bound) == code] = 0
+        own.search_bound[(at_low & subproblems.open_low)[position]] = -code
+        own.search_bound[(at_high & subproblems.open_high)[position]] = code
+    own.status = np.where(own.search_bound != 0, FEASIBLE, OPTIMAL)
     plan.adopt(part, own)
-    objective, breach = assess(part.problem, part.parameters, own.points)
-    return bool(((breach <= REPORTED_FEASIBILITY) & np.isfinite(objective)).all())
+    objective, violation = assess(part.problem, part.parameters, own.points)
+    return bool(((violation <= REPORTED_FEASIBILITY) & np.isfinite(objective)).all())

@@ -9,14 +9,14 @@ from maintopt.solvers.algebra.operations import Flags, Floats
 from maintopt.solvers.algebra.problem import Problem, branchable
 from maintopt.solvers.algebra.transforms import CUTOFF, lagrangian, with_cutoff
 from maintopt.solvers.batch import Batch, Settings, solve_batch
-from maintopt.solvers.separable.problem import Part, Plan, Plant
+from maintopt.solvers.separable.problem import BlockGroup, PrimalSolution, SeparableProblem
 
 # No row is ever quite free, so that no asset picks a policy that uses infinitely much of it.
 _LEAST_PRICE = 1e-30
 
 
 @dataclass(frozen=True)
-class Cut:
+class BranchBound:
     """Keeps one variable of one asset between `low` and `high`."""
 
     asset: int
@@ -24,21 +24,25 @@ class Cut:
     low: float
     high: float
 
-    def allows(self, plan: Plan) -> bool:
+    def allows(self, plan: PrimalSolution) -> bool:
         return bool(self.low <= plan.points[self.variable, self.asset] <= self.high)
 
 
-def respond(
-    plant: Plant, prices: Floats, cuts: tuple[Cut, ...], like: Plan, deadline: float
-) -> Plan:
+def solve_pricing(
+    separable: SeparableProblem,
+    prices: Floats,
+    branches: tuple[BranchBound, ...],
+    like: PrimalSolution,
+    deadline: float,
+) -> PrimalSolution:
     """The plan with the least sum of `prices` times the rows' totals, whatever their bounds."""
-    least = _LEAST_PRICE * np.max(np.abs(prices) * plant.sizes) / plant.sizes
-    least = np.where(np.isinf(plant.high) & np.isfinite(plant.low), -least, least)
-    charges = np.where(prices == 0, least, prices)[plant.rows] * plant.weights
+    least = _LEAST_PRICE * np.max(np.abs(prices) * separable.scales) / separable.scales
+    least = np.where(np.isinf(separable.high) & np.isfinite(separable.low), -least, least)
+    charges = np.where(prices == 0, least, prices)[separable.rows] * separable.weights
     plan = like.copy()
-    for part in plant.parts:
+    for part in separable.parts:
         own = charges[: len(part.problem.tracked), part.assets]
-        parameters = np.vstack([part.parameters, own, *_ranges(part, cuts)])
+        parameters = np.vstack([part.parameters, own, *_ranges(part, branches)])
         settings = Settings(time_limit=max(deadline - time.monotonic(), 1e-3))
         plan.adopt(
             part, solve_batch(Batch(lagrangian(part.problem), parameters, settings)).solutions
@@ -46,25 +50,25 @@ def respond(
     return plan
 
 
-def _ranges(part: Part, cuts: tuple[Cut, ...]) -> tuple[Floats, Floats]:
+def _ranges(part: BlockGroup, branches: tuple[BranchBound, ...]) -> tuple[Floats, Floats]:
     variables = branchable(part.problem)
     low = np.full((len(variables), len(part.assets)), -np.inf)
     high = -low
-    for cut in cuts:
-        if (column := part.assets == cut.asset).any():
-            row = variables.index(cut.variable)
-            low[row, column] = np.maximum(low[row, column], cut.low)
-            high[row, column] = np.minimum(high[row, column], cut.high)
+    for branch in branches:
+        if (column := part.assets == branch.asset).any():
+            row = variables.index(branch.variable)
+            low[row, column] = np.maximum(low[row, column], branch.low)
+            high[row, column] = np.minimum(high[row, column], branch.high)
     return low, high
 
 
 def has_unseen_tail(problem: Problem, variable: int) -> bool:
     """Whether policies lie between the end of a variable's range and running to failure."""
-    span = problem.variables[variable].span
-    return bool(span and span.capped) and CUTOFF not in problem.parameters
+    search_range = problem.variables[variable].search_range
+    return bool(search_range and search_range.capped) and CUTOFF not in problem.parameters
 
 
-def with_competing_limit(part: Part, own_objective: Floats, at_limit: Flags) -> Part:
+def with_competing_limit(part: BlockGroup, own_objective: Floats, at_limit: Flags) -> BlockGroup:
     """Let running to failure compete, as a bound needs, in a model where it is only a fallback.
 
     Such a model has no optimum for the assets `at_limit`, and whatever seems cheaper for them is
@@ -72,5 +76,7 @@ def with_competing_limit(part: Part, own_objective: Floats, at_limit: Flags) -> 
     """
     if part.problem.limit_competes:
         return part
-    floor = np.where(at_limit, own_objective, own_objective - np.abs(own_objective))
-    return Part(part.assets, with_cutoff(part.problem), np.vstack([part.parameters, floor]))
+    lower_bound = np.where(at_limit, own_objective, own_objective - np.abs(own_objective))
+    return BlockGroup(
+        part.assets, with_cutoff(part.problem), np.vstack([part.parameters, lower_bound])
+    )

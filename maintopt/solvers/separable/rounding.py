@@ -12,61 +12,63 @@ from scipy.sparse import coo_array
 
 from maintopt.solvers.algebra.operations import Floats, Ints
 from maintopt.solvers.separable.lagrangian import UNIT, Relaxation, scaled_usage
-from maintopt.solvers.separable.problem import Plan
+from maintopt.solvers.separable.problem import PrimalSolution
 
 # The most torn assets may blend their policies within a choice. The rest get one for each.
-_MOST_TORN, _MOST_BLENDING = 600, 16
+_MOST_FRACTIONAL, _MOST_MIXING = 600, 16
 _MOST_NODES, _MOST_SECONDS = 300, 20.0
 _PENALTY, _OUTLIER = 1e3, 1e3
 
 
-def rounded(relaxation: Relaxation, gap: float) -> Plan | None:
+def rounded(relaxation: Relaxation, gap: float) -> PrimalSolution | None:
     """A start that comes near the limits, by a MILP over the policies seen so far.
 
     A policy that costs its asset more than `gap` at the best prices cannot be in a better plan.
     """
-    plant, base = relaxation.plant, relaxation.likeliest()
+    separable, base = relaxation.separable, relaxation.likeliest()
     plans = [base, *relaxation.plans]
-    prices = relaxation.prices * plant.sizes / plant.sizes[0]
-    origin = scaled_usage(plant, base)
-    moves = np.array([scaled_usage(plant, plan) - origin for plan in plans])
-    choices = np.array([plant.choices(plan) for plan in plans])
-    regret = (moves * prices[plant.rows]).sum(axis=1)
+    prices = relaxation.prices * separable.scales / separable.scales[0]
+    origin = scaled_usage(separable, base)
+    moves = np.array([scaled_usage(separable, plan) - origin for plan in plans])
+    choices = np.array([separable.choices(plan) for plan in plans])
+    regret = (moves * prices[separable.rows]).sum(axis=1)
     regret -= regret.min(axis=0)
     usable = np.abs(moves).max(axis=1) < _OUTLIER
     closest = np.where(usable & (choices != choices[0]), regret, np.inf).min(axis=0)
-    torn = np.argsort(closest, kind="stable")[:_MOST_TORN]
-    torn = torn[closest[torn] < gap / plant.sizes[0]]
-    if not len(torn):
+    fractional = np.argsort(closest, kind="stable")[:_MOST_FRACTIONAL]
+    fractional = fractional[closest[fractional] < gap / separable.scales[0]]
+    if not len(fractional):
         return None
-    asset, source, option = _candidates(torn, choices, np.where(usable, regret, np.inf))
+    asset, source, option = _candidates(fractional, choices, np.where(usable, regret, np.inf))
     # The other assets move together, each within its own choice.
     follows = usable & (choices == choices[0])
-    follows[:, torn] = False
-    together = [plant.by_row(move * kept) for move, kept in zip(moves, follows, strict=True)]
-    effects = np.zeros((len(plant.low), len(asset)))
-    np.add.at(effects, (plant.rows[:, asset], np.arange(len(asset))), moves[source, :, asset].T)
-    totals = plant.by_row(origin)
-    room = [(bound / plant.sizes - totals)[1:] / UNIT for bound in (plant.low, plant.high)]
+    follows[:, fractional] = False
+    together = [separable.by_row(move * kept) for move, kept in zip(moves, follows, strict=True)]
+    effects = np.zeros((len(separable.low), len(asset)))
+    np.add.at(effects, (separable.rows[:, asset], np.arange(len(asset))), moves[source, :, asset].T)
+    totals = separable.by_row(origin)
+    room = [
+        (bound / separable.scales - totals)[1:] / UNIT for bound in (separable.low, separable.high)
+    ]
     effects = np.hstack([effects, np.transpose(together)]) / UNIT
     shares = _choose(effects, asset, option, room, prices, relaxation.deadline)
     if shares is None:
         return None
-    for one in torn.tolist():
+    for one in fractional.tolist():
         best = source[np.where(asset == one, shares, -1).argmax()]
         base.update(np.array([one]), plans[best].take(np.array([one])))
     return base
 
 
-def _candidates(torn: Ints, choices: Floats, regret: Floats) -> tuple[Ints, Ints, Ints]:
+def _candidates(fractional: Ints, choices: Floats, regret: Floats) -> tuple[Ints, Ints, Ints]:
     """Each candidate's asset, the plan that it is from, and a number for its integer choice."""
     found: list[tuple[int, int, int]] = []
     options = 0
-    for rank, asset in enumerate(torn.tolist()):
+    for rank, asset in enumerate(fractional.tolist()):
         order = np.argsort(regret[:, asset], kind="stable")
         order = order[np.isfinite(regret[order, asset])]
         _, first, option = np.unique(choices[order, asset], return_index=True, return_inverse=True)
-        kept = range(len(order)) if rank < _MOST_BLENDING else first.tolist()
+        kept = range(len(order)) if rank < _MOST_MIXING else first.tolist()
         found += [(asset, order[at], options + option[at]) for at in kept]
         options += len(first)
     assets, sources, numbers = np.array(found).T

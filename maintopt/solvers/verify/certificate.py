@@ -56,7 +56,7 @@ def certified(
 
 def _nothing_to_prove(job: Job, answer: Checked) -> str:
     outcome = answer.outcome
-    if outcome.edge[0]:
+    if outcome.search_bound[0]:
         return "Not proved: no optimum was found to prove."
     if not outcome.at_limit[0] and is_void(job.problem, job.parameters, outcome.points)[0]:
         return "Not proved: the model's formulas may not hold at the answer."
@@ -72,14 +72,14 @@ def _prove(prover: Solver, job: Job, answer: Checked, deadline: float) -> Attemp
     """The prover is not told the answer, so that it cannot merely agree with it."""
     around = answer.outcome.points if answer.outcome.objective[0] < math.inf else None
     try:
-        return running.run(prover, replace(job, deadline=deadline, options={}, around=around))
+        return running.run(prover, replace(job, deadline=deadline, options={}, must_contain=around))
     except (UnsuitableError, MissingError) as error:
         return Attempt("failed", message=str(error))
 
 
 def _better_of(prover: Solver, job: Job, answer: Checked, attempt: Attempt) -> Checked:
     ours = float(answer.outcome.objective[0])
-    if not job.merit(attempt.point) < ours:
+    if not job.feasible_objective(attempt.point) < ours:
         return answer
     attempt = refined(job, attempt)
     theirs = float(verified(job, attempt).objective[0])

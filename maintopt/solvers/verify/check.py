@@ -11,12 +11,12 @@ import numpy as np
 from maintopt.solvers import grid, running
 from maintopt.solvers.algebra.evaluation import assess
 from maintopt.solvers.algebra.problem import variables_in_use
-from maintopt.solvers.interface import OUT_OF_TIME, Attempt, Claim, Job, Solver
+from maintopt.solvers.interface import OUT_OF_TIME, Attempt, Job, Solver, Termination
 from maintopt.solvers.minlp.scaled import gap_unit
 from maintopt.solvers.result import Check
 from maintopt.solvers.search.cases import TooManyCasesError
 from maintopt.solvers.search.grid_search import found_at
-from maintopt.solvers.search.subproblems import lanes_at
+from maintopt.solvers.search.subproblems import subproblems_at
 from maintopt.solvers.solutions import FAILED, FEASIBLE, INFEASIBLE, Solutions
 from maintopt.solvers.tolerances import (
     IMPROVEMENT,
@@ -62,16 +62,16 @@ def verified(job: Job, attempt: Attempt, tolerance: float = REPORTED_FEASIBILITY
     """The attempt's point, if the model as written allows it."""
     problem, parameters, point = job.problem, job.parameters, attempt.point
     if point is not None:
-        objective, breach = assess(problem, parameters, point)
-        if breach[0] <= tolerance and math.isfinite(objective[0]):
+        objective, violation = assess(problem, parameters, point)
+        if violation[0] <= tolerance and math.isfinite(objective[0]):
             integers = variables_in_use(problem)[0]
-            lane = lanes_at(problem, parameters, point) if integers else job.lanes
-            if not len(lane):
+            subproblem = subproblems_at(problem, parameters, point) if integers else job.subproblems
+            if not len(subproblem):
                 return Solutions.blank(problem, 1)
-            at = lane.coordinates(point)
+            at = subproblem.coordinates(point)
             # A solver's point may lie just outside the kernel's tolerance, or beyond the range.
-            value = lane.merit(at)
-            found = found_at(lane, at, np.where(value < np.inf, value, objective), parameters)
+            value = subproblem.feasible_objective(at)
+            found = found_at(subproblem, at, np.where(value < np.inf, value, objective), parameters)
             return replace(found, objective=objective, points=point)
     return Solutions.blank(problem, 1)
 
@@ -84,7 +84,7 @@ def best_at_limit(solver: Solver, job: Job) -> Solutions | None:
     if len(variables_in_use(limit)[1]) > 1:
         return checked_run(solver, at_limit).outcome
     try:
-        return grid.search(at_limit.lanes, job.parameters)
+        return grid.search(at_limit.subproblems, job.parameters)
     except TooManyCasesError:
         return verified(at_limit, run_solver(solver, at_limit))
 
@@ -145,7 +145,7 @@ def _verdict(job: Job, second: _Search, outcome: Solutions) -> Check:
 
 def _second_search(job: Job, found: Solutions, outcome: Solutions, weigh: Weigh) -> _Search | None:
     """None if time ran out. The solver's point decides only whether to search for longer."""
-    first, reason = grid.in_time(job, lambda lanes: grid.search(lanes, job.parameters))
+    first, reason = grid.in_time(job, lambda subproblems: grid.search(subproblems, job.parameters))
     if reason == OUT_OF_TIME:
         return None
     rival = weigh(first)
@@ -168,7 +168,7 @@ def _restart(
         notes += (f"With the options given, {solver.name} stopped short: {attempt.message}",)
     elif attempt.stop == "crashed" or (attempt.claim == "failed" and not solver.restart):
         notes += (attempt.message,) if attempt.message else ()
-    if solver.restart and solver.trusted and second.found.edge[0] == 0:
+    if solver.restart and solver.trusted and second.found.search_bound[0] == 0:
         again = solver.restart(replace(job, options={}, log=False), second.found.points)
         again = again if solver.exact else refined(job, again)
     again = replace(again, notes=notes, bound=attempt.bound, ranges=attempt.ranges)
@@ -192,11 +192,11 @@ def _unchecked(solver: Solver, job: Job, attempt: Attempt) -> Attempt:
     if attempt.claim not in ("optimal", "infeasible"):
         return attempt
     if solver.abilities.search == "proof" and attempt.bound is not None:
-        value = job.merit(attempt.point)
+        value = job.feasible_objective(attempt.point)
         gap = value - attempt.bound if value < math.inf else math.inf
         if value == attempt.bound or gap < OPTIMALITY_GAP * gap_unit(job, value):
             return attempt
-    claim: Claim = "feasible" if attempt.claim == "optimal" else "failed"
+    claim: Termination = "feasible" if attempt.claim == "optimal" else "failed"
     message = f"{solver.name} says {attempt.claim}, which is neither proved nor checked."
     return replace(attempt, claim=claim, message=message)
 

@@ -10,7 +10,7 @@ import numpy as np
 from maintopt.solvers.algebra.evaluation import evaluate
 from maintopt.solvers.algebra.graph import CONTINUOUS
 from maintopt.solvers.algebra.operations import Flags, Floats
-from maintopt.solvers.algebra.problem import Problem, once, variables_in_use
+from maintopt.solvers.algebra.problem import Problem, cached_on_problem, variables_in_use
 from maintopt.solvers.result import ConstraintResult
 from maintopt.solvers.tolerances import BINDING
 
@@ -24,26 +24,26 @@ _STATIONARY = 1e-4
 def constraint_results(
     problem: Problem, parameters: Floats, point: Floats, priced: bool
 ) -> dict[str, ConstraintResult]:
-    sides = problem.sides
-    if all(relation.hidden for relation in problem.relations):
+    rows = problem.rows
+    if all(constraint.hidden for constraint in problem.constraints):
         return {}
-    nodes = [problem.objective, *(s.excess for s in sides), *(s.size for s in sides)]
+    nodes = [problem.objective, *(s.residual for s in rows), *(s.scale for s in rows)]
     values = evaluate(problem, nodes, parameters, point)[:, 0]
-    slack, size = -values[1 : 1 + len(sides)] + 0.0, values[1 + len(sides) :]
-    equality = np.array([side.sign == 0 for side in sides])
+    slack, size = -values[1 : 1 + len(rows)] + 0.0, values[1 + len(rows) :]
+    equality = np.array([row.sign == 0 for row in rows])
     binding = equality | (np.isfinite(slack) & (slack <= BINDING * size))
-    smooth = np.array([bool(problem.graph.depends[s.excess] & CONTINUOUS) for s in sides])
+    smooth = np.array([bool(problem.graph.depends[s.residual] & CONTINUOUS) for s in rows])
     multipliers = np.where(binding, np.nan, 0.0)
     if priced and (active := binding & smooth).any():
         multipliers[active] = _multipliers(problem, parameters, point, active, values[0])
     results: dict[str, ConstraintResult] = {}
     # Of a constraint's two sides, the tighter comes last and so is the one kept.
-    tightest = {sides[index].relation: index for index in np.argsort(-slack, kind="stable")}
-    for position, relation in enumerate(problem.relations):
-        if not relation.hidden:
+    tightest = {rows[index].constraint: index for index in np.argsort(-slack, kind="stable")}
+    for position, constraint in enumerate(problem.constraints):
+        if not constraint.hidden:
             index = tightest[position]
-            price = problem.sense * (1 if sides[index].sign < 0 else -1) * multipliers[index]
-            results[relation.name] = ConstraintResult(
+            price = problem.sense * (1 if rows[index].sign < 0 else -1) * multipliers[index]
+            results[constraint.name] = ConstraintResult(
                 slack=0.0 if binding[index] else float(slack[index]),
                 binding=bool(binding[index]),
                 shadow_price=float(price) + 0.0 if priced and np.isfinite(price) else None,
@@ -51,14 +51,14 @@ def constraint_results(
     return results
 
 
-@once
+@cached_on_problem
 def _slopes(problem: Problem) -> "Buffered":
     import casadi
 
     from maintopt.solvers.algebra.symbolic import Buffered, symbolic
 
     inputs = casadi.SX.sym("inputs", len(problem.inputs))
-    functions = [problem.objective, *(side.excess for side in problem.sides)]
+    functions = [problem.objective, *(row.residual for row in problem.rows)]
     outputs = symbolic(problem.graph, problem.inputs, inputs, functions)
     continuous = [len(problem.parameters) + index for index in variables_in_use(problem)[1]]
     slopes = casadi.densify(casadi.jacobian(outputs, inputs[continuous]))
@@ -83,7 +83,7 @@ def _multipliers(
     lengths = np.linalg.norm(normals, axis=0)
     lengths[lengths == 0] = 1
     steepness = float(np.linalg.norm(gradient)) or 1.0
-    equalities = np.array([side.sign == 0 for side in problem.sides])[active]
+    equalities = np.array([row.sign == 0 for row in problem.rows])[active]
     columns = np.hstack([normals / lengths, -(normals / lengths)[:, equalities]])
     weights, residual = nnls(columns, -gradient / steepness)
     if residual * steepness > _STATIONARY * max(steepness, abs(objective)):

@@ -14,60 +14,64 @@ from maintopt.solvers.algebra.transforms import relaxed
 from maintopt.solvers.interface import Job, Solver
 from maintopt.solvers.result import Conflict
 from maintopt.solvers.search.cases import TooManyCasesError
-from maintopt.solvers.search.subproblems import all_lanes, batches
+from maintopt.solvers.search.subproblems import all_subproblems, batches
 from maintopt.solvers.verify.check import checked_run
 
 # Finding a conflict takes a search for each constraint.
-MOST_SUSPECTS = 60
+MOST_IIS_CANDIDATES = 60
 
 
-def explain(
+def find_iis(
     solver: Solver, problem: Problem, parameters: Floats
 ) -> list[tuple[list[Conflict], str]]:
     """For each infeasible instance, a least set of constraints that conflict, and a sentence."""
-    relations, count = problem.relations, parameters.shape[1]
-    suspects = [i for i, side in enumerate(problem.sides) if not relations[side.relation].hidden]
-    if len(suspects) > MOST_SUSPECTS:
-        reason = f"with more than {MOST_SUSPECTS} of them, the conflict is not narrowed down"
+    constraints, count = problem.constraints, parameters.shape[1]
+    candidates = [i for i, row in enumerate(problem.rows) if not constraints[row.constraint].hidden]
+    if len(candidates) > MOST_IIS_CANDIDATES:
+        reason = f"with more than {MOST_IIS_CANDIDATES} of them, the conflict is not narrowed down"
         return [([], f"The constraints cannot all be met; {reason}.")] * count
     conflicts: list[list[Conflict]] = [[] for _ in range(count)]
     phrases: list[list[str]] = [[] for _ in range(count)]
-    for cleared, instances in _deletion_filter(solver, problem, parameters, suspects):
+    for cleared, instances in _deletion_filter(solver, problem, parameters, candidates):
         given = parameters[:, instances]
-        for index in (index for index in suspects if index not in cleared):
-            side = problem.sides[index]
-            relation = relations[side.relation]
-            (required,) = evaluate(problem, [side.bound], given).tolist()
+        for index in (index for index in candidates if index not in cleared):
+            row = problem.rows[index]
+            constraint = constraints[row.constraint]
+            (required,) = evaluate(problem, [row.bound], given).tolist()
             nearest = _nearest(solver, problem, given, index, cleared, np.array(required))
-            movable = problem.graph.depends[side.body] & (INTEGER | CONTINUOUS)
-            positive = any(v.node == side.body and v.span for v in problem.variables)
+            movable = problem.graph.depends[row.body] & (INTEGER | CONTINUOUS)
+            positive = any(v.node == row.body and v.search_range for v in problem.variables)
             for instance, need, best in zip(instances, required, nearest.tolist(), strict=True):
                 # How near zero such a variable gets is only a matter of where the search ends.
-                below_zero = positive and need <= 0 <= side.sign
+                below_zero = positive and need <= 0 <= row.sign
                 value = best if math.isfinite(best) and not below_zero else None
-                conflicts[instance].append(Conflict(relation.name, relation.quantity, need, value))
+                conflicts[instance].append(
+                    Conflict(constraint.name, constraint.quantity, need, value)
+                )
                 if below_zero:
-                    phrases[instance].append(f"{relation.quantity} is always above 0")
+                    phrases[instance].append(f"{constraint.quantity} is always above 0")
                 elif value is not None:
-                    phrases[instance].append(phrase(relation.quantity, need, value, bool(movable)))
+                    phrases[instance].append(
+                        phrase(constraint.quantity, need, value, bool(movable))
+                    )
     ends = zip(conflicts, phrases, _caps_in_words(problem, parameters), strict=True)
     return [(found, sentence(found, said) + cap) for found, said, cap in ends]
 
 
 def _caps_in_words(problem: Problem, parameters: Floats) -> list[str]:
     for variable in problem.variables:
-        if variable.span and variable.span.capped:
-            (caps,) = evaluate(problem, [variable.span.high], parameters).tolist()
+        if variable.search_range and variable.search_range.capped:
+            (caps,) = evaluate(problem, [variable.search_range.high], parameters).tolist()
             return [f" The model holds only for {variable.name} up to {cap:.6g}." for cap in caps]
     return [""] * parameters.shape[1]
 
 
 def _deletion_filter(
-    solver: Solver, problem: Problem, parameters: Floats, suspects: list[int]
+    solver: Solver, problem: Problem, parameters: Floats, candidates: list[int]
 ) -> Iterator[tuple[frozenset[int], Ints]]:
     """Clear each side without which an instance is still infeasible. Like ones stay together."""
     groups = [(frozenset[int](), np.arange(parameters.shape[1]))]
-    for index in suspects:
+    for index in candidates:
         split = []
         for cleared, instances in groups:
             without = cleared | {index}
@@ -93,7 +97,7 @@ def _least_objective(solver: Solver, problem: Problem, parameters: Floats) -> Fl
     for source in [problem, problem.limit] if problem.limit else [problem]:
         for part in batches(source, parameters):
             given = parameters[:, part]
-            found = grid.search(all_lanes(source, given), given, density=4)
+            found = grid.search(all_subproblems(source, given), given, density=4)
             lowest[part] = np.minimum(lowest[part], found.objective)
     return lowest
 
@@ -107,7 +111,7 @@ def _nearest(
     required: Floats,
 ) -> Floats:
     """The nearest a side's body comes under all the other sides, or else those of its conflict."""
-    sign = problem.sides[index].sign
+    sign = problem.rows[index].sign
     nearest = np.full(len(required), np.nan)
     for dropped in dict.fromkeys([frozenset({index}), cleared | {index}]):
         open_ones = np.flatnonzero(np.isnan(nearest))

@@ -6,7 +6,7 @@ import numpy as np
 
 from maintopt.solvers.algebra.evaluation import assess, evaluate
 from maintopt.solvers.algebra.operations import Flags, Floats
-from maintopt.solvers.algebra.problem import Problem, once
+from maintopt.solvers.algebra.problem import Problem, cached_on_problem
 from maintopt.solvers.solutions import Solutions
 from maintopt.solvers.tolerances import FEASIBILITY, NEGLIGIBLE
 
@@ -17,7 +17,7 @@ _DECADES, _USUAL = np.array([0, 0.5, 1, 2, 3, 6, 12, 24, 36, 48]), np.array([12]
 _REACHED = 1e-6
 
 
-@once
+@cached_on_problem
 def limit_to_search(problem: Problem) -> Problem | None:
     if (limit := problem.limit) is None:
         return None
@@ -36,7 +36,11 @@ def believed(
     """
     growing = [at for at, variable in enumerate(problem.variables) if variable.runs_to_infinity]
     wins = wins.copy()
-    if any(span.capped for at in growing if (span := problem.variables[at].span)):
+    if any(
+        search_range.capped
+        for at in growing
+        if (search_range := problem.variables[at].search_range)
+    ):
         # Past a cap there is nothing to hold the limit against.
         return finite, wins & (limit.objective != _UNKNOWN)
     if not len(rows := np.flatnonzero(wins)):
@@ -50,13 +54,13 @@ def believed(
     objective, violation, points = _tried(problem, parameters, limit, rows, _DECADES)
     wins[rows] = _approaches(objective, limit.objective[rows]) & _comes_to_hold(violation)
     allowed = (violation <= FEASIBILITY) & np.isfinite(objective) & (_DECADES[:, None] > 6)
-    merit = np.where(allowed, objective, np.inf)
-    best, lowest = merit.argmin(axis=0), merit.min(axis=0)
+    feasible_objective = np.where(allowed, objective, np.inf)
+    best, lowest = feasible_objective.argmin(axis=0), feasible_objective.min(axis=0)
     with np.errstate(invalid="ignore"):
         better = ~wins[rows] & (finite.objective[rows] - lowest > NEGLIGIBLE * np.abs(lowest))
     at, finite = np.flatnonzero(better), finite.copy()
-    edge = np.full(len(at), growing[0] + 1)
-    finite.update(rows[at], Solutions.found(lowest[at], points[:, best[at], at], edge))
+    search_bound = np.full(len(at), growing[0] + 1)
+    finite.update(rows[at], Solutions.found(lowest[at], points[:, best[at], at], search_bound))
     return finite, wins
 
 
@@ -66,19 +70,22 @@ def _tried(
     """The objective, the worst violation and the point, by decade and then by instance."""
     given, shape = parameters[:, rows], (len(decades), len(rows))
     points = np.repeat(limit.points[:, None, rows], len(decades), axis=1)
-    growing = {at: v.span for at, v in enumerate(problem.variables) if v.runs_to_infinity}
-    ends = [span.high if span else problem.graph.one for span in growing.values()]
+    growing = {at: v.search_range for at, v in enumerate(problem.variables) if v.runs_to_infinity}
+    ends = [
+        search_range.high if search_range else problem.graph.one
+        for search_range in growing.values()
+    ]
     points[list(growing)] = evaluate(problem, ends, given)[:, None] * 10.0 ** decades[:, None]
     flat = points.reshape(len(points), -1)
     objective, violation = assess(_strictly(problem), np.tile(given, len(decades)), flat)
     return objective.reshape(shape), violation.reshape(shape), points
 
 
-@once
+@cached_on_problem
 def _strictly(problem: Problem) -> Problem:
     """The problem without the constraints that only its limit has to meet."""
-    kept = tuple(side for side in problem.sides if not problem.relations[side.relation].closed)
-    return problem if kept == problem.sides else replace(problem, sides=kept)
+    kept = tuple(row for row in problem.rows if not problem.constraints[row.constraint].closed)
+    return problem if kept == problem.rows else replace(problem, rows=kept)
 
 
 def _approaches(values: Floats, target: Floats) -> Flags:

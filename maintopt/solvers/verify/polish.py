@@ -7,7 +7,7 @@ import numpy as np
 
 from maintopt.solvers.interface import Attempt, Job
 from maintopt.solvers.minlp.scaled import gap_unit
-from maintopt.solvers.search.subproblems import lanes_at
+from maintopt.solvers.search.subproblems import subproblems_at
 
 # A larger change would be a solve by IPOPT under another solver's name.
 _SMALL_CHANGE = 1e-3
@@ -20,16 +20,23 @@ def refined(job: Job, attempt: Attempt) -> Attempt:
     from maintopt.solvers import enumeration
     from maintopt.solvers.nlp.ipopt_call import minimise
 
-    point, before = attempt.point, job.merit(attempt.point)
-    if point is None or before == np.inf or not len(lanes_at(job.problem, job.parameters, point)):
+    point, before = attempt.point, job.feasible_objective(attempt.point)
+    if (
+        point is None
+        or before == np.inf
+        or not len(subproblems_at(job.problem, job.parameters, point))
+    ):
         return attempt
     deadline = max(job.deadline, time.monotonic() + _LEAST_SECONDS)
     nearby = enumeration.restart_at(
         minimise, Job(job.problem, job.parameters, deadline), point
     ).point
-    if nearby is None or job.merit(nearby) == np.inf:
+    if nearby is None or job.feasible_objective(nearby) == np.inf:
         return attempt
-    gain, close = before - job.merit(nearby), np.allclose(nearby, point, _SMALL_CHANGE, atol=0)
+    gain, close = (
+        before - job.feasible_objective(nearby),
+        np.allclose(nearby, point, _SMALL_CHANGE, atol=0),
+    )
     if close or abs(gain) <= _SMALL_CHANGE * gap_unit(job, before - gain):
         return replace(attempt, point=nearby)
     if gain > 0 and attempt.claim == "optimal":

@@ -9,16 +9,16 @@ from maintopt.solvers import grid
 from maintopt.solvers.algebra.evaluation import evaluate
 from maintopt.solvers.algebra.graph import CONTINUOUS, Node
 from maintopt.solvers.algebra.operations import Flags, Floats, Ints
-from maintopt.solvers.algebra.problem import Problem, once, variables_in_use
-from maintopt.solvers.algebra.scaling import REACH
+from maintopt.solvers.algebra.problem import Problem, cached_on_problem, variables_in_use
+from maintopt.solvers.algebra.scaling import BOX_EXPANSION
 from maintopt.solvers.algebra.transforms import relaxed, widened
 from maintopt.solvers.interface import Job
 from maintopt.solvers.search.cases import TooManyCasesError
-from maintopt.solvers.search.subproblems import all_lanes
+from maintopt.solvers.search.subproblems import all_subproblems
 from maintopt.solvers.solutions import Solutions
 
 _DENSITY, _FAR = 8, 1e54
-_ARITHMETIC = ("leaf", "add", "neg", "mul", "gate", "div")
+_ARITHMETIC = ("leaf", "add", "neg", "mul", "indicator_mul", "div")
 
 
 def beyond_range(
@@ -44,13 +44,13 @@ def beyond_range(
         return finite
     # A point within the range is for the solver and its check to find.
     void = _holds(problem, problem.void, given, found.points)
-    edge = np.where(void, 0, _beyond_reach(problem, given, found.points))
-    past, finite = np.flatnonzero(void | (edge != 0)), finite.copy()
-    finite.update(rows[past], replace(found, edge=edge).take(past))
+    search_bound = np.where(void, 0, _beyond_search(problem, given, found.points))
+    past, finite = np.flatnonzero(void | (search_bound != 0)), finite.copy()
+    finite.update(rows[past], replace(found, search_bound=search_bound).take(past))
     return finite
 
 
-@once
+@cached_on_problem
 def _bounds_only(problem: Problem) -> Problem:
     """The problem of meeting those constraints that are plain arithmetic in the decisions."""
     graph = problem.graph
@@ -59,23 +59,23 @@ def _bounds_only(problem: Problem) -> Problem:
         varying = (node for node in graph.below([root]) if graph.depends[node] & CONTINUOUS)
         return all(graph.ops[node] in _ARITHMETIC for node in varying)
 
-    others = (at for at, side in enumerate(problem.sides) if not is_plain(side.excess))
+    others = (at for at, row in enumerate(problem.rows) if not is_plain(row.residual))
     return relaxed(problem, frozenset(others))
 
 
-def _beyond_reach(problem: Problem, parameters: Floats, points: Floats) -> Ints:
-    edge = np.zeros(points.shape[1], dtype=np.intp)
+def _beyond_search(problem: Problem, parameters: Floats, points: Floats) -> Ints:
+    search_bound = np.zeros(points.shape[1], dtype=np.intp)
     for index, variable in enumerate(problem.variables):
-        if variable.span:
-            (high,) = evaluate(problem, [variable.span.high], parameters)
-            edge[points[index] > REACH * high] = index + 1
-    return edge
+        if variable.search_range:
+            (high,) = evaluate(problem, [variable.search_range.high], parameters)
+            search_bound[points[index] > BOX_EXPANSION * high] = index + 1
+    return search_bound
 
 
 def _searched(problem: Problem, parameters: Floats) -> Solutions:
-    lanes = all_lanes(problem, parameters)
-    if not grid.why_not_covered(lanes):
-        return grid.search(lanes, parameters, _DENSITY)
+    subproblems = all_subproblems(problem, parameters)
+    if not grid.why_not_covered(subproblems):
+        return grid.search(subproblems, parameters, _DENSITY)
     found = Solutions.blank(problem, parameters.shape[1])
     for at in range(parameters.shape[1]):
         found.update(np.array([at]), grid.multistart(Job(problem, parameters[:, [at]])))
@@ -101,15 +101,21 @@ def is_void(problem: Problem, parameters: Floats, points: Floats) -> Flags:
 def _has_optimum_in_range(problem: Problem, parameters: Floats) -> Flags:
     """Whether the best point within the search ranges lies, or may lie, at none of their ends."""
     try:
-        lanes = all_lanes(problem, parameters)
+        subproblems = all_subproblems(problem, parameters)
     except TooManyCasesError:
         return np.ones(parameters.shape[1], dtype=bool)
-    if grid.why_not_covered(lanes):
+    if grid.why_not_covered(subproblems):
         return np.ones(parameters.shape[1], dtype=bool)
-    low = np.where(lanes.spanned, lanes.core_low, lanes.low)
-    high = np.where(lanes.spanned, lanes.core_high, lanes.high)
-    inner = replace(lanes, low=low, high=high, floor=lanes.values(low), ceiling=lanes.values(high))
-    inner = replace(inner, open_low=low > lanes.low, open_high=high < lanes.high)
+    low = np.where(subproblems.log_scaled, subproblems.initial_low, subproblems.low)
+    high = np.where(subproblems.log_scaled, subproblems.initial_high, subproblems.high)
+    inner = replace(
+        subproblems,
+        low=low,
+        high=high,
+        lower=subproblems.values(low),
+        upper=subproblems.values(high),
+    )
+    inner = replace(inner, open_low=low > subproblems.low, open_high=high < subproblems.high)
     found = grid.search(inner, parameters, _DENSITY)
     outside = _holds(problem, problem.unverified, parameters, found.points)
-    return np.asarray((found.objective < np.inf) & (found.edge == 0) & ~outside)
+    return np.asarray((found.objective < np.inf) & (found.search_bound == 0) & ~outside)

@@ -4,7 +4,7 @@ import numpy as np
 
 from maintopt.solvers.algebra.evaluation import evaluate
 from maintopt.solvers.algebra.operations import Flags, Floats
-from maintopt.solvers.algebra.problem import Problem, Span
+from maintopt.solvers.algebra.problem import Problem, SearchRange
 from maintopt.solvers.solutions import FEASIBLE, INFEASIBLE, OPTIMAL, RUN_TO_FAILURE, Solutions
 from maintopt.solvers.tolerances import NEGLIGIBLE
 from maintopt.solvers.verify.limit import believed
@@ -19,26 +19,26 @@ def conclude(
     if limit is not None:
         finite, wins = believed(problem, parameters, finite, limit, _wins(problem, finite, limit))
     finite = beyond_range(problem, parameters, finite, ~wins)
-    exists, edge = finite.objective < np.inf, finite.edge.copy()
-    beyond = np.zeros_like(edge)
+    exists, search_bound = finite.objective < np.inf, finite.search_bound.copy()
+    beyond = np.zeros_like(search_bound)
     for index, variable in enumerate(problem.variables):
-        span = variable.span
-        if variable.integer and span and variable.high == span.high:
+        search_range = variable.search_range
+        if variable.integer and search_range and variable.high == search_range.high:
             (last,) = evaluate(problem, [variable.high], parameters)
-            edge[finite.points[index] + 1 > last] = index + 1
-        if limit and span and span.capped:
-            beyond[_pushed_to_the_cap(problem, parameters, finite, index, span)] = index + 1
-    edge = np.where(edge != 0, edge, beyond)
-    doubted = (edge != 0) | is_void(problem, parameters, finite.points)
+            search_bound[finite.points[index] + 1 > last] = index + 1
+        if limit and search_range and search_range.capped:
+            beyond[_pushed_to_the_cap(problem, parameters, finite, index, search_range)] = index + 1
+    search_bound = np.where(search_bound != 0, search_bound, beyond)
+    doubted = (search_bound != 0) | is_void(problem, parameters, finite.points)
     status = np.where(exists, np.where(doubted, FEASIBLE, OPTIMAL), INFEASIBLE)
     if limit is None:
-        return Solutions(status, finite.objective, finite.points, edge, wins)
-    limit_edge = np.where(limit.edge != 0, limit.edge, beyond)
+        return Solutions(status, finite.objective, finite.points, search_bound, wins)
+    limit_bound = np.where(limit.search_bound != 0, limit.search_bound, beyond)
     return Solutions(
-        np.where(wins, np.where(limit_edge != 0, FEASIBLE, RUN_TO_FAILURE), status),
+        np.where(wins, np.where(limit_bound != 0, FEASIBLE, RUN_TO_FAILURE), status),
         np.where(wins, limit.objective, finite.objective),
         np.where(wins, limit.points, finite.points),
-        np.where(wins, limit_edge, edge),
+        np.where(wins, limit_bound, search_bound),
         wins,
     )
 
@@ -48,23 +48,23 @@ def _wins(problem: Problem, finite: Solutions, limit: Solutions) -> Flags:
         with np.errstate(invalid="ignore"):
             loses = limit.objective - finite.objective > NEGLIGIBLE * np.abs(limit.objective)
     else:
-        loses = (finite.objective < np.inf) & (finite.edge <= 0)
+        loses = (finite.objective < np.inf) & (finite.search_bound <= 0)
     return np.asarray((limit.objective < np.inf) & ~loses)
 
 
 def _pushed_to_the_cap(
-    problem: Problem, parameters: Floats, finite: Solutions, index: int, span: Span
+    problem: Problem, parameters: Floats, finite: Solutions, index: int, search_range: SearchRange
 ) -> Flags:
     """Where a user's constraints rule out the middle of a capped range, but not what is past it.
 
     Too little of the range is then left to show that nothing beyond it is better.
     """
-    excesses = [s.excess for s in problem.sides if not problem.relations[s.relation].hidden]
+    residuals = [s.residual for s in problem.rows if not problem.constraints[s.constraint].hidden]
 
     def ruled_out(share: float) -> Flags:
         points = finite.points.copy()
-        points[index] = share * evaluate(problem, [span.high], parameters)[0]
-        return np.asarray((evaluate(problem, excesses, parameters, points) > 0).any(axis=0))
+        points[index] = share * evaluate(problem, [search_range.high], parameters)[0]
+        return np.asarray((evaluate(problem, residuals, parameters, points) > 0).any(axis=0))
 
     nothing_within = finite.objective == np.inf
     if problem.limit_competes:
@@ -72,14 +72,16 @@ def _pushed_to_the_cap(
     return np.asarray(nothing_within & ~ruled_out(1e12) if nothing_within.any() else nothing_within)
 
 
-def describe_edge(problem: Problem, edge: int) -> str:
-    variable = problem.variables[abs(edge) - 1]
-    if edge > 0 and variable.span and variable.span.capped:
+def describe_search_bound(problem: Problem, search_bound: int) -> str:
+    variable = problem.variables[abs(search_bound) - 1]
+    if search_bound > 0 and variable.search_range and variable.search_range.capped:
         return (
             f"Not shown to be an optimum: the best {variable.name} may lie beyond the range in "
             "which the model holds."
         )
-    towards = "grows" if edge > 0 else "falls towards 0" if variable.span else "falls"
+    towards = (
+        "grows" if search_bound > 0 else "falls towards 0" if variable.search_range else "falls"
+    )
     return (
         f"No optimum was found: {problem.objective_name} gets no worse as {variable.name} "
         f"{towards}, as far as the search went. Bound {variable.name} with a constraint."

@@ -10,9 +10,9 @@ from maintopt.solvers.interface import Solver
 from maintopt.solvers.running import checked_limit
 from maintopt.studies.compare.generator import drawn
 from maintopt.studies.compare.result import Comparison, compared
-from maintopt.studies.compare.runner import Entry, contest_of, entries_of, entry_of
+from maintopt.studies.compare.runner import Entry, benchmark_of, entries_of, entry_of
 from maintopt.studies.instances import Instances
-from maintopt.studies.model_source import Subject, subject_of
+from maintopt.studies.model_source import ModelSource, source_of
 
 
 def compare(
@@ -48,22 +48,22 @@ def compare(
     Raises:
         InputError: Something other than a single row or a single run is wrong.
     """
-    subject = subject_of(model, where, minimize, maximize)
+    source = source_of(model, where, minimize, maximize)
     seconds = checked_limit(time_limit)
-    contest = contest_of(solvers, seconds if seconds < float("inf") else None, options, log)
-    rows = None if table is None else as_table(table, subject.names)
-    entries, notes = chosen_entries(subject, rows, instances, seed)
-    contest.notes += notes
-    return compared(contest, entries)
+    benchmark = benchmark_of(solvers, seconds if seconds < float("inf") else None, options, log)
+    rows = None if table is None else as_table(table, source.names)
+    entries, notes = chosen_entries(source, rows, instances, seed)
+    benchmark.notes += notes
+    return compared(benchmark, entries)
 
 
 def chosen_entries(
-    subject: Subject, table: Table | None, count: int | None, seed: int
+    source: ModelSource, table: Table | None, count: int | None, seed: int
 ) -> tuple[Iterable[Entry], list[str]]:
     """The instances, and what the user should know of how they were read."""
     if table is not None and count is not None:
         raise InputError("give a table or a number of instances to draw, not both")
     if table is not None:
-        instances = Instances(subject, table)
+        instances = Instances(source, table)
         return entries_of(instances, table), [*table.notes, *instances.notes]
-    return ([entry_of(subject.build())] if count is None else drawn(subject, count, seed)), []
+    return ([entry_of(source.build())] if count is None else drawn(source, count, seed)), []

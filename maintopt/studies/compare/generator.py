@@ -20,10 +20,14 @@ from maintopt.solvers.search.cases import TooManyCasesError
 from maintopt.solvers.solutions import FEASIBLE, OPTIMAL, RUN_TO_FAILURE, Solutions
 from maintopt.solvers.verify.check import best_at_limit, verified
 from maintopt.solvers.verify.status import conclude
-from maintopt.studies.compare.parameters import changes_of_unit, copied_knobs, knobs_of
+from maintopt.studies.compare.parameters import (
+    changes_of_unit,
+    sampled_parameters,
+    structural_parameters,
+)
 from maintopt.studies.compare.runner import Entry, entry_of
-from maintopt.studies.model_source import Subject
-from maintopt.studies.parametric_model import Structure
+from maintopt.studies.model_source import ModelSource
+from maintopt.studies.parametric_model import ParametricModel
 
 Random: TypeAlias = np.random.Generator
 # A value for each knob, and a constraint as text or "". None if the model has no such instance.
@@ -35,18 +39,21 @@ _NEAR, _FAR, _FAR_FOR_AN_EXPONENT = 1.3, 30.0, 4.0
 _TRIES = 40
 
 
-class Bed:
+class InstanceGenerator:
     """Instance i depends on the seed and on i alone, so a longer set starts like a shorter one."""
 
-    def __init__(self, subject: Subject) -> None:
-        self._subject, model = subject, subject.build()
+    def __init__(self, source: ModelSource) -> None:
+        self._source, model = source, source.build()
         read(model)
-        self._structure = Structure(model)
-        self._problem = self._structure.problem
-        self._copied = copied_knobs(subject, self._structure)
-        fed = [name for name in subject.names if name not in self._structure.shaping]
-        self._knobs = [*knobs_of(self._problem, self._structure.values, fed), *self._copied]
-        if not self._knobs:
+        self._parametric = ParametricModel(model)
+        self._problem = self._parametric.problem
+        self._copied = structural_parameters(source, self._parametric)
+        fed = [name for name in source.names if name not in self._parametric.structural]
+        self._varied = [
+            *sampled_parameters(self._problem, self._parametric.values, fed),
+            *self._copied,
+        ]
+        if not self._varied:
             raise InputError("instances cannot be drawn: the model has no mutable Param to vary")
         self._kinds: dict[str, Callable[[Random], Draw]] = {
             "easy": lambda random: (self._near(random), ""),
@@ -79,9 +86,11 @@ class Bed:
         raise InputError(f"no valid instance could be drawn around these values: {refusal}")
 
     def _built(self, kind: str, values: Floats, where: str) -> Entry:
-        named = dict(zip((knob.name for knob in self._knobs), values.tolist(), strict=True))
-        model = self._subject.build(named)
-        if self._subject.formulation is None:
+        named = dict(
+            zip((parameter.name for parameter in self._varied), values.tolist(), strict=True)
+        )
+        model = self._source.build(named)
+        if self._source.formulation is None:
             sources = dict(zip(self._problem.parameters, translate(model).parameters, strict=True))
             for name, value in named.items():
                 sources[name].set_value(value)
@@ -97,19 +106,19 @@ class Bed:
 
     def _turned(self, random: Random, most: float, most_for_an_exponent: float) -> Floats:
         values = []
-        for knob in self._knobs:
-            factor = (most_for_an_exponent if knob.exponent else most) ** random.uniform(-1, 1)
-            values.append(knob.turned(factor))
+        for parameter in self._varied:
+            factor = (most_for_an_exponent if parameter.exponent else most) ** random.uniform(-1, 1)
+            values.append(parameter.turned(factor))
         return _rounded(np.array(values))
 
     @cached_property
     def _units(self) -> Floats:
-        return changes_of_unit(self._knobs, self._job_at)
+        return changes_of_unit(self._varied, self._job_at)
 
     def _scaled(self, random: Random) -> Draw:
         """An easy instance in units that are a million to a billion times off."""
         # Projected, so that the draw does not depend on which basis was found.
-        exponents = self._units.T @ (self._units @ random.normal(size=len(self._knobs)))
+        exponents = self._units.T @ (self._units @ random.normal(size=len(self._varied)))
         if np.abs(exponents).max() < 1e-3:
             return None
         decades = random.uniform(6, 9) * exponents / np.abs(exponents).max()
@@ -123,7 +132,7 @@ class Bed:
         problem = job.problem
         smooth = [q for q in problem.quantities if problem.graph.depends[q.nodes[0]] & CONTINUOUS]
         smooth = [q for q in smooth if q.name.isidentifier() and not q.members]
-        held = [q for q in smooth if q.nodes[0] in {side.body for side in problem.sides}]
+        held = [q for q in smooth if q.nodes[0] in {row.body for row in problem.rows}]
         for _ in range(_TRIES if smooth else 0):
             choices = held if held and random.random() < 0.5 else smooth
             quantity = choices[random.integers(len(choices))]
@@ -131,7 +140,10 @@ class Bed:
             moved = best.points * [[1 if v.integer else factor] for v in problem.variables]
             points = np.hstack([best.points, moved])
             here, there = evaluate(problem, [*quantity.nodes], job.parameters, points)[0].tolist()
-            if job.merit(moved) < math.inf and 1e-4 * abs(here) < abs(there - here) < math.inf:
+            if (
+                job.feasible_objective(moved) < math.inf
+                and 1e-4 * abs(here) < abs(there - here) < math.inf
+            ):
                 if random.random() < 0.4:
                     low, high = sorted((there, there + 1e-3 * (here - there)))
                     return values, f"{low:.10g} <= {quantity.name} <= {high:.10g}"
@@ -151,7 +163,9 @@ class Bed:
         for turn in range(_TRIES):
             values = self._far(random)
             if turn >= _TRIES // 3:
-                values[[knob.may_be_zero and random.random() < 0.4 for knob in self._knobs]] = 0
+                values[
+                    [parameter.may_be_zero and random.random() < 0.4 for parameter in self._varied]
+                ] = 0
             solved = self._solved(values)
             if solved and solved[1].status[0] in (RUN_TO_FAILURE, FEASIBLE):
                 return values, ""
@@ -186,11 +200,11 @@ class Bed:
                 return self._built("", values, "").job
             except InputError:
                 return None
-        numbers = {knob.name: values[[at]] for at, knob in enumerate(self._knobs)}
-        parameters = self._structure.columns(numbers, 1)
+        numbers = {parameter.name: values[[at]] for at, parameter in enumerate(self._varied)}
+        parameters = self._parametric.columns(numbers, 1)
         if faults(self._problem, parameters):
             return None
-        ((problem, _),) = self._structure.by_series_length(parameters)
+        ((problem, _),) = self._parametric.by_series_length(parameters)
         return Job(problem, parameters)
 
     def _solved(self, values: Floats) -> tuple[Job, Solutions] | None:
@@ -203,13 +217,13 @@ class Bed:
         return job, conclude(problem, parameters, found, best_at_limit(ipopt.SOLVER, job))
 
 
-def drawn(subject: Subject, count: object, seed: object) -> Iterator[Entry]:
+def drawn(source: ModelSource, count: object, seed: object) -> Iterator[Entry]:
     """Refuses what is wrong at once, and draws each instance when it is wanted."""
     if type(count) is not int or not 1 <= count <= MOST_INSTANCES:
         raise InputError(f"instances must be from 1 to {MOST_INSTANCES:,}, not {quote(count)}")
     if type(seed) is not int or seed < 0:
         raise InputError(f"the seed must be a whole number of at least 0, not {quote(seed)}")
-    return Bed(subject).entries(count, seed)
+    return InstanceGenerator(source).entries(count, seed)
 
 
 def _rounded(values: Floats) -> Floats:

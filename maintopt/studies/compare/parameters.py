@@ -13,15 +13,15 @@ from maintopt.solvers.algebra.operations import Floats
 from maintopt.solvers.algebra.problem import Problem
 from maintopt.solvers.interface import Job
 from maintopt.solvers.minlp.bounds import Instance
-from maintopt.studies.model_source import Subject
-from maintopt.studies.parametric_model import Structure
+from maintopt.studies.model_source import ModelSource
+from maintopt.studies.parametric_model import ParametricModel
 
 _STEP = 1e-4
 _FLAT = 1e-5
 
 
 @dataclass(frozen=True)
-class Knob:
+class SampledParameter:
     """A parameter that is required to lie from `low` to `high`."""
 
     name: str
@@ -40,14 +40,16 @@ class Knob:
         return low + (self.high - low) * below / (below + above) if value > low else value
 
 
-def knobs_of(problem: Problem, parameters: Floats, names: list[str]) -> list[Knob]:
+def sampled_parameters(
+    problem: Problem, parameters: Floats, names: list[str]
+) -> list[SampledParameter]:
     """Those of `names` that bear on the model and need not be whole."""
     graph, used = problem.graph, set(parameters_in_use(problem))
     rules = [(graph.ops[node], graph.args[node]) for _, node in problem.requirements]
     whole = {args[1] for op, args in rules if op == "eq"}
     powers = [args for op, args in zip(graph.ops, graph.args, strict=True) if op == "pow"]
     exponents = set(graph.below(up for base, up in powers if graph.depends[base] & CONTINUOUS))
-    knobs = []
+    varied = []
     for row, (name, leaf) in enumerate(problem.parameters.items()):
         if name in names and row in used and leaf not in whole:
             pairs = [args for op, args in rules if op in ("le", "lt")]
@@ -55,41 +57,49 @@ def knobs_of(problem: Problem, parameters: Floats, names: list[str]) -> list[Kno
             highs = [graph.constants.get(b, math.inf) for a, b in pairs if a == leaf]
             ends = max(lows, default=-math.inf), min(highs, default=math.inf)
             may_be_zero = ("le", (graph.zero, leaf)) in rules
-            knobs.append(
-                Knob(name, float(parameters[row, 0]), *ends, leaf in exponents, may_be_zero)
+            varied.append(
+                SampledParameter(
+                    name, float(parameters[row, 0]), *ends, leaf in exponents, may_be_zero
+                )
             )
-    return knobs
+    return varied
 
 
-def copied_knobs(subject: Subject, structure: Structure) -> list[Knob]:
+def structural_parameters(
+    source: ModelSource, parametric: ParametricModel
+) -> list[SampledParameter]:
     """The parameters whose values a formulation writes into its equations, and not as Params."""
-    declared = subject.formulation._declared if subject.formulation else {}
+    declared = source.formulation._declared if source.formulation else {}
     numbers = {
         name: float(value)
-        for name, value in annotations_of(structure.model).parameters.items()
+        for name, value in annotations_of(parametric.model).parameters.items()
         if name in declared and not (declared[name].whole or declared[name].structural)
         if isinstance(value, int | float) and not isinstance(value, bool)
     }
-    structure.find_shaping(subject, {}, numbers)
-    knobs = []
-    for name in structure.shaping:
+    parametric.find_structural(source, {}, numbers)
+    varied = []
+    for name in parametric.structural:
         bounds = declared[name].bounds
         low = bounds.get("gt", bounds.get("ge", -math.inf))
         high = bounds.get("lt", bounds.get("le", math.inf))
-        knobs.append(Knob(name, numbers[name], low, high, False, bounds.get("ge") == 0))
-    return knobs
+        varied.append(
+            SampledParameter(name, numbers[name], low, high, False, bounds.get("ge") == 0)
+        )
+    return varied
 
 
-def changes_of_unit(knobs: list[Knob], job_at: Callable[[Floats], Job | None]) -> Floats:
+def changes_of_unit(
+    varied: list[SampledParameter], job_at: Callable[[Floats], Job | None]
+) -> Floats:
     """Rows of exponents e, one for each knob, such that multiplying each by k**e is a new unit.
 
     In a new unit, the objective and each constraint are only multiplied by a constant, once the
     variables are. That is linear in e, at every point.
     """
-    centre = np.array([knob.value for knob in knobs])
-    free = [at for at, k in enumerate(knobs) if k.value and not (k.exponent or k.high < math.inf)]
+    centre = np.array([parameter.value for parameter in varied])
+    free = [at for at, k in enumerate(varied) if k.value and not (k.exponent or k.high < math.inf)]
     if not free or (first := job_at(centre)) is None:
-        return np.zeros((0, len(knobs)))
+        return np.zeros((0, len(varied)))
     instance = Instance(first.problem, first.parameters)
     starts = [min(e.high, e.start + 3) if e.integer else e.start for e in instance.ranges]
     middle = instance.points(np.nan_to_num(starts).reshape(-1, 1))
@@ -97,9 +107,9 @@ def changes_of_unit(knobs: list[Knob], job_at: Callable[[Floats], Job | None]) -
     unknowns, random = len(free) + len(moving), np.random.default_rng(0)
 
     def logarithms(job: Job | None, points: Floats) -> Floats:
-        if job is None or len(job.problem.sides) != len(first.problem.sides):
-            return np.full((1 + len(first.problem.sides), points.shape[1]), np.nan)
-        functions = [job.problem.objective, *(side.excess for side in job.problem.sides)]
+        if job is None or len(job.problem.rows) != len(first.problem.rows):
+            return np.full((1 + len(first.problem.rows), points.shape[1]), np.nan)
+        functions = [job.problem.objective, *(row.residual for row in job.problem.rows)]
         table: Floats = np.log(np.abs(evaluate(job.problem, functions, job.parameters, points)))
         return table
 
@@ -121,7 +131,7 @@ def changes_of_unit(knobs: list[Knob], job_at: Callable[[Floats], Job | None]) -
     slopes /= np.maximum(np.linalg.norm(slopes, axis=1, keepdims=True), 1)
     squares, directions = np.linalg.eigh(slopes.T @ slopes)
     flat = directions[: len(free), squares < _FLAT**2].T
-    exponents = np.zeros((len(flat), len(knobs)))
+    exponents = np.zeros((len(flat), len(varied)))
     exponents[:, free] = flat
     return exponents
 

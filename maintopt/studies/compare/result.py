@@ -17,7 +17,7 @@ from maintopt.display import Displayed
 from maintopt.solvers.algebra.operations import Floats
 from maintopt.solvers.result import json_ready
 from maintopt.solvers.tolerances import LOOSE_FEASIBILITY
-from maintopt.studies.compare.runner import Contest, Entry
+from maintopt.studies.compare.runner import BenchmarkRun, Entry
 from maintopt.studies.compare.verifier import TOLERANCE, Run
 from maintopt.studies.sweep.columns import kept_apart
 
@@ -84,22 +84,24 @@ class Comparison(Displayed):
 
 
 def compared(
-    contest: Contest, entries: Iterable[Entry], advance: Callable[[int], None] = lambda _: None
+    benchmark: BenchmarkRun,
+    entries: Iterable[Entry],
+    advance: Callable[[int], None] = lambda _: None,
 ) -> Comparison:
     runs, inputs = [], []
     for number, entry in enumerate(entries, start=1):
-        runs += contest.runs(number, entry)
+        runs += benchmark.runs(number, entry)
         inputs.append(entry.inputs)
         advance(1)
-    summary = [_standing(contest, solver.name, runs) for solver in contest.solvers]
+    summary = [_standing(benchmark, solver.name, runs) for solver in benchmark.solvers]
     settings = {
-        "time_limit": contest.time_limit,
+        "time_limit": benchmark.time_limit,
         "gap_tolerance": TOLERANCE,
         "violation_tolerance": LOOSE_FEASIBILITY,
         "shift_seconds": SHIFT,
-        "options": contest.options,
+        "options": benchmark.options,
     }
-    return Comparison(runs, summary, inputs, settings, _environment(), contest.notes)
+    return Comparison(runs, summary, inputs, settings, _environment(), benchmark.notes)
 
 
 def _solved(run: Run) -> bool:
@@ -107,13 +109,13 @@ def _solved(run: Run) -> bool:
     return run.verified and run.status not in ("hung", "crashed")
 
 
-def _standing(contest: Contest, solver: str, runs: list[Run]) -> Standing:
+def _standing(benchmark: BenchmarkRun, solver: str, runs: list[Run]) -> Standing:
     own = [run for run in runs if run.solver == solver and run.status != "invalid"]
-    limit, count = contest.time_limit, len(own) or np.nan
+    limit, count = benchmark.time_limit, len(own) or np.nan
     times = np.array([min(run.seconds, limit) if _solved(run) else limit for run in own])
     return Standing(
         solver,
-        contest.versions.get(solver, ""),
+        benchmark.versions.get(solver, ""),
         len(own),
         sum(run.verified for run in own) / count,
         sum(run.false_claim for run in own) / count,

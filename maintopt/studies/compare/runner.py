@@ -16,7 +16,7 @@ from maintopt.solvers.isolation.parent import Watched, run_apart
 from maintopt.solvers.registry import NAMES, find_solver
 from maintopt.solvers.running import check_options, check_suits, checked_options
 from maintopt.solvers.search.cases import TooManyCasesError
-from maintopt.studies.compare.verifier import Judge, Run
+from maintopt.studies.compare.verifier import Run, Verifier
 from maintopt.studies.instances import Instances
 
 _ROWS_AT_A_TIME = 64
@@ -52,7 +52,7 @@ def entries_of(instances: Instances, table: Table) -> Iterator[Entry]:
 
 
 @dataclass
-class Contest:
+class BenchmarkRun:
     """`options` and `versions` are by solver. `notes` name the solvers that were left out."""
 
     solvers: list[Solver]
@@ -90,11 +90,11 @@ class Contest:
             if referee not in self.solvers or self.options.get(referee.name):
                 with suppress(TooManyCasesError):
                     attempts.append(self._run(referee, job).attempt)
-        judge = Judge(job, attempts)
+        verifier = Verifier(job, attempts)
         for name, each in watched.items():
             self.versions[name], built = each.version, each.attempt.build_seconds
             timed = replace(runs[name], seconds=each.seconds - built, build_seconds=built)
-            runs[name] = judge.verdict(timed, each.attempt)
+            runs[name] = verifier.verdict(timed, each.attempt)
         return list(runs.values())
 
     def _run(self, solver: Solver, job: Job) -> Watched:
@@ -103,17 +103,17 @@ class Contest:
         return run_apart(solver, replace(job, deadline=deadline), cold=True)
 
 
-def contest_of(
+def benchmark_of(
     solvers: str | Sequence[str | Solver] | None,
     time_limit: float | None,
     options: Mapping[str, object] | None = None,
     log: bool = False,
-) -> Contest:
+) -> BenchmarkRun:
     """Without `solvers`, it is between all the built-in ones that are installed."""
     chosen, notes = _installed() if solvers is None else (_named(solvers), [])
-    contest = Contest(chosen, time_limit or USUAL_LIMIT, log, notes)
-    contest.give(checked_options(options))
-    return contest
+    benchmark = BenchmarkRun(chosen, time_limit or USUAL_LIMIT, log, notes)
+    benchmark.give(checked_options(options))
+    return benchmark
 
 
 def _installed() -> tuple[list[Solver], list[str]]:

@@ -49,7 +49,7 @@ class Run:
     ranges: Ranges = field(default_factory=dict)
 
 
-class Judge:
+class Verifier:
     """Knows the best answer to an instance: that of any of `attempts`, or running to failure."""
 
     def __init__(self, job: Job, attempts: Sequence[Attempt]) -> None:
@@ -61,7 +61,7 @@ class Judge:
             for attempt, found in zip(attempts, strict, strict=True)
             if found.objective[0] == math.inf
         ]
-        searched_in_full = can_enumerate(job) and not grid.why_not_covered(job.lanes)
+        searched_in_full = can_enumerate(job) and not grid.why_not_covered(job.subproblems)
         if not searched_in_full and all(found.objective[0] == math.inf for found in strict):
             strict += [verified(job, attempt, LOOSE_FEASIBILITY) for attempt in attempts]
         nothing = Solutions.blank(job.problem, 1)
@@ -129,7 +129,7 @@ class Judge:
         if alike and gap < -TOLERANCE:
             return _false(run, "wrong", "It gains by breaking a constraint slightly.")
         if alike and gap <= TOLERANCE:
-            status = "feasible" if self._best.edge[0] else STATUSES[outcome.status[0]]
+            status = "feasible" if self._best.search_bound[0] else STATUSES[outcome.status[0]]
             return replace(run, status=status, verified=True)
         if attempt.claim == "optimal":
             return _false(run, "suboptimal", "It says optimal, and a better answer is known.")

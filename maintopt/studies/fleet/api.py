@@ -17,7 +17,7 @@ from maintopt.solvers.batch import Batch, BatchResult, Settings, solve_batch
 from maintopt.solvers.interface import OUT_OF_TIME
 from maintopt.solvers.result import Objective
 from maintopt.solvers.running import checked_limit
-from maintopt.solvers.separable.problem import Part, Plan, blank_plan
+from maintopt.solvers.separable.problem import BlockGroup, PrimalSolution, blank_plan
 from maintopt.solvers.solutions import FEASIBLE, INFEASIBLE
 from maintopt.solvers.solve import load_solution
 from maintopt.studies.fleet.assets import Assets, expected_columns
@@ -26,7 +26,7 @@ from maintopt.studies.fleet.coupling import Linked, solve_linked
 from maintopt.studies.fleet.from_model import link_by_model
 from maintopt.studies.fleet.from_text import link_by_text
 from maintopt.studies.fleet.result import FleetResult, fleet_totals, judged, plan_frame, unmet
-from maintopt.studies.model_source import subject_of
+from maintopt.studies.model_source import source_of
 from maintopt.studies.sweep.columns import kept_apart
 
 _ASSETS_NAMED = 5
@@ -59,8 +59,8 @@ def fleet(
     """
     if not isinstance(by, str | None):
         raise InputError(f"by is the name of one column, not {quote(by)}")
-    subject = subject_of(model, where, minimize, maximize)
-    return Fleet(Assets(subject, as_table(table, expected_columns(subject, by)), by), table)
+    source = source_of(model, where, minimize, maximize)
+    return Fleet(Assets(source, as_table(table, expected_columns(source, by)), by), table)
 
 
 class Fleet:
@@ -104,7 +104,7 @@ class Fleet:
 
     def _solve(
         self, linked: Linked, counts: Floats, deadline: float
-    ) -> tuple[FleetResult, Plan | None]:
+    ) -> tuple[FleetResult, PrimalSolution | None]:
         assets, result = self._assets, self._blank(linked)
         parts = [part for part in linked.parts if part.assets[0] < len(assets)]
         alone, said = _alone(linked, deadline)
@@ -156,13 +156,17 @@ class Fleet:
         )
 
     def _without_policy(
-        self, result: FleetResult, parts: list[Part], alone: Plan, said: dict[int, str]
+        self,
+        result: FleetResult,
+        parts: list[BlockGroup],
+        alone: PrimalSolution,
+        said: dict[int, str],
     ) -> FleetResult:
         """Name the assets that have no policy even without the shared limits."""
         rows, lines = np.flatnonzero(alone.status > FEASIBLE), []
         for row in rows[:_ASSETS_NAMED].tolist():
             part = next(part for part in parts if row in part.assets)
-            one = Part(np.array([row]), part.problem, part.parameters[:, part.assets == row])
+            one = BlockGroup(np.array([row]), part.problem, part.parameters[:, part.assets == row])
             (index,), texts = BatchResult(one.problem, one.parameters, alone.of(one)).messages
             lines.append(f"{self._assets.place(row)}: {texts[index] or said.get(row)}")
         if len(rows) > _ASSETS_NAMED:
@@ -178,7 +182,7 @@ class Fleet:
         return self._assets.chunk.frame.rename(renamed).hstack(frame)
 
 
-def _alone(linked: Linked, deadline: float) -> tuple[Plan, dict[int, str]]:
+def _alone(linked: Linked, deadline: float) -> tuple[PrimalSolution, dict[int, str]]:
     """Each asset's own optimum, as `sweep` gives it, and what a solver said of some."""
     width = max(len(part.problem.variables) for part in linked.parts)
     plan = blank_plan(linked.weights.shape[1], width, len(linked.weights))

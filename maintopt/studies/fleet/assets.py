@@ -14,7 +14,7 @@ from maintopt.formulations.registry import built_in
 from maintopt.solvers.algebra.operations import Floats, Ints
 from maintopt.studies.fleet.template import Statement, Template, statements_of
 from maintopt.studies.instances import Group, Instances
-from maintopt.studies.model_source import Subject, subject_of
+from maintopt.studies.model_source import ModelSource, source_of
 
 MOST_ASSETS = 200_000
 _FAULTS_SHOWN = 10
@@ -33,12 +33,12 @@ class Kind:
     groups: list[Group]
 
 
-def expected_columns(subject: Subject, by: str | None) -> list[str]:
+def expected_columns(source: ModelSource, by: str | None) -> list[str]:
     """The names that a fleet's table may hold, which help to read it."""
     others = [info.name for kind in built_in().values() for info in kind.describe_parameters()]
-    words = [word for statement in statements_of(subject.edits) for word in statement.words]
+    words = [word for statement in statements_of(source.edits) for word in statement.words]
     # Of two spellings of one name, the model's own is kept.
-    names = _unedited(subject).names
+    names = _unedited(source).names
     for name in ["count", "model", *others, *words, *([by] if by else [])]:
         if not match_columns([name], names):
             names = [*names, name]
@@ -50,39 +50,39 @@ def unsound_counts(counts: Floats) -> Iterator[tuple[int, str]]:
         yield int(row), f"a count is a whole number of at least 1, not {counts[row]:g}"
 
 
-def _unedited(subject: Subject) -> Subject:
+def _unedited(source: ModelSource) -> ModelSource:
     """The same without its constraints, which one asset's model cannot take as they are."""
-    return replace(subject, edits=replace(subject.edits, where=()))
+    return replace(source, edits=replace(source.edits, where=()))
 
 
 class Assets:
     """Every row is sound, or the table is refused. `labels[group[row]]` names a row's group."""
 
     def __init__(
-        self, subject: Subject, table: Table, by: str | None, starts: Starts = lambda _: {}
+        self, source: ModelSource, table: Table, by: str | None, starts: Starts = lambda _: {}
     ) -> None:
         if not 0 < table.row_estimate <= 2 * MOST_ASSETS:
             raise _wrong_size(table)
-        self.table, self.statements = table, statements_of(subject.edits)
-        subject = _unedited(subject)
+        self.table, self.statements = table, statements_of(source.edits)
+        source = _unedited(source)
         self.chunk, *beyond = table.chunks(MOST_ASSETS)
         if beyond:
             raise _wrong_size(table)
         self.notes, self._faults = table.notes, dict(self.chunk.faults)
-        special = match_columns(table.columns, {"count", "model"}.difference(subject.names))
-        self.counts = self._counts(special.get("count"), subject.names)
+        special = match_columns(table.columns, {"count", "model"}.difference(source.names))
+        self.counts = self._counts(special.get("count"), source.names)
         self.by, self.labels, self.group = by, [""], np.zeros(len(self), dtype=np.intp)
         if by is not None:
             self._read_groups(by)
-        subjects = list(self._subjects(subject, special.get("model"), starts))
-        known = dict.fromkeys([*subject.names, *(n for each, _ in subjects for n in each.names)])
+        subjects = list(self._subjects(source, special.get("model"), starts))
+        known = dict.fromkeys([*source.names, *(n for each, _ in subjects for n in each.names)])
         # No kind would see these values if every row names another model.
-        for name in (name for name in subject.values if name not in known):
+        for name in (name for name in source.values if name not in known):
             raise unknown("parameter", name, known)
         self.kinds = self._kinds(subjects)
         if len({kind.instances.prototype.problem.objective_name for kind in self.kinds}) > 1:
             self.notes.append("The models have different objectives, so cost_rate is added up.")
-            edits = replace(subject.edits, minimize="cost_rate")
+            edits = replace(source.edits, minimize="cost_rate")
             self.kinds = self._kinds([(replace(s, edits=edits), rows) for s, rows in subjects])
         self._refuse_faults()
         self.notes += [note for kind in self.kinds for note in kind.instances.notes]
@@ -144,13 +144,13 @@ class Assets:
         self.notes += notes
 
     def _subjects(
-        self, subject: Subject, column: str | None, starts: Starts
-    ) -> Iterator[tuple[Subject, Ints]]:
+        self, source: ModelSource, column: str | None, starts: Starts
+    ) -> Iterator[tuple[ModelSource, Ints]]:
         """A table can name built-in models only, since a file's name would run its code."""
         if column is None:
-            yield subject, np.arange(len(self))
+            yield source, np.arange(len(self))
             return
-        own = subject.formulation.name if subject.formulation else ""
+        own = source.formulation.name if source.formulation else ""
         texts = self.table.texts(self.chunk, column)
         names = np.array(
             [(text or own).casefold().replace("_", "-").replace(" ", "-") for text in texts]
@@ -158,55 +158,55 @@ class Assets:
         for name in dict.fromkeys(names.tolist()):
             rows = np.flatnonzero(names == name)
             if name == own.casefold():
-                yield subject, rows
+                yield source, rows
             elif kind := built_in().get(name):
-                other = replace(subject_of(kind), edits=subject.edits, explicit=subject.explicit)
+                other = replace(source_of(kind), edits=source.edits, explicit=source.explicit)
                 yield replace(other, values=starts(kind)), rows
             else:
                 cause = f"{unknown('model', str(texts[rows[0]]), built_in())}"
                 hint = "If the column means something else, rename it."
                 self._fault(int(rows[0]), column, f"{cause} {hint}")
 
-    def _kinds(self, subjects: list[tuple[Subject, Ints]]) -> list[Kind]:
-        taken = {name for subject, _ in subjects for name in subject.names}
+    def _kinds(self, subjects: list[tuple[ModelSource, Ints]]) -> list[Kind]:
+        taken = {name for source, _ in subjects for name in source.names}
         kinds = []
-        for subject, rows in subjects:
+        for source, rows in subjects:
             chunk = self.chunk if len(rows) == len(self) else self.chunk.take(rows)
             columns = self.table.columns
             if len(subjects) > 1:
-                columns = self._columns_for(subject, chunk, taken)
+                columns = self._columns_for(source, chunk, taken)
                 values = {
-                    k: v for k, v in subject.values.items() if k in subject.names or k not in taken
+                    k: v for k, v in source.values.items() if k in source.names or k not in taken
                 }
-                subject = replace(subject, values=values)
+                source = replace(source, values=values)
             try:
-                kinds.append(self._kind(subject, self.table.showing(chunk, columns), chunk, rows))
+                kinds.append(self._kind(source, self.table.showing(chunk, columns), chunk, rows))
             except InputError as error:
-                if len(subjects) == 1 or subject.formulation is None:
+                if len(subjects) == 1 or source.formulation is None:
                     raise
-                whose = f"For {subject.formulation.name}, the model of {self.place(rows[0])}"
+                whose = f"For {source.formulation.name}, the model of {self.place(rows[0])}"
                 raise InputError(f"{whose}: {error}") from None
         return kinds
 
-    def _columns_for(self, subject: Subject, chunk: Chunk, taken: set[str]) -> list[str]:
+    def _columns_for(self, source: ModelSource, chunk: Chunk, taken: set[str]) -> list[str]:
         """Without the columns that are there for other models: those empty in all these rows."""
-        ours = match_columns(self.table.columns, subject.names)
+        ours = match_columns(self.table.columns, source.names)
         blank = [c for c in self.table.columns if not any(self.table.texts(chunk, c))]
         if unused := [name for name, column in ours.items() if column in blank]:
-            model = subject.formulation.name if subject.formulation else "the model"
+            model = source.formulation.name if source.formulation else "the model"
             note = f"No row of {model} has a value for {', '.join(unused)}, so no column sets it."
             self.notes += [] if note in self.notes else [note]
         words = {word for statement in self.statements for word in statement.words}
-        theirs = match_columns(self.table.columns, taken.difference(subject.names, words))
+        theirs = match_columns(self.table.columns, taken.difference(source.names, words))
         hidden = {*theirs.values(), *(ours[name] for name in unused)}
         return [column for column in self.table.columns if column not in hidden]
 
-    def _kind(self, subject: Subject, table: Table, chunk: Chunk, rows: Ints) -> Kind:
+    def _kind(self, source: ModelSource, table: Table, chunk: Chunk, rows: Ints) -> Kind:
         words = dict.fromkeys(word for statement in self.statements for word in statement.words)
-        free = [c for c in table.columns if not match_columns([c], subject.names)]
+        free = [c for c in table.columns if not match_columns([c], source.names)]
         extras = list(match_columns(free, words))
         for _ in range(2):
-            template = Template.of(subject, extras, self.statements)
+            template = Template.of(source, extras, self.statements)
             instances = Instances(template, table, alike=True)
             # A name that the model has itself is the model's, whatever the columns are called.
             extras = [name for name in extras if name in instances.prototype.problem.parameters]

@@ -13,10 +13,10 @@ from pyomo.repn import generate_standard_repn
 from maintopt.annotations import Component, Expr
 from maintopt.errors import InputError, quote
 from maintopt.solvers.algebra.operations import Floats, Ints
-from maintopt.solvers.separable.problem import Part, Plan, Plant
-from maintopt.solvers.separable.solve import Solution, solve_plant
+from maintopt.solvers.separable.problem import BlockGroup, PrimalSolution, SeparableProblem
+from maintopt.solvers.separable.solve import Solution, solve_separable
 
-_MOST_TANGENTS, _SETTLED = 30, 1e-10
+_MOST_LINEARIZATIONS, _SETTLED = 30, 1e-10
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,7 @@ class Coupling:
 
 
 @dataclass(frozen=True)
-class Row:
+class CouplingRow:
     """A coupling as one weighted sum: its body is `offset` plus that sum.
 
     With a `factor`, the body is a product and the sum is its logarithm, turned to rise with it.
@@ -82,7 +82,7 @@ class Linked:
     own. Parts beyond the table's rows are variables of the fleet as a whole.
     """
 
-    parts: list[Part]
+    parts: list[BlockGroup]
     feeds: Ints
     weights: Floats
     totals: Totals
@@ -90,25 +90,27 @@ class Linked:
     sense: int
     at_best: bool
 
-    def exact_rows(self) -> list[Row | None]:
+    def exact_rows(self) -> list[CouplingRow | None]:
         """A row for each coupling that is linear in sums, or in a single product."""
         return [self._exact(coupling) for coupling in self.couplings]
 
-    def _exact(self, coupling: Coupling) -> Row | None:
+    def _exact(self, coupling: Coupling) -> CouplingRow | None:
         form = generate_standard_repn(coupling.body, quadratic=False)
         at = [self.totals.positions[id(variable)] for variable in form.linear_vars]
         products = any(self.totals.products[position] for position in at)
         if not form.is_linear() or (products and len(at) > 1):
             return None
         if not products:
-            return Row(dict(zip(at, map(float, form.linear_coefs), strict=True)), form.constant)
+            return CouplingRow(
+                dict(zip(at, map(float, form.linear_coefs), strict=True)), form.constant
+            )
         (factor,) = form.linear_coefs
-        row = Row({at[0]: math.copysign(1, factor)}, form.constant, factor)
+        row = CouplingRow({at[0]: math.copysign(1, factor)}, form.constant, factor)
         if row.total(coupling.high) == -math.inf or row.total(coupling.low) == math.inf:
             raise InputError(f"{quote(coupling.name)} asks for a product of 0 or less")
         return row
 
-    def tangent(self, coupling: Coupling, plan: Plan) -> Row | None:
+    def linearize(self, coupling: Coupling, plan: PrimalSolution) -> CouplingRow | None:
         """The row that matches a coupling and its slopes at `plan`, if they are finite there."""
         usage = np.where(self.weights == 0, 0.0, plan.terms) * self.weights
         sums = np.bincount(self.feeds.ravel(), usage.ravel(), len(self.totals.variables)).tolist()
@@ -127,9 +129,9 @@ class Linked:
             offset = float(coupling.body()) - sum(slope * sums[k] for k, slope in slopes.items())
         except (ArithmeticError, ValueError, TypeError, NotImplementedError):
             return None
-        return Row(slopes, offset) if math.isfinite(offset) else None
+        return CouplingRow(slopes, offset) if math.isfinite(offset) else None
 
-    def plant(self, rows: list[Row | None]) -> Plant:
+    def separable(self, rows: list[CouplingRow | None]) -> SeparableProblem:
         """The separable problem with these rows. A coupling with none is left out."""
         count = len(self.totals.variables)
         row_of, slope_of = np.zeros(count, dtype=np.intp), np.zeros(count)
@@ -142,7 +144,9 @@ class Linked:
                 )
                 low[position], high[position] = row.total(coupling.low), row.total(coupling.high)
         weights = self.weights * slope_of[self.feeds]
-        return Plant(tuple(self.parts), row_of[self.feeds], weights, low, high, np.ones(len(rows)))
+        return SeparableProblem(
+            tuple(self.parts), row_of[self.feeds], weights, low, high, np.ones(len(rows))
+        )
 
 
 def bounds_of(constraint: Component) -> tuple[float, Expr, float]:
@@ -151,39 +155,41 @@ def bounds_of(constraint: Component) -> tuple[float, Expr, float]:
 
 
 @dataclass(frozen=True)
-class Solved:
+class LinkedSolution:
     """`rows` turn the solution's totals into the couplings' values."""
 
     solution: Solution
-    rows: list[Row | None]
+    rows: list[CouplingRow | None]
 
 
-def solve_linked(linked: Linked, alone: Plan, deadline: float) -> Solved:
+def solve_linked(linked: Linked, alone: PrimalSolution, deadline: float) -> LinkedSolution:
     """Without the nonlinear couplings the fleet is separable, and that gives the bound."""
     exact = linked.exact_rows()
 
-    def rows_at(plan: Plan) -> list[Row | None]:
+    def rows_at(plan: PrimalSolution) -> list[CouplingRow | None]:
         pairs = zip(exact, linked.couplings, strict=True)
-        return [row or linked.tangent(coupling, plan) for row, coupling in pairs]
+        return [row or linked.linearize(coupling, plan) for row, coupling in pairs]
 
-    def solve(rows: list[Row | None]) -> Solution:
-        return solve_plant(linked.plant(rows), alone, at_best=linked.at_best, deadline=deadline)
+    def solve(rows: list[CouplingRow | None]) -> Solution:
+        return solve_separable(
+            linked.separable(rows), alone, at_best=linked.at_best, deadline=deadline
+        )
 
     rows = [exact[0] or rows_at(alone)[0], *exact[1:]]
     solution = solve(rows)
     if all(exact) or solution.plan is None:
-        return Solved(solution, rows)
+        return LinkedSolution(solution, rows)
     bound = solution.bound if exact[0] else -math.inf
-    best, least = Solved(Solution(None, solution.prices, bound), exact), math.inf
-    for turn in range(_MOST_TANGENTS):
+    best, least = LinkedSolution(Solution(None, solution.prices, bound), exact), math.inf
+    for turn in range(_MOST_LINEARIZATIONS):
         if solution.plan is None or not all(rows := rows_at(solution.plan)):
             break
-        plant, objective = linked.plant(rows), rows[0] or Row({}, 0.0)
-        if not plant.broken(solution.plan).any():
-            cost = objective.body(float(plant.totals(solution.plan)[0]))
+        separable, objective = linked.separable(rows), rows[0] or CouplingRow({}, 0.0)
+        if not separable.broken(solution.plan).any():
+            cost = objective.body(float(separable.totals(solution.plan)[0]))
             settled = abs(cost - least) <= _SETTLED * abs(cost) or (turn == 0 and bool(exact[0]))
             if cost < least or settled:
-                best, least = Solved(replace(solution, bound=bound), rows), cost
+                best, least = LinkedSolution(replace(solution, bound=bound), rows), cost
             if settled:
                 break
         if time.monotonic() > deadline:

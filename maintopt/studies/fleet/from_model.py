@@ -12,7 +12,7 @@ from maintopt.errors import InputError
 from maintopt.solvers.algebra.operations import Floats
 from maintopt.solvers.algebra.problem import Problem, equations
 from maintopt.solvers.algebra.reading import read
-from maintopt.solvers.separable.problem import Part
+from maintopt.solvers.separable.problem import BlockGroup
 from maintopt.studies.fleet.coupling import Coupling, Linked, bounds_of
 from maintopt.studies.fleet.splitting import Splitter, Term
 
@@ -53,7 +53,9 @@ def link_by_model(model: Model) -> tuple[Linked, list[list[Component]]]:
         assets.append(asset)
         columns.append(values)
         variables.append(own)
-    parts = [Part(np.array(at), problem, np.hstack(given)) for problem, at, given in alike.values()]
+    parts = [
+        BlockGroup(np.array(at), problem, np.hstack(given)) for problem, at, given in alike.values()
+    ]
     if at_best:
         couplings[0] = Coupling(objective.name, parts[0].problem.objective_name, couplings[0].body)
     return Linked(parts, feeds, weights, splitter.totals, couplings, sense, at_best), variables

@@ -14,7 +14,7 @@ from maintopt.formulations.parser import Argument, Relation, varies
 from maintopt.solvers.algebra.evaluation import evaluate
 from maintopt.solvers.algebra.graph import PARAMETER, Node
 from maintopt.solvers.algebra.operations import Floats, Ints
-from maintopt.solvers.separable.problem import Part
+from maintopt.solvers.separable.problem import BlockGroup
 from maintopt.studies.fleet.assets import Assets
 from maintopt.studies.fleet.coupling import Coupling, Linked, Totals, bounds_of
 from maintopt.studies.fleet.template import Statement
@@ -22,7 +22,7 @@ from maintopt.studies.fleet.template import Statement
 
 def link_by_text(assets: Assets) -> Linked:
     groups = [group for kind in assets.kinds for group in kind.groups]
-    parts = [Part(group.positions, group.problem, group.parameters) for group in groups]
+    parts = [BlockGroup(group.positions, group.problem, group.parameters) for group in groups]
     linker, problem = _Linker(assets, parts), parts[0].problem
     linker.weights[0] = assets.counts
     objective = problem.sense * linker.totals.new()[1]
@@ -68,7 +68,7 @@ def common_value(name: str, values: Floats, by: str | None) -> float:
 
 
 class _Linker:
-    def __init__(self, assets: Assets, parts: list[Part]) -> None:
+    def __init__(self, assets: Assets, parts: list[BlockGroup]) -> None:
         self._assets, self.totals = assets, Totals()
         shape = len(parts[0].problem.tracked), len(assets)
         self.feeds, self.weights = np.zeros(shape, dtype=np.intp), np.zeros(shape)
@@ -105,7 +105,7 @@ class _Linker:
         return numbers
 
 
-def _undefined(part: Part, term: Node) -> Floats:
+def _undefined(part: BlockGroup, term: Node) -> Floats:
     """NaN where an asset's own numbers leave a term undefined whatever is decided, and else 0."""
     graph = part.problem.graph
     reported = {node for quantity in part.problem.quantities for node in quantity.nodes}
@@ -120,8 +120,8 @@ def _undefined(part: Part, term: Node) -> Floats:
 
 def _quantity(statement: Statement) -> str:
     """The side that moves, in the user's words, or both where both do."""
-    sides = [side.strip() for side in re.split(r"<=|>=|==|≤|≥", statement.body)]
-    moving = [side for side in sides if Statement("", side, "").shared]
+    rows = [row.strip() for row in re.split(r"<=|>=|==|≤|≥", statement.body)]
+    moving = [row for row in rows if Statement("", row, "").shared]
     return (
         moving[0] if len(moving) == 1 else f"the difference of the sides of {quote(statement.name)}"
     )

@@ -16,11 +16,11 @@ from maintopt.solvers.batch import BatchResult
 from maintopt.solvers.interface import OUT_OF_TIME
 from maintopt.solvers.result import Check, Conflict, ConstraintResult, Result
 from maintopt.solvers.search.grid_search import MOST_AXES_COVERED
-from maintopt.solvers.separable.problem import Part, Plan
+from maintopt.solvers.separable.problem import BlockGroup, PrimalSolution
 from maintopt.solvers.solutions import FEASIBLE, OPTIMAL, Solutions, values_at
 from maintopt.solvers.tolerances import BINDING, OPTIMALITY_GAP
 from maintopt.solvers.verify.iis import phrase, sentence
-from maintopt.studies.fleet.coupling import Linked, Row, Solved
+from maintopt.studies.fleet.coupling import CouplingRow, Linked, LinkedSolution
 from maintopt.studies.instances import Group
 from maintopt.studies.sweep.columns import result_frame
 
@@ -58,11 +58,14 @@ class FleetResult(Result):
 
 
 def judged(
-    result: FleetResult, linked: Linked, solved: Solved, plan: Plan, *, late: bool
+    result: FleetResult, linked: Linked, solved: LinkedSolution, plan: PrimalSolution, *, late: bool
 ) -> FleetResult:
     """With the status, the objective, the bound, and how each shared constraint stands."""
-    plant, rows = linked.plant(solved.rows), [row or Row({}, 0.0) for row in solved.rows]
-    totals, margins = plant.totals(plan).tolist(), plant.margins(plan)
+    separable, rows = (
+        linked.separable(solved.rows),
+        [row or CouplingRow({}, 0.0) for row in solved.rows],
+    )
+    totals, margins = separable.totals(plan).tolist(), separable.margins(plan)
     cost, floor = rows[0].body(totals[0]), min(solved.solution.bound, totals[0])
     bound = rows[0].body(floor) if floor > -math.inf else None
     gap = (
@@ -74,7 +77,7 @@ def judged(
     for at, (coupling, row) in enumerate(zip(linked.couplings[1:], rows[1:], strict=True), 1):
         value = used[coupling.name] = row.body(totals[at])
         slack = min(_room(value, coupling.high), _room(coupling.low, value))
-        room = min(_room(totals[at], plant.high[at]), _room(plant.low[at], totals[at]))
+        room = min(_room(totals[at], separable.high[at]), _room(separable.low[at], totals[at]))
         price = float(solved.solution.prices[at])
         # IPOPT leaves more room the lower a limit's price is.
         worth = abs(price) * margins[at] > 1e-6 * margins[0] and room <= 1e-5 * margins[at]
@@ -127,19 +130,19 @@ def _open_gap(gap: float | None, separable: bool, late: bool) -> str:
     return f"This is the best plan found{within}. {why}"
 
 
-def unmet(result: FleetResult, linked: Linked, solved: Solved) -> FleetResult:
+def unmet(result: FleetResult, linked: Linked, solved: LinkedSolution) -> FleetResult:
     conflicts, sentences = [], []
-    for shortfalls in solved.solution.conflicts:
+    for coupling_iis in solved.solution.conflicts:
         found, phrases = [], []
-        for shortfall in shortfalls:
+        for member in coupling_iis:
             coupling, row = (
-                linked.couplings[shortfall.row],
-                solved.rows[shortfall.row] or Row({}, 0),
+                linked.couplings[member.row],
+                solved.rows[member.row] or CouplingRow({}, 0),
             )
             required = (
-                coupling.high if row.total(coupling.high) == shortfall.required else coupling.low
+                coupling.high if row.total(coupling.high) == member.required else coupling.low
             )
-            nearest = None if shortfall.nearest is None else row.body(shortfall.nearest)
+            nearest = None if member.nearest is None else row.body(member.nearest)
             found.append(Conflict(coupling.name, coupling.quantity, required, nearest))
             if nearest is not None:
                 phrases.append(phrase(coupling.quantity, required, nearest, movable=True))
@@ -163,13 +166,15 @@ def fleet_totals(frame: pl.DataFrame, counts: Floats, costs: Sequence[str]) -> d
     return values | {name: int(count) for name, count in units.items()}
 
 
-def quantities_of(parts: Sequence[Part]) -> list[Quantity]:
+def quantities_of(parts: Sequence[BlockGroup]) -> list[Quantity]:
     """What any of the assets' models reports, decisions first."""
     named = {each.name: each for part in parts for each in part.problem.quantities}
     return sorted(named.values(), key=lambda quantity: not quantity.decision)
 
 
-def plan_frame(parts: Sequence[Part], plan: Plan, alone: Plan, *, proven: bool) -> pl.DataFrame:
+def plan_frame(
+    parts: Sequence[BlockGroup], plan: PrimalSolution, alone: PrimalSolution, *, proven: bool
+) -> pl.DataFrame:
     """Where the fleet's plan is not `proven` optimal, no asset's policy is called so."""
     rows, quantities = sum(len(part.assets) for part in parts), quantities_of(parts)
     shown = plan.copy()
@@ -201,7 +206,7 @@ def plan_frame(parts: Sequence[Part], plan: Plan, alone: Plan, *, proven: bool) 
 
 
 def _frame(
-    parts: Sequence[Part], quantities: list[Quantity], plan: Plan, said: list[str]
+    parts: Sequence[BlockGroup], quantities: list[Quantity], plan: PrimalSolution, said: list[str]
 ) -> pl.DataFrame:
     answered = []
     for part in parts:
@@ -216,15 +221,17 @@ def _objective(problem: Problem) -> list[Node]:
 
 
 def _standing(problem: Problem) -> list[Node]:
-    return [node for side in problem.sides for node in (side.excess, side.size)]
+    return [node for row in problem.rows for node in (row.residual, row.scale)]
 
 
-def _binding(part: Part, outcome: Solutions) -> list[str]:
+def _binding(part: BlockGroup, outcome: Solutions) -> list[str]:
     """For each asset, the names of its own constraints that bind."""
     table = values_at(part.problem, _standing, part.parameters, outcome)
     names = [""] * len(part.assets)
-    for side, excess, size in zip(part.problem.sides, table[0::2], table[1::2], strict=True):
-        if not (relation := part.problem.relations[side.relation]).hidden:
-            for at in np.flatnonzero(np.isfinite(excess) & (-excess <= BINDING * size)).tolist():
-                names[at] = f"{names[at]}, {relation.name}".removeprefix(", ")
+    for row, residual, size in zip(part.problem.rows, table[0::2], table[1::2], strict=True):
+        if not (constraint := part.problem.constraints[row.constraint]).hidden:
+            for at in np.flatnonzero(
+                np.isfinite(residual) & (-residual <= BINDING * size)
+            ).tolist():
+                names[at] = f"{names[at]}, {constraint.name}".removeprefix(", ")
     return names

@@ -20,7 +20,7 @@ from maintopt.formulations.parser import (
     parse_relation,
     varies,
 )
-from maintopt.studies.model_source import Subject
+from maintopt.studies.model_source import ModelSource
 
 AGGREGATES = ("sum", "mean", "prod")
 _AGGREGATE = re.compile(rf"\b({'|'.join(AGGREGATES)})\s*\(")
@@ -95,7 +95,7 @@ def statements_of(edits: Edits) -> list[Statement]:
 
 
 @dataclass(frozen=True, eq=False)
-class Template(Subject):
+class Template(ModelSource):
     """`extras` are the columns that become `Param`s although the model has no such parameter.
 
     A model tracks its objective, and then each aggregate's term and each name outside one, in
@@ -107,9 +107,9 @@ class Template(Subject):
 
     @classmethod
     def of(
-        cls, subject: Subject, extras: Sequence[str], statements: Sequence[Statement]
+        cls, source: ModelSource, extras: Sequence[str], statements: Sequence[Statement]
     ) -> "Template":
-        inherited = {each.name: getattr(subject, each.name) for each in fields(Subject)}
+        inherited = {each.name: getattr(source, each.name) for each in fields(ModelSource)}
         return cls(**inherited, extras=tuple(extras), statements=tuple(statements))
 
     def build(self, overrides: Mapping[str, object] | None = None) -> Model:

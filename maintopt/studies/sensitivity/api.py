@@ -11,7 +11,7 @@ from maintopt.solvers.batch import Settings
 from maintopt.solvers.result import Result, json_ready, origin_of
 from maintopt.solvers.solve import solve
 from maintopt.studies.choices import best_for_each
-from maintopt.studies.model_source import Subject, subject_of
+from maintopt.studies.model_source import ModelSource, source_of
 from maintopt.studies.near_optimal import Band, near_optimal
 from maintopt.studies.sensitivity.changes import Change, changes_along, walk
 from maintopt.studies.sensitivity.elasticities import elasticities
@@ -79,25 +79,25 @@ def sensitivity(
     Raises:
         InputError: The model, a range or an argument cannot be used.
     """
-    subject = subject_of(model, where, minimize, maximize)
-    built = subject.build()
+    source = source_of(model, where, minimize, maximize)
+    built = source.build()
     result = solve(built, solver or "ipopt", time_limit=time_limit)
     return study_sensitivity(
-        subject, built, result, Settings.of(solver, time_limit), percent, ranges
+        source, built, result, Settings.of(solver, time_limit), percent, ranges
     )
 
 
 def study_sensitivity(
-    subject: Subject,
+    source: ModelSource,
     model: Model,
     result: Result,
     settings: Settings,
     percent: float = 20,
     ranges: Mapping[str, tuple[float, float]] | None = None,
 ) -> Sensitivity:
-    """`result` is the answer to `model`, which `subject` has built."""
+    """`result` is the answer to `model`, which `source` has built."""
     check_percent(percent)
-    neighbours = Neighbours(subject, model, result, settings)
+    neighbours = Neighbours(source, model, result, settings)
     given, values = given_ranges(neighbours, ranges), neighbours.values
     if result.objective.value is None:
         return Sensitivity(result)

@@ -44,9 +44,9 @@ def elasticities(
 
 def _offsets(neighbours: Neighbours, name: str, step: float) -> tuple[int, int]:
     """A step to each side, or two to one side where the parameter may not go to the other."""
-    for side in (1, -1):
-        if neighbours.refusal(name, neighbours.values[name] * (1 + side * step)):
-            return -side, -2 * side
+    for row in (1, -1):
+        if neighbours.refusal(name, neighbours.values[name] * (1 + row * step)):
+            return -row, -2 * row
     return 1, -1
 
 

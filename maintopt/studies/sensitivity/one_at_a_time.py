@@ -16,8 +16,8 @@ from maintopt.solvers.algebra.problem import Problem, free_decisions, integer_de
 from maintopt.solvers.algebra.translation import members
 from maintopt.solvers.batch import Audit, Batch, BatchResult, Settings, solve_batch
 from maintopt.solvers.result import Result, Status, origin_of
-from maintopt.studies.model_source import Subject
-from maintopt.studies.parametric_model import Structure
+from maintopt.studies.model_source import ModelSource
+from maintopt.studies.parametric_model import ParametricModel
 
 _HALVINGS = 24
 
@@ -39,21 +39,23 @@ class Point:
 class Neighbours:
     """`values` are the parameters that can be varied, as `model` has them."""
 
-    def __init__(self, subject: Subject, model: Model, result: Result, settings: Settings) -> None:
-        self._subject, self._settings = subject, settings
-        self._structure = structure = Structure(model)
-        self.quick = settings.is_vectorised(structure.problem)
+    def __init__(
+        self, source: ModelSource, model: Model, result: Result, settings: Settings
+    ) -> None:
+        self._source, self._settings = source, settings
+        self._parametric = parametric = ParametricModel(model)
+        self.quick = settings.is_vectorised(parametric.problem)
         self.audit = Audit()
         by_descent = not self.quick and result.status == "optimal"
         self._optimum = origin_of(result).point if by_descent else None
-        about, problem = annotations_of(model), structure.problem
-        fed = dict(zip(problem.parameters, structure.values[:, 0].tolist(), strict=True))
+        about, problem = annotations_of(model), parametric.problem
+        fed = dict(zip(problem.parameters, parametric.values[:, 0].tolist(), strict=True))
         in_use = {name for row, name in enumerate(fed) if row in parameters_in_use(problem)}
-        if subject.formulation:
+        if source.formulation:
             given = about.parameters.items()
             numbers = {k: float(v) for k, v in given if type(v) is int or type(v) is float}
-            structure.find_shaping(subject, {}, numbers)
-            in_use.update(structure.shaping)
+            parametric.find_structural(source, {}, numbers)
+            in_use.update(parametric.structural)
         else:
             helpers = [*about.hidden, *(table.param for table in about.tables)]
             hidden = {member.name for part in helpers for member in members(part)}
@@ -63,36 +65,36 @@ class Neighbours:
     def is_whole(self, name: str) -> bool:
         """A built model does not say so, but its rules refuse all that lies in between."""
         value = self.values[name]
-        if self._subject.is_whole(name) or not value.is_integer():
-            return self._subject.is_whole(name)
+        if self._source.is_whole(name) or not value.is_integer():
+            return self._source.is_whole(name)
         return all(self.refusal(name, value + step) for step in (-1e-3, 1e-3))
 
     def refusal(self, name: str, value: float) -> str:
         """Why the model does not take this value, or nothing."""
         try:
-            structure, column = self._instance(name, value)
+            parametric, column = self._instance(name, value)
         except InputError as error:
             return str(error)
-        return faults(structure.problem, column).get(0, "")
+        return faults(parametric.problem, column).get(0, "")
 
     def solve(
         self, changes: Sequence[tuple[str, float]], *, audits: int = 0, slight: bool = False
     ) -> list[Point]:
         """The answer to each change of a name to a value. `slight` ones stay in one basin."""
         points = [Point(value, "invalid") for _, value in changes]
-        groups: dict[Structure, dict[int, Floats]] = {}
+        groups: dict[ParametricModel, dict[int, Floats]] = {}
         for position, (name, value) in enumerate(changes):
             try:
-                structure, column = self._instance(name, value)
+                parametric, column = self._instance(name, value)
             except InputError:
                 continue
-            groups.setdefault(structure, {})[position] = column
-        for structure, columns in groups.items():
+            groups.setdefault(parametric, {})[position] = column
+        for parametric, columns in groups.items():
             parameters = np.hstack(list(columns.values()))
-            sound = np.delete(np.arange(len(columns)), list(faults(structure.problem, parameters)))
+            sound = np.delete(np.arange(len(columns)), list(faults(parametric.problem, parameters)))
             positions, parameters = np.array(list(columns))[sound], parameters[:, sound]
-            for problem, chosen in structure.by_series_length(parameters):
-                start = self._optimum if slight and structure is self._structure else None
+            for problem, chosen in parametric.by_series_length(parameters):
+                start = self._optimum if slight and parametric is self._parametric else None
                 batch = Batch(problem, parameters[:, chosen], self._settings, warm_start=start)
                 solved = solve_batch(batch.with_audits(audits if start is None else 0))
                 self.audit, audits = self.audit + solved.audit, 0
@@ -100,12 +102,12 @@ class Neighbours:
                     points[position] = _point(points[position].value, problem, solved, at)
         return points
 
-    def _instance(self, name: str, value: float) -> tuple[Structure, Floats]:
-        structure = self._structure
-        if name in structure.shaping and value != self.values[name]:
-            structure = Structure(self._subject.build({name: value}))
-            return structure, structure.values
-        return structure, structure.columns({name: np.array([value])}, 1)
+    def _instance(self, name: str, value: float) -> tuple[ParametricModel, Floats]:
+        parametric = self._parametric
+        if name in parametric.structural and value != self.values[name]:
+            parametric = ParametricModel(self._source.build({name: value}))
+            return parametric, parametric.values
+        return parametric, parametric.columns({name: np.array([value])}, 1)
 
 
 def _point(value: float, problem: Problem, solved: BatchResult, at: int) -> Point:
@@ -171,7 +173,7 @@ def usual_range(neighbours: Neighbours, name: str, percent: float) -> tuple[floa
     reach = abs(value) * percent / 100
     if whole:
         reach = max(1, round(reach))
-    low, high = (float(f"{value + side * reach:.14g}") for side in (-1, 1))
+    low, high = (float(f"{value + row * reach:.14g}") for row in (-1, 1))
     return _allowed(neighbours, name, low, whole), _allowed(neighbours, name, high, whole)
 
 

@@ -13,7 +13,7 @@ from maintopt.annotations import Model, annotations_of
 from maintopt.errors import InputError, checked_count, checked_seed, option, quote, unknown
 from maintopt.solvers.result import Result
 from maintopt.solvers.solve import solve
-from maintopt.studies.model_source import Subject, subject_of
+from maintopt.studies.model_source import ModelSource, source_of
 from maintopt.studies.simulation.cycles import COST, Player, Values
 from maintopt.studies.simulation.estimators import (
     ENOUGH_SEEN,
@@ -33,8 +33,8 @@ class NoSimulatorError(InputError):
     """The model says nothing of the process behind it."""
 
 
-def simulate_subject(
-    subject: Subject,
+def simulate_source(
+    source: ModelSource,
     result: Result | None = None,
     *,
     seed: int = 0,
@@ -47,8 +47,8 @@ def simulate_subject(
     seed, horizon = checked_seed(seed), _checked_horizon(horizon)
     if cycles is not None:
         cycles = checked_count("cycles", cycles, LEAST_CYCLES, _MOST_CYCLES)
-    model = subject.build()
-    process, notes = _process_of(subject, model)
+    model = source.build()
+    process, notes = _process_of(source, model)
     result = result or solve(model, solver, time_limit=time_limit)
     if result.status not in ("optimal", "run_to_failure", "feasible"):
         message = f"There is no policy to simulate: the model is {result.status}. {result.message}"
@@ -88,17 +88,17 @@ def _checked_horizon(horizon: object) -> float | None:
     return float(horizon)
 
 
-def _process_of(subject: Subject, model: Model) -> tuple[Process, list[str]]:
+def _process_of(source: ModelSource, model: Model) -> tuple[Process, list[str]]:
     about = annotations_of(model)
     if about.play is not None:
         return Process(about.play), []
-    if subject.formulation is None and about.model in PROCESSES:
+    if source.formulation is None and about.model in PROCESSES:
         return PROCESSES[about.model], []
-    for kind in subject.formulation.__mro__ if subject.formulation else ():
+    for kind in source.formulation.__mro__ if source.formulation else ():
         name = getattr(kind, "name", "")
         if kind.__module__.startswith("maintopt.") and name in PROCESSES:
             note = f"The process played is that of {name}, without what {about.model} changes."
-            return PROCESSES[name], [] if kind is subject.formulation else [note]
+            return PROCESSES[name], [] if kind is source.formulation else [note]
     raise NoSimulatorError(
         f"{about.model or 'this model'} has no simulator, and its equations do not say which "
         "events lie behind them. To give it one, call about.simulator(play) in formulate: "
@@ -200,7 +200,7 @@ def simulate(
     Raises:
         InputError: The model has no simulator, or an argument cannot be used.
     """
-    subject = subject_of(model, where, minimize, maximize)
-    return simulate_subject(
-        subject, seed=seed, horizon=horizon, cycles=cycles, solver=solver, time_limit=time_limit
+    source = source_of(model, where, minimize, maximize)
+    return simulate_source(
+        source, seed=seed, horizon=horizon, cycles=cycles, solver=solver, time_limit=time_limit
     )

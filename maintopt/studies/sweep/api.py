@@ -13,7 +13,7 @@ from maintopt.data.ranges import as_series, crossed
 from maintopt.errors import InputError, unknown
 from maintopt.solvers.batch import Settings
 from maintopt.solvers.running import checked_limit, checked_options
-from maintopt.studies.model_source import Subject, subject_of
+from maintopt.studies.model_source import ModelSource, source_of
 from maintopt.studies.sweep.columns import result_frame
 from maintopt.studies.sweep.engine import Sweep
 from maintopt.studies.sweep.workers import open_pool
@@ -57,13 +57,11 @@ def sweep(
     Raises:
         InputError: Something other than a single row is wrong. A bad row gets `invalid`.
     """
-    subject = subject_of(model, where, minimize, maximize)
+    source = source_of(model, where, minimize, maximize)
     ranges = {name: _values(name, values) for name, values in (vary or {}).items()}
-    check_varied(subject, ranges)
-    rows = crossed(None if table is None else as_table(table, subject.names), ranges)
-    run = Sweep(
-        subject, rows, Settings(solver, checked_limit(time_limit), checked_options(options))
-    )
+    check_varied(source, ranges)
+    rows = crossed(None if table is None else as_table(table, source.names), ranges)
+    run = Sweep(source, rows, Settings(solver, checked_limit(time_limit), checked_options(options)))
     with open_pool(workers, client) as pool:
         frames = list(run.frames(pool))
     if not frames:
@@ -78,11 +76,11 @@ def sweep(
     return beside(table, repeats, run.renamed, results[:, len(table.columns) :])
 
 
-def check_varied(subject: Subject, names: Iterable[str]) -> None:
-    known = [*subject.names, *subject.fixed_at_build]
+def check_varied(source: ModelSource, names: Iterable[str]) -> None:
+    known = [*source.names, *source.fixed_at_build]
     for name in names:
         if respelled(name, known) not in known:
-            raise unknown("parameter to vary", name, subject.names)
+            raise unknown("parameter to vary", name, source.names)
 
 
 def _values(name: str, values: Iterable[object]) -> pl.Series:

@@ -17,7 +17,7 @@ from maintopt.solvers.registry import find_solver
 from maintopt.solvers.running import check_options
 from maintopt.solvers.search.cases import TooManyCasesError, integer_cases
 from maintopt.studies.instances import Group, Instances
-from maintopt.studies.model_source import Subject
+from maintopt.studies.model_source import ModelSource
 from maintopt.studies.sweep.checkpoint import Checkpoint, SolvedChunk
 from maintopt.studies.sweep.columns import kept_apart, result_frame, result_names
 from maintopt.studies.sweep.workers import Pool
@@ -46,12 +46,12 @@ class Sweep:
     """Everything that can be refused is refused on construction, before any row is solved."""
 
     def __init__(
-        self, subject: Subject, table: Table, settings: Settings, audited: int = AUDITED_ROWS
+        self, source: ModelSource, table: Table, settings: Settings, audited: int = AUDITED_ROWS
     ) -> None:
         check_options(find_solver(settings.solver), settings.options)
         self.table, self.settings, self.tally = table, settings, Tally()
         self.watchers: list[Callable[[pl.DataFrame], None]] = []
-        self.instances, self._edits = Instances(subject, table), subject.edits
+        self.instances, self._edits = Instances(source, table), source.edits
         problem = self.instances.prototype.problem
         self._quantities = problem.quantities
         self.renamed = kept_apart(table.columns, result_names(self._quantities))

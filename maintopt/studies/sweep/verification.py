@@ -137,7 +137,7 @@ class _Rows:
         # Not so where a continuous decision is hidden, or the interval is infinite.
         self.has_point: Flags = np.asarray(np.isfinite(self._points).all(axis=0))
         self._points[:, ~self.has_point] = np.nan
-        objective, self._breach = assess(problem, group.parameters, self._points)
+        objective, self._violation = assess(problem, group.parameters, self._points)
         reported = self.values.get(problem.objective_name, [np.nan])[0]
         self.objective = np.where(self.has_point, objective, problem.sense * reported)
 
@@ -151,7 +151,7 @@ class _Rows:
     @cached_property
     def reproduced(self) -> Flags:
         """Where the point is feasible, and gives the values that stand beside it."""
-        sound: Flags = self.has_point & (self._breach <= _FEASIBLE)
+        sound: Flags = self.has_point & (self._violation <= _FEASIBLE)
         if sound.any():
             stated = {name: values[:, sound] for name, values in self.values.items()}
             sound[sound.copy()] = _close(stated, self.evaluated(sound).values)

@@ -14,8 +14,8 @@ from maintopt.solvers import grid
 from maintopt.solvers.algebra.reading import read
 from maintopt.solvers.interface import Attempt, Job
 from maintopt.studies.compare.result import compared
-from maintopt.studies.compare.runner import Entry, contest_of
-from maintopt.studies.compare.verifier import Judge, Run
+from maintopt.studies.compare.runner import Entry, benchmark_of
+from maintopt.studies.compare.verifier import Run, Verifier
 
 
 @pytest.fixture(scope="module")
@@ -43,14 +43,14 @@ def test_an_invalid_row_counts_against_no_solver(comparison):
 
 def test_the_mean_and_the_profile_follow_their_definitions():
     times = {"ipopt": [0.09, 0.99, None], "grid": [0.27, 0.33, 0.5]}
-    contest = contest_of(list(times), time_limit=9.99)
-    contest.runs = lambda number, _: [
+    benchmark = benchmark_of(list(times), time_limit=9.99)
+    benchmark.runs = lambda number, _: [
         Run(number, name, "optimal", verified=True, seconds=own[number - 1])
         if own[number - 1]
         else Run(number, name, "suboptimal", false_claim=True, seconds=0.001)
         for name, own in times.items()
     ]
-    made = compared(contest, [Entry(None)] * 3)
+    made = compared(benchmark, [Entry(None)] * 3)
     first = made.summary[0]
     assert (first.share_verified, first.share_false_claims) == pytest.approx((2 / 3, 1 / 3))
     assert first.shifted_geomean_seconds == pytest.approx((0.1 * 1 * 10) ** (1 / 3) - 0.01)
@@ -75,8 +75,8 @@ def test_a_point_that_bends_a_constraint_does_not_set_the_mark():
     job = Job(translation.problem, parameters)
     honest = grid.SOLVER.run(job)
     bent = replace(honest, point=honest.point * [[1.02], [1], [1]])
-    judge = Judge(job, [honest, bent])
-    fair, unfair = (judge.verdict(Run(1, "", "failed"), each) for each in (honest, bent))
+    verifier = Verifier(job, [honest, bent])
+    fair, unfair = (verifier.verdict(Run(1, "", "failed"), each) for each in (honest, bent))
     assert fair.verified
     assert unfair.violation < 1e-6
     assert (unfair.verified, unfair.false_claim) == (False, True)
@@ -87,8 +87,8 @@ def test_running_to_failure_is_no_answer_where_it_does_not_compete():
     translation, parameters = read(mo.BlockReplacement.example(shape=7, pm_cost=1).build())
     job = Job(translation.problem, parameters)
     honest, gave_up = grid.SOLVER.run(job), Attempt("optimal", job.lanes.ceiling)
-    judge = Judge(job, [honest, gave_up])
-    verdicts = [judge.verdict(Run(1, "", "failed"), each).status for each in (honest, gave_up)]
+    verifier = Verifier(job, [honest, gave_up])
+    verdicts = [verifier.verdict(Run(1, "", "failed"), each).status for each in (honest, gave_up)]
     assert verdicts == ["optimal", "suboptimal"]
 
 

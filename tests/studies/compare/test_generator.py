@@ -9,14 +9,14 @@ from maintopt.formulations.registry import built_in
 from maintopt.solvers.algebra.reading import read
 from maintopt.solvers.interface import Job
 from maintopt.studies.compare.generator import drawn
-from maintopt.studies.compare.parameters import changes_of_unit, knobs_of
-from maintopt.studies.model_source import subject_of
+from maintopt.studies.compare.parameters import changes_of_unit, sampled_parameters
+from maintopt.studies.model_source import source_of
 
 KINDS = ["easy", "scaled", "tight", "flat", "no-optimum", "infeasible", "wide"]
 
 
 def inputs(model, count, seed):
-    return [entry.inputs for entry in drawn(subject_of(model), count, seed)]
+    return [entry.inputs for entry in drawn(source_of(model), count, seed)]
 
 
 def test_a_seed_draws_the_same_instances_however_many():
@@ -51,18 +51,18 @@ def test_each_kind_is_what_it_says():
 def test_the_units_of_time_and_money_are_found_from_the_equations():
     translation, parameters = read(mo.SparesInterval.example().build())
     names = list(translation.problem.parameters)
-    knobs = knobs_of(translation.problem, parameters, names)
+    varied = sampled_parameters(translation.problem, parameters, names)
 
     def job_at(values):
         given = parameters.copy()
-        given[[names.index(knob.name) for knob in knobs], 0] = values
+        given[[names.index(parameter.name) for parameter in varied], 0] = values
         return Job(translation.problem, given)
 
-    found = changes_of_unit(knobs, job_at)
+    found = changes_of_unit(varied, job_at)
     time = {"scale": 1, "repair_time": 1, "pm_time": 1, "horizon": 1, "downtime_cost": -1}
-    money = {knob.name: 1 for knob in knobs if knob.name.endswith("_cost")}
+    money = {parameter.name: 1 for parameter in varied if parameter.name.endswith("_cost")}
     for unit, is_one in ((time, True), (money, True), ({"scale": 1}, False)):
-        exponents = np.array([unit.get(knob.name, 0) for knob in knobs])
+        exponents = np.array([unit.get(parameter.name, 0) for parameter in varied])
         nearest = found.T @ np.linalg.lstsq(found.T, exponents)[0]
         assert np.allclose(nearest, exponents, atol=1e-4) == is_one
 

@@ -21,8 +21,8 @@ def interrupt(arguments, patch, chunks=2):
 
     start, save = engine.Sweep.__init__, checkpoint.Checkpoint.save
 
-    def start_with_small_chunks(self, subject, table, settings):
-        start(self, subject, table, settings)
+    def start_with_small_chunks(self, source, table, settings):
+        start(self, source, table, settings)
         self.chunk_rows = 8 if table.row_estimate > 16 else 4
 
     def save_and_stop(self, index, *rest):
