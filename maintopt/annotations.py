@@ -27,6 +27,8 @@ bound_warnings.silence()
 
 @dataclass(eq=False)
 class Search:
+    """A decision's search range and grid: see `Annotations.search`."""
+
     variable: Component
     low: Expr
     high: Expr
@@ -39,6 +41,8 @@ class Search:
 
 @dataclass(eq=False)
 class Limit:
+    """The decision that may be infinite: see `Annotations.run_to_failure`."""
+
     variable: Component
     quantities: list[tuple[Component, Expr]]
     competes: bool
@@ -47,7 +51,7 @@ class Limit:
 
 @dataclass(eq=False)
 class Asymptote:
-    """The ratio of `expression` to `equivalent` tends to 1 as `age` grows.
+    """An asymptotic equivalent: `expression` over `equivalent` tends to 1 as `age` grows.
 
     If it is `rough`, only their limits agree. It is `rewritable` if it belongs to a `Series`.
     """
@@ -61,7 +65,7 @@ class Asymptote:
 
 @dataclass(eq=False)
 class Baseline:
-    """The named expression `limit` was written as the limit of `cost`, as it then was."""
+    """The cost of running to failure, `limit`, as it was written for the unedited `cost`."""
 
     limit: Component
     cost: Expr

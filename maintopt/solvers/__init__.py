@@ -1,1 +1,1 @@
-"""Solvers, and the numeric form of a Pyomo model that they share."""
+"""The solvers, one file each, and the folders that compile, search and verify for them."""

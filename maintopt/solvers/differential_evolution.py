@@ -22,7 +22,7 @@ _WORST = 1e100
 
 
 def _decoded(subproblems: Subproblems, genes: Floats) -> tuple[Subproblems, Floats]:
-    """A member's first gene is its lane. The others are shares of that lane's axes."""
+    """A member's first gene is its subproblem. The others are shares of that subproblem's axes."""
     genes = genes.reshape(len(genes), -1)
     chosen = subproblems.take(np.minimum(genes[0].astype(np.intp), len(subproblems) - 1))
     coordinates = np.empty_like(chosen.low)

@@ -26,7 +26,7 @@ _POINTS_OF_ONE_BASIN, _POINTS_TO_A_START, _MOST_STARTS = 32, 4, 48
 
 
 def enumerate_cases(method: Method, job: Job, *, stacks: bool = False) -> Attempt:
-    """A method that `stacks` is sparse, and can take many lanes as one problem."""
+    """A method that `stacks` is sparse, and can take many subproblems as one problem."""
     started, subproblems = time.perf_counter(), job.subproblems
     if (subproblems.low == subproblems.high).all():
         return _best(job, subproblems, subproblems.low, [("optimal", "")] * len(subproblems))
@@ -95,7 +95,7 @@ def _from_warm_start(method: Method, job: Job, subproblem: Subproblems) -> Attem
 def _further_starts(
     method: Method, job: Job, subproblems: Subproblems, at: Floats
 ) -> dict[int, tuple[Termination, str]]:
-    """Descend again where a descent is plainly not at the best point. This moves `at`."""
+    """Solve locally again where a local solve is plainly not at the best point. This moves `at`."""
     claims: dict[int, tuple[Termination, str]] = {}
     which, points, objectives = multistart_points(subproblems, at)
     for index, start, feasible_objective in zip(

@@ -26,6 +26,8 @@ _NOT_IN_GAMS = ("if", "le", "lt", "eq")
 
 @dataclass(frozen=True)
 class Exported:
+    """The files that an export wrote, and its notes."""
+
     files: list[str]
     ranges: Ranges
     notes: list[str]

@@ -79,7 +79,7 @@ def _subproblems_in_time(
             best = found
             if job.on_incumbent:
                 job.on_incumbent(best.points)
-        # As many lanes next as would take half of the time that is left.
+        # As many subproblems next as would take half of the time that is left.
         each = max(time.monotonic() - started, 1e-4) / size
         first, size = first + size, max(1, int(job.seconds_left / 2 / each))
     return best, first >= len(subproblems)

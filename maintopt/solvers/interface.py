@@ -35,10 +35,10 @@ class MissingError(InputError):
 
 @dataclass(frozen=True)
 class Job:
-    """One instance: `parameters` is a single column. `deadline` is on `time.monotonic`.
+    """One instance for a solver. `parameters` is one column, and `deadline` on `time.monotonic`.
 
-    `log` asks for the solver's own log. A solver hands each better point to `keep`, if there is
-    one, so that the point outlives a crash. A solver with a range makes it cover `around`.
+    `log` asks for the solver's own log. A solver hands each better point to `on_incumbent`, if
+    given, so that the point outlives a crash. A solver's range must hold `must_contain`.
     """
 
     problem: Problem
@@ -48,7 +48,7 @@ class Job:
     log: bool = False
     on_incumbent: Callable[[Floats], None] | None = None
     must_contain: Floats | None = None
-    # The optimum for parameters close to these, from which a descent takes fewer steps.
+    # The optimum for parameters close to these, from which a local solve takes fewer steps.
     warm_start: Floats | None = None
 
     @cached_property
@@ -84,7 +84,7 @@ class Job:
 
 @dataclass(frozen=True)
 class Attempt:
-    """What a solver claims, which is believed only after it has been checked.
+    """A solver's point and termination condition, which are believed only once checked.
 
     `point` is a column with a row for each variable. `objective` and `bound` are of the minimised
     objective. The bound holds within `ranges`, and is infinite where no point there is feasible.
@@ -120,12 +120,13 @@ class Abilities:
 
 @dataclass(frozen=True)
 class Solver:
-    """`restart` goes on from a better point, for a solver that can.
+    """A solver back end.
 
-    `options` are the names that it takes, or None if it checks them itself. `load` imports what it
-    needs and gives its version, and `install` says what to do if that fails. Only a `trusted`
-    solver, one that heeds the deadline, prints nothing and does not crash, runs in the caller's
-    process. The point of one that is not `exact` is refined before it is reported.
+    `restart` goes on from a better point, for a solver that can. `options` are the names that it
+    takes, or None if it checks them itself. `load` imports what it needs and gives its version, and
+    `install` says what to do if that fails. Only a `trusted` solver, one that heeds the deadline,
+    prints nothing and does not crash, runs in the caller's process. The point of one that is not
+    `exact` is refined before it is reported.
     """
 
     name: str

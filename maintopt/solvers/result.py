@@ -121,7 +121,7 @@ def json_ready(value: Any) -> Any:
 
 @dataclass(frozen=True)
 class Origin:
-    """`parameters` and `point` are one column each. `meanings` are the components' `doc`s."""
+    """The compiled instance and point behind a result. `meanings` are the components' `doc`s."""
 
     problem: Problem
     parameters: Floats

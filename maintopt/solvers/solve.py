@@ -1,4 +1,4 @@
-"""`solve`: from a Pyomo model to a checked result."""
+"""`solve`: compile a Pyomo model, run a solver, verify and check its answer, and report."""
 
 import math
 import time

@@ -17,7 +17,7 @@ _MOST_TOGETHER, _MOST_SINGLY = 60, 11
 
 @dataclass(frozen=True)
 class Choices:
-    """`solved` has an instance for each of `values`."""
+    """The best policy at each of `values` of an integer decision."""
 
     name: str
     values: Floats

@@ -21,7 +21,7 @@ _POINTS = 600
 
 @dataclass(frozen=True)
 class Curve:
-    """Along `line`, with the integers at `choice`. `broken` is by constraint."""
+    """The objective along `line`, with the integers at `choice`. `broken` is by constraint."""
 
     line: Slice
     choice: dict[str, int]

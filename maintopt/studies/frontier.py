@@ -35,7 +35,7 @@ _MORE_IS_BETTER = re.compile("availability|reliability|saving|interval|cycle_len
 
 @dataclass(frozen=True)
 class FrontPoint:
-    """`shadow_price` is the change in the objective per unit rise of the other quantity."""
+    """A point of a Pareto front. `shadow_price` is the objective's slope in the other quantity."""
 
     status: Status
     objective: float
@@ -45,7 +45,7 @@ class FrontPoint:
 
 @dataclass(frozen=True)
 class Frontier(Displayed):
-    """`points` run from the optimum, `result`, to ever better values of `against`."""
+    """A Pareto front, whose `points` run from the optimum to ever better values of `against`."""
 
     result: Result
     against: str

@@ -34,7 +34,7 @@ class Group:
 
 
 class Instances:
-    """`prototype` is the model of the first row that has one, or else of the examples.
+    """A table's rows as instances. `prototype` is the first row's model, or the example's.
 
     With `alike`, the table need not give any parameter.
     """

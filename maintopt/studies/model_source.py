@@ -15,10 +15,10 @@ from maintopt.solvers.algebra.reading import as_model, translate
 
 @dataclass(frozen=True, eq=False)
 class ModelSource:
-    """`construct` makes the unedited model from parameter values. A given model ignores them.
+    """A model factory with its edits. `construct` makes the unedited model from parameter values.
 
-    `explicit` are the values that the user stated, as against those taken from the example.
-    A `fitted` shape and scale come from records, and hold for one kind of lifetime only.
+    `explicit` are the values that the user stated, as against those taken from the example. A
+    `fitted` shape and scale come from records, and hold for one kind of lifetime only.
     """
 
     construct: Callable[[dict[str, Any]], Model]

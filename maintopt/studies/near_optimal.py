@@ -21,7 +21,7 @@ _STEPS, _CUTS, _REFINEMENTS = 600, 100, 4
 
 @dataclass(frozen=True)
 class Band:
-    """Values of `decision` from `low` to `high` keep the objective `within` this share of its best.
+    """A near-optimal range: `decision` from `low` to `high` stays `within` this share of the best.
 
     The other decisions stand still, the integers at `choice`. `low_limit` and `high_limit` name
     what ends the band before the objective does.

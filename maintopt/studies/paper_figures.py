@@ -39,7 +39,7 @@ class Trace:
 
 @dataclass(frozen=True)
 class Panel:
-    """`marks` are labelled lines across the panel, at a value of x or y."""
+    """One pair of axes. `marks` are labelled lines across it, at a value of x or y."""
 
     x: str
     y: str
@@ -51,6 +51,8 @@ class Panel:
 
 @dataclass(frozen=True)
 class PaperFigure:
+    """One figure of a paper."""
+
     model: str
     title: str
     compute: Callable[[str], list[Panel]]

@@ -13,7 +13,7 @@ from maintopt.studies.model_source import ModelSource
 
 
 class ParametricModel:
-    """`structural` are the names whose values are built into the equations, and not just fed in."""
+    """A model compiled once for many values. A `structural` parameter needs a new build."""
 
     def __init__(self, model: Model) -> None:
         translation = translate(model)
@@ -52,7 +52,12 @@ class ParametricModel:
     def find_structural(
         self, source: ModelSource, held: dict[str, object], numbers: dict[str, float]
     ) -> None:
-        """Build again with nudged values: a formulation may have copied one into its equations."""
+        """Find the parameters that a formulation has copied into its equations as numbers.
+
+        Building again with other values costs one build. No rule on declarations can replace it: a
+        user's model that reads `self.pm_cost` beside `m.pm_cost` would be wrong in every row but
+        the first.
+        """
 
         def only_fed(names: list[str]) -> bool:
             for direction in (1, -1):

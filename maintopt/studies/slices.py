@@ -90,7 +90,7 @@ class Slice:
         return np.where(np.isfinite(table) & (positions <= self.end), table, np.nan)
 
     def assess(self, positions: Floats) -> tuple[Floats, Flags]:
-        """The minimised objective, and for each side where it is broken."""
+        """The minimised objective, and for each row where it is broken."""
         rows = self.problem.rows
         nodes = [self.problem.objective, *(s.residual for s in rows), *(s.scale for s in rows)]
         objective, residual, size = np.split(self.values(nodes, positions), [1, 1 + len(rows)])

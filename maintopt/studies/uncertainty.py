@@ -29,7 +29,7 @@ _TOLERANCE = 1e-7
 
 @dataclass(frozen=True)
 class Bootstrap:
-    """`ranges` hold the best decisions and objective of 95 % of the resamples that have an optimum.
+    """The bootstrap of a policy. `ranges` hold the middle 95 % of the resamples' optima.
 
     `extra_cost` is how far the chosen policy falls short of a resample's best objective, on average
     over those in which it meets the constraints. `breaks_constraints` is the share of the others.

@@ -1,1 +1,1 @@
-"""A Pyomo model as a graph of operations, and that graph as fast numeric code."""
+"""Compiles a Pyomo model into an expression graph, and evaluates and edits that."""

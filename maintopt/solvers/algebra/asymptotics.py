@@ -45,7 +45,7 @@ class Equivalent:
 
 
 class Asymptotics:
-    """Limits as the variables in `units` grow together, each as its unit times T."""
+    """The limits of a graph's nodes as the variables in `units` grow, each as its unit times T."""
 
     def __init__(self, graph: Graph, units: Mapping[Node, Node]) -> None:
         self.graph, self.forms = graph, LinearForms(graph, units)

@@ -35,7 +35,7 @@ def evaluate(
 
 
 def relative_violation(residual: Floats, size: Floats, equality: Flags | bool) -> Floats:
-    """By what share of its size a side is broken: 0 where it holds, infinite where undefined."""
+    """By what share of its size a row is broken: 0 where it holds, infinite where undefined."""
     over = np.where(equality, np.abs(residual), residual)
     with np.errstate(all="ignore"):
         share = np.where(over <= 0, 0.0, over / size)
@@ -43,7 +43,7 @@ def relative_violation(residual: Floats, size: Floats, equality: Flags | bool) -
 
 
 def assess(problem: Problem, parameters: Floats, points: Floats) -> tuple[Floats, Floats]:
-    """The objective to be minimised, and the worst breach of a side, a bound or integrality."""
+    """The objective to be minimised, and the worst violation of a side, a bound or integrality."""
     problem = sharpened(problem, parameters)
     rows = problem.rows
     integers = [index for index, variable in enumerate(problem.variables) if variable.integer]

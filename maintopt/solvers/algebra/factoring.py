@@ -16,7 +16,7 @@ _LONGEST_DISTRIBUTED = 4
 
 
 class Factoring:
-    """`varying` is the bits of `Graph.depends` that count as variables."""
+    """A rewriter of nodes as sums of atoms. `varying` marks which kinds of input are variables."""
 
     def __init__(
         self, graph: Graph, varying: int, *, split_powers: bool = True, longest: int | None = None

@@ -16,7 +16,7 @@ _SIMPLIFIED = frozenset({"neg", "mul", "indicator_mul", "div", "pow", "if", "min
 
 
 class Graph:
-    """Nodes are numbered as they are made, so each comes after its arguments."""
+    """An expression DAG. Nodes are numbered as they are made, so each follows its arguments."""
 
     def __init__(self) -> None:
         self.ops: list[str] = []

@@ -39,7 +39,7 @@ def _gate(switch: Any, value: Any) -> Any:
     if type(switch) is np.float64:
         return switch * value if switch else switch
     product = switch * value
-    # Over lanes the values are far fewer than the products, and are most often finite.
+    # Over subproblems the values are far fewer than the products, and are most often finite.
     if np.size(value) < np.size(product) and np.isfinite(value).all():
         return product
     return np.where(switch == 0, 0.0, product)

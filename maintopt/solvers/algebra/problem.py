@@ -14,7 +14,7 @@ Compiled = TypeVar("Compiled")
 
 @dataclass(frozen=True)
 class SearchRange:
-    """Where the optimum of a positive variable is expected: see `Annotations.search`."""
+    """The range in which a positive variable's optimum is expected: see `Annotations.search`."""
 
     low: Node
     high: Node
@@ -25,7 +25,7 @@ class SearchRange:
 
 @dataclass(frozen=True)
 class Variable:
-    """An integer's bounds are `low` and `high`. A continuous one's are among the relations."""
+    """A decision variable. Only an integer's bounds are here; the others' are constraint rows."""
 
     name: str
     node: Node
@@ -39,9 +39,9 @@ class Variable:
 
 @dataclass(frozen=True)
 class ConstraintRow:
-    """`body <= bound` where `sign` is 1, `body >= bound` where it is -1, and equal where 0.
+    """One row of a constraint: `body` at most (sign 1), at least (-1) or equal to (0) `bound`.
 
-    `residual` is positive where the side is broken, and `size` is what it is measured against.
+    `residual` is positive where the row is violated, and `scale` is what it is measured against.
     """
 
     constraint: int
@@ -79,12 +79,12 @@ class Quantity:
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """Minimise `objective` subject to `rows`. `sense` is -1 where the user maximises.
+    """A compiled MINLP.
 
-    `limit` is the same problem at an infinite interval, over the same graph. A kernel also
-    computes the `tracked` nodes. The `tabulated` parameters follow from the others. Where one of
-    the conditions in `void` holds, the formulas do not, and where one in `unverified` holds, they
-    may not. A note says so.
+    Minimise `objective` subject to `rows`. `sense` is -1 where the user maximises. `limit` is the
+    same problem at an infinite interval, over the same graph. A kernel also computes the `tracked`
+    nodes. The `tabulated` parameters follow from the others. Where one of the conditions in `void`
+    holds, the formulas do not, and where one in `unverified` holds, they may not. A note says so.
     """
 
     graph: Graph
@@ -116,7 +116,7 @@ class Problem:
 
 
 def scale_of(graph: Graph, body: Node, bound: Node, *, sharp: bool = False) -> Node:
-    """What a side's excess is measured against: its bound, or the terms that cancel to zero.
+    """What a row's residual is measured against: its bound, or the terms that cancel to zero.
 
     If the bound is `sharp`, terms that cancel exactly leave no rounding to allow for.
     """

@@ -11,7 +11,7 @@ from maintopt.solvers.algebra.operations import NUMPY
 
 
 class Program:
-    """Computes `outputs` from values of `inputs`. Arrays broadcast against each other."""
+    """A straight-line program from `inputs` to `outputs`. Arrays broadcast against each other."""
 
     def __init__(
         self,

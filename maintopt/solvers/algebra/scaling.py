@@ -19,7 +19,7 @@ SAFE_POWER = 1e120
 
 
 def log_unit(graph: Graph, search_range: SearchRange) -> Node:
-    """A power of two near the middle of the span. Scaling by one rounds nothing."""
+    """A power of two near the middle of the search range. Scaling by one rounds nothing."""
     logarithms = graph.add(
         [graph.apply("log", search_range.low), graph.apply("log", search_range.high)]
     )

@@ -27,7 +27,7 @@ def sharpened(problem: Problem, parameters: Floats) -> Problem:
 
 
 def without_cancellation(forms: LinearForms, row: ConstraintRow) -> tuple[Node, Node, Node]:
-    """Whether the side's constant terms cancel, and its residual and scale without them."""
+    """Whether the row's constant terms cancel, and its residual and scale without them."""
     graph = forms.graph
     form = dict(forms(row.residual))
     constant = form.pop(graph.one, graph.zero)

@@ -29,10 +29,7 @@ _SHORTEST_POLYNOMIAL = 6
 
 
 class Tracer:
-    """`given` holds the node of each variable and parameter, by the id of its Pyomo object.
-
-    A `nested` block may use the parameters of the model around it, which are read as numbers.
-    """
+    """A translator of Pyomo expressions into nodes. `given` has the inputs' nodes, by their ids."""
 
     def __init__(self, graph: Graph, given: dict[int, Node], nested: bool = False) -> None:
         self.graph, self._nested = graph, nested

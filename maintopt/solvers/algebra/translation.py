@@ -43,7 +43,7 @@ def members(component: Component) -> list[Component]:
 
 
 class Translation:
-    """`problem`, and the Pyomo objects behind its `parameters` and `variables`, in order."""
+    """A compiled `problem`, with the Pyomo objects behind its `parameters` and `variables`."""
 
     def __init__(self, model: Model) -> None:
         for kind in model.collect_ctypes(active=True).difference(_READABLE):

@@ -31,7 +31,7 @@ _POLL = 0.1
 
 
 class Child:
-    """`replies` ends with `("ended",)` once the process has closed its end."""
+    """A child process. Its `replies` end with `("ended",)` once it has closed its end."""
 
     def __init__(self) -> None:
         self._owner, self._folder = os.getpid(), Path(tempfile.mkdtemp(prefix="maintopt-"))
@@ -135,7 +135,7 @@ def close_idle() -> None:
 
 @dataclass(frozen=True)
 class Watched:
-    """`seconds` leaves out the start of the process and the solver's imports."""
+    """An attempt from the child. `seconds` leaves out its start and the solver's imports."""
 
     attempt: Attempt
     seconds: float

@@ -25,7 +25,7 @@ _OPERATIONS = arithmetic(
 
 
 class Builder:
-    """`model` has a variable for each column, and `[node]` is any of `outputs` in their terms."""
+    """A Pyomo `model` with a variable for each column. `[node]` gives an output in their terms."""
 
     def __init__(self, graph: Graph, columns: Sequence[Column], outputs: list[Node]) -> None:
         self.model: Model = pyo.ConcreteModel()

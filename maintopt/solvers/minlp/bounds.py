@@ -19,7 +19,7 @@ VARYING = INTEGER | CONTINUOUS
 
 @dataclass(frozen=True)
 class Range:
-    """The variable at `index` is searched from `low` to `high`.
+    """The bounds within which the variable at `index` is searched.
 
     Those ends may be the product's own choice, and can then be moved out to `lower` and `upper`.
     """
@@ -58,7 +58,7 @@ class Range:
 
 
 class Instance:
-    """`rows` are the constraints left once those on a single variable have become `ranges`."""
+    """An instance whose single-variable constraints have become `ranges`. `rows` are the rest."""
 
     def __init__(self, problem: Problem, parameters: Floats) -> None:
         self.problem, self.parameters = problem, parameters
@@ -141,7 +141,7 @@ class Instance:
         return [self._within(e, *limits[nodes[variables[e.index].node]]) for e in free]
 
     def _within(self, free: Range, lower: float, upper: float) -> Range:
-        """The same ends as the lanes have, so that every solver gets the same room."""
+        """The same ends as the subproblems have, so that every solver gets the same room."""
         variable = self.problem.variables[free.index]
         if variable.integer:
             lower = float(np.ceil(max(lower, self._values[variable.low]) - 1e-9)) + 0.0

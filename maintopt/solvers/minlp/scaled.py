@@ -40,7 +40,7 @@ class Column:
 
 @dataclass(frozen=True)
 class Row:
-    """`node` is at most 0, or is 0 if `equality`."""
+    """A scaled constraint: `node` is at most 0, or is 0 if `equality`."""
 
     name: str
     node: Node
@@ -49,7 +49,7 @@ class Row:
 
 
 class Minlp:
-    """Minimise `objective`, which is the problem's divided by `scale`, over `columns`.
+    """A scaled MINLP over `columns`, whose `objective` is the problem's divided by `scale`.
 
     It is `void` if a constraint fails whatever the columns are.
     """
@@ -157,7 +157,7 @@ def _typical(scales: Floats) -> float:
 
 
 def _sampled_scales(instance: Instance, ranges: list[Range]) -> list[Floats]:
-    """How large the objective and each side are at seeded points."""
+    """How large the objective and each row are at seeded points."""
     shares = np.random.default_rng(0).random((len(ranges), _SAMPLES))
     # On the diagonal, like variables take like values.
     shares[:, ::2] = shares[:1, ::2]

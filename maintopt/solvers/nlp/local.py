@@ -1,4 +1,4 @@
-"""Runs a local method on lanes, with the starts and the scaling that it needs."""
+"""Runs a local method on subproblems, with the starts and the scaling that it needs."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -16,10 +16,11 @@ from maintopt.solvers.tolerances import FEASIBILITY
 
 MOST_STACKED_VARIABLES = 600
 _MAX_PASSES = 6
-# Weights on where a descent stopped, a lane's low end, the ends of its core, and its high end.
+# Weights on where a local solve stopped, a subproblem's low end, the ends of its initial box, and
+# its high end.
 _PLACES = np.concatenate([[0, 1, 1.4, 1.7, 1.9], np.linspace(2, 3, 17), [3.1, 3.3, 3.6, 4]])
 _TRIALS = np.maximum(1 - np.abs(_PLACES[:, None] - np.arange(5)), 0)
-# Shares of the core at which to start: the first where every function is finite is taken.
+# Shares of the initial box at which to start: the first where every function is finite is taken.
 _STARTS = (0.5, 0.25, 0.75, 0.05, 0.95)
 
 
@@ -40,7 +41,9 @@ Method: TypeAlias = Callable[[LocalSolve], tuple[Floats, Termination, str]]
 
 
 def starts(subproblems: Subproblems, first: Floats | float = _STARTS[0]) -> Floats:
-    """A start in each lane, at the share `first` of its core if the functions are finite there."""
+    """A start in each subproblem, at the share `first` of its initial box if the functions are
+    finite there.
+    """
     kernel = subproblems.kernel
     program = kernel.program(kernel.objective, *kernel.residuals)
     chosen, settled = subproblems.low.copy(), np.zeros(len(subproblems), dtype=bool)
@@ -62,10 +65,12 @@ def starts(subproblems: Subproblems, first: Floats | float = _STARTS[0]) -> Floa
 
 
 def multistart_points(subproblems: Subproblems, stopped: Floats) -> tuple[Ints, Floats, Floats]:
-    """The lanes in which one of a few points across the whole range beats where a descent stopped.
+    """The subproblems in which one of a few points across the whole range beats where a local solve
+    stopped.
 
-    Gives them with those points and their merits, best first. Such a point lies in another basin,
-    or beyond a constraint that is flat or turns back and so gives a descent no slope to follow.
+    Gives them with those points and their objectives, best first. Such a point lies in another
+    basin, or beyond a constraint that is flat or turns back and so gives a local solve no slope to
+    follow.
     """
     kernel, count = subproblems.kernel, len(subproblems.kernel.is_equality)
     low, high = subproblems.low, subproblems.high
@@ -107,7 +112,9 @@ def bracketed(subproblem: Subproblems, start: Floats) -> Subproblems:
 def solve_local(
     method: Method, job: Job, subproblem: Subproblems, at: Floats, near: bool
 ) -> tuple[Floats, Termination, str]:
-    """Descend in one lane's core, beyond it if need be, and again if the scales were far off."""
+    """Solve locally in one subproblem's initial box, beyond it if need be, and again if the scales
+    were far off.
+    """
     if (subproblem.low == subproblem.high).all():
         return subproblem.low, "optimal", ""
     problem = scaled_problem(subproblem.kernel)
@@ -140,10 +147,11 @@ def solve_local(
 def elastic_bounds(
     method: Method, job: Job, subproblems: Subproblems, at: Floats
 ) -> tuple[Floats, Floats]:
-    """Descend in all lanes as one problem, which costs little more than one of them.
+    """Solve locally in all subproblems as one problem, which costs little more than one of them.
 
-    The constraints are elastic, so that an infeasible lane does not stop the others. That makes
-    each lane's result a floor under its own local optimum. Gives the points and the floors.
+    The constraints are elastic, so that an infeasible subproblem does not stop the others. That
+    makes each subproblem's result a lower bound on its own local optimum. Gives the points and the
+    lower bounds.
     """
     low, high = _initial_box(subproblems)
     scales = _scales(subproblems, at, otherwise=1.0)
@@ -153,7 +161,8 @@ def elastic_bounds(
     lower_bounds = scales[0] * np.sinh(np.minimum(end.objectives, 40) - 1e-7)
     unsure = _at_inner_bound(subproblems, end.points, low, high)
     if len(at) > 1:
-        # With several axes, a lane can come to rest outside a feasible set that it could reach.
+        # With several axes, a subproblem can come to rest outside a feasible set that it could
+        # reach.
         unsure |= end.slacks.max(axis=0, initial=0) > 1e-6
     return end.points, np.where(unsure, -np.inf, lower_bounds)
 
@@ -161,9 +170,10 @@ def elastic_bounds(
 def solve_stacked(
     method: Method, job: Job, subproblems: Subproblems, at: Floats, scales: Floats
 ) -> tuple[Floats, bool]:
-    """Where one elastic descent in all lanes stops, and whether it has converged.
+    """Where one elastic local solve in all subproblems stops, and whether it has converged.
 
-    A coordinate may leave the core only on a side where it starts at or beyond the core's end.
+    A coordinate may leave the initial box only on a side where it starts at or beyond the initial
+    box's end.
     """
     low, high = _initial_box(subproblems)
     close = 1e-3 * (high - low)
@@ -225,7 +235,7 @@ def snapped(subproblems: Subproblems, at: Floats) -> tuple[Floats, Floats]:
 
 
 def _initial_box(subproblems: Subproblems) -> tuple[Floats, Floats]:
-    """The core: on a flat tail there is no slope to lead back from a long first step."""
+    """The initial box: on a flat tail there is no slope to lead back from a long first step."""
     log_scaled = subproblems.log_scaled
     return np.where(log_scaled, subproblems.initial_low, subproblems.low), np.where(
         log_scaled, subproblems.initial_high, subproblems.high
@@ -233,7 +243,7 @@ def _initial_box(subproblems: Subproblems) -> tuple[Floats, Floats]:
 
 
 def _at_inner_bound(subproblems: Subproblems, at: Floats, low: Floats, high: Floats) -> Flags:
-    """Which lanes stopped at an end of a box that they could go beyond."""
+    """Which subproblems stopped at an end of a box that they could go beyond."""
     close = 1e-3 * (subproblems.initial_high - subproblems.initial_low)
     ends = ((at - low < close) & (low > subproblems.low)) | (
         (high - at < close) & (high < subproblems.high)
@@ -249,7 +259,7 @@ def _x_scale(subproblems: Subproblems, at: Floats, near: bool) -> Floats:
 
 
 def _scales(subproblems: Subproblems, at: Floats, otherwise: Floats | float) -> Floats:
-    """The scale of the objective and of each curved side at `at`, where they have one."""
+    """The scale of the objective and of each nonlinear constraint at `at`, where they have one."""
     program = subproblems.kernel.program(subproblems.kernel.objective, *subproblems.kernel.scales)
     scales = np.abs(program.table([*subproblems.coefficients, *at], at.shape[1:]))
     return np.where(is_scale(scales), scales, otherwise)

@@ -37,7 +37,7 @@ _SAME_VALUE, _NEARLY_FEASIBLE = 1e-6, 1e-5
 
 @dataclass(frozen=True)
 class _Candidates:
-    """Points with their lanes, their objectives and their largest constraint violations."""
+    """Points with their subproblems, their objectives and their largest constraint violations."""
 
     subproblem: Ints
     at: Floats
@@ -56,7 +56,7 @@ class _Candidates:
         return self.take(np.lexsort((self.objective, self.violation)))
 
     def leaders(self) -> "_Candidates":
-        """Of ranked points, the first in each lane."""
+        """Of ranked points, the first in each subproblem."""
         return self.take(np.sort(np.unique(self.subproblem, return_index=True)[1]))
 
     def differ_from(self, other: "_Candidates") -> Flags:
@@ -118,7 +118,7 @@ class _Multistart:
         return sum(chosen[1:], chosen[0])
 
     def _hops(self, minima: _Candidates) -> _Candidates:
-        """Starts that differ from a leading lane's best point in a few coordinates."""
+        """Starts that differ from a leading subproblem's best point in a few coordinates."""
         leaders = minima.leaders()
         leaders = leaders.take(slice(_LEADERS))
         starts = max(self._starts_each(len(leaders.subproblem)), _FEWEST_HOPS)
@@ -131,7 +131,7 @@ class _Multistart:
         return self._selected(leaders.subproblem, points, starts)
 
     def _selected(self, which: Ints, points: Floats, starts: int) -> _Candidates:
-        """Of each lane's points, the best and then the first at which the model is defined."""
+        """Of each subproblem's points, the best and then the first at which the model is defined."""
         objective, violation = self._assessed(which, points)
         rank = np.lexsort((objective, violation), axis=0).argsort(axis=0)
         priority = np.where(rank < max(1, starts // 4), 0, np.where(violation < np.inf, 1, 2))
@@ -238,14 +238,17 @@ def _polish(job: Job, subproblem: Subproblems, start: _Candidates, scales: Float
 
 
 def _multimodal(minima: _Candidates) -> bool:
-    """Whether two local searches in one lane have ended at different values."""
+    """Whether two local searches in one subproblem have ended at different values."""
     grouped = minima.take(np.argsort(minima.subproblem, kind="stable"))
     one, other = grouped.take(slice(1, None)), grouped.take(slice(-1))
     return bool((one.differ_from(other) & (one.subproblem == other.subproblem)).any())
 
 
 def _sampled(subproblems: Subproblems, count: int, random: np.random.Generator) -> Floats:
-    """Random points, as (axes, count, lanes). Most lie in the core, and some on its faces."""
+    """Random points, as (axes, count, subproblems).
+
+    Most lie in the initial box, and some on its faces.
+    """
     shape = (len(subproblems.kernel.axes), count, len(subproblems))
     low, high = subproblems.initial_low[:, None], subproblems.initial_high[:, None]
     shares, kind = random.random(shape), random.random(shape[1:])
@@ -278,7 +281,7 @@ def _perturbed(
 
 
 def _table(subproblems: Subproblems, points: Floats) -> Floats:
-    """The objective, each constraint's excess and each constraint's size."""
+    """The objective, each constraint's residual and each constraint's size."""
     kernel = subproblems.kernel
     program = kernel.program(kernel.objective, *kernel.residuals, *kernel.scales)
     table: Floats = program.table([*subproblems.coefficients, *points], points.shape[1:])
@@ -286,7 +289,9 @@ def _table(subproblems: Subproblems, points: Floats) -> Floats:
 
 
 def _typical_scales(subproblems: Subproblems, points: Floats) -> Floats:
-    """Each lane's scale for the objective and each constraint: on the small side, as at optima."""
+    """Each subproblem's scale for the objective and each constraint: on the small side, as at
+    optima.
+    """
     table = np.abs(_table(subproblems, points))
     scales = np.concatenate([table[:1], table[1 + len(subproblems.kernel.is_equality) :]])
     usable = is_scale(scales)

@@ -1,4 +1,4 @@
-"""Lanes as a well-scaled smooth problem, with exact first and second derivatives.
+"""Subproblems as a well-scaled smooth problem, with exact first and second derivatives.
 
 The objective and the constraints are divided by their sizes and passed through asinh. That
 changes neither the optimum nor the feasible set, leaves them as they are near the scale of
@@ -20,7 +20,10 @@ _SIZES_KEPT = 32
 
 
 class Derivatives:
-    """One lane's functions. An `elastic` lane has a slack for each side, so is feasible."""
+    """One subproblem's functions.
+
+    An `elastic` subproblem has a slack for each side, so is feasible.
+    """
 
     def __init__(self, kernel: Kernel, elastic: bool) -> None:
         axes, rows = len(kernel.axes), len(kernel.is_equality)
@@ -54,10 +57,9 @@ class Derivatives:
 
 
 class ScaledProblem:
-    """Minimise `objective(y)` where `constraints(y)` are at most 0, or 0 where `equalities`.
+    """A scaled NLP of `count` independent subproblems, with the methods that cyipopt calls.
 
-    It is `count` independent lanes, one after another. The method names are those that cyipopt
-    calls.
+    It minimises `objective(y)` where `constraints(y)` are at most 0, or 0 where `equalities`.
     """
 
     def __init__(self, subproblem: Derivatives, count: int) -> None:
@@ -72,7 +74,10 @@ class ScaledProblem:
         self._at = b""
 
     def load(self, coefficients: Floats, x_scale: Floats, scales: Floats) -> None:
-        """Choose the lanes. A coordinate is `y * stretch`, and `sizes` scale the functions."""
+        """Choose the subproblems.
+
+        A coordinate is `y * x_scale`, and `scales` scale the functions.
+        """
         self.data = np.concatenate([coefficients, x_scale, scales]).T.ravel()
         self._first.inputs[1][:] = self._second.inputs[1][:] = self.data
         self._at = b""

@@ -1,1 +1,1 @@
-"""Many instances of a problem at once: integer cases, and searches along a line."""
+"""Vectorised grid search over the continuous subproblems of many instances at once."""

@@ -1,4 +1,4 @@
-"""Lists the choices of the integer variables that the model's own constraints allow."""
+"""Enumerates the integer assignments that the linear constraints allow, by bound propagation."""
 
 import math
 import operator
@@ -34,7 +34,7 @@ class TooManyCasesError(InputError):
 
 @cached_on_problem
 def _linear_part(problem: Problem) -> tuple[Program, list[tuple[ConstraintRow, list[int], bool]]]:
-    """A program for the bounds, then each linear side's constant and coefficients."""
+    """A program for the bounds, then each linear row's constant and coefficients."""
     graph = problem.graph.copy()
     integers = [problem.variables[index] for index in variables_in_use(problem)[0]]
     position = {variable.node: index for index, variable in enumerate(integers)}
@@ -57,7 +57,7 @@ def _linear_part(problem: Problem) -> tuple[Program, list[tuple[ConstraintRow, l
 
 @cached_on_problem
 def enforced_by_enumeration(problem: Problem) -> frozenset[ConstraintRow]:
-    """The sides that every listed case meets, whatever the parameters."""
+    """The rows that every listed case meets, whatever the parameters."""
     return frozenset(row for row, _, varies in _linear_part(problem)[1] if not varies)
 
 

@@ -5,7 +5,7 @@ import numpy as np
 from maintopt.solvers.algebra.operations import Floats
 from maintopt.solvers.search.subproblems import Subproblems
 
-# The points beyond each end of the core, as a share of those within it.
+# The points beyond each end of the initial box, as a share of those within it.
 _TAIL = 0.15
 _POINTS_OF_A_LINEAR_AXIS, _MOST_ADVISED = 48, 2000
 # A point this near each end shows which way the curve leaves it.
@@ -21,7 +21,9 @@ def point_count(subproblems: Subproblems, axis: int, density: int) -> int:
 
 
 def spread(subproblems: Subproblems, axis: int, shares: Floats) -> Floats:
-    """Coordinates for `shares` from 0 to 1: even in the core, and ever wider apart outside it."""
+    """Coordinates for `shares` from 0 to 1: even in the initial box, and ever wider apart outside
+    it.
+    """
     low, high = subproblems.low[axis], subproblems.high[axis]
     start, width = (
         subproblems.initial_low[axis],
@@ -49,7 +51,7 @@ def spread(subproblems: Subproblems, axis: int, shares: Floats) -> Floats:
 
 
 def grid_points(subproblems: Subproblems, axis: int, density: int) -> Floats:
-    """A rising column of coordinates for each lane, from one end of the axis to the other."""
+    """A rising column of coordinates for each subproblem, from one end of the axis to the other."""
     count = point_count(subproblems, axis, density)
     low, high = subproblems.low[axis], subproblems.high[axis]
     start, width = (

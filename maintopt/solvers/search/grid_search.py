@@ -1,4 +1,4 @@
-"""Searches every lane over all its axes, and picks each instance's best."""
+"""Searches every subproblem over all its axes, and picks each instance's best."""
 
 import numpy as np
 
@@ -18,9 +18,9 @@ _OUTER_POINTS, _ZOOM_POINTS, _ZOOMS = 129, 17, 9
 def scan(
     subproblems: Subproblems, density: int, *, winners: bool = False
 ) -> tuple[Floats, Floats, Ints]:
-    """Each lane's best coordinates, its merit there, and the number of basins seen.
+    """Each subproblem's best coordinates, its objective there, and the number of basins seen.
 
-    With `winners`, that need only hold for the best lane of each instance.
+    With `winners`, that need only hold for the best subproblem of each instance.
     """
     axes, centre = (
         len(subproblems.kernel.axes),
@@ -40,7 +40,9 @@ def scan(
 def _best_of_lines(
     subproblems: Subproblems, axis: int, starts: Floats
 ) -> tuple[Floats, Floats, Ints]:
-    """Search `axis` from `starts` (axes, starts, lanes), and keep each lane's best start."""
+    """Search `axis` from `starts` (axes, starts, subproblems), and keep each subproblem's best
+    start.
+    """
     copies = subproblems.take(np.tile(np.arange(len(subproblems)), starts.shape[1]))
     coordinates = starts.reshape(len(starts), -1).copy()
     coordinates[axis], value, _ = LineSearch(copies, axis, coordinates).search(density=2)
@@ -67,7 +69,7 @@ def _nested(subproblems: Subproblems, inner: int) -> tuple[Floats, Floats]:
 
 
 def best_subproblems(subproblems: Subproblems, value: Floats, count: int) -> Ints:
-    """For each instance that has a feasible lane, the first of its lowest."""
+    """For each instance that has a feasible subproblem, the first of its lowest."""
     feasible = value < np.inf
     if (subproblems.instance[1:] > subproblems.instance[:-1]).all():
         return np.flatnonzero(feasible)
@@ -81,7 +83,7 @@ def best_subproblems(subproblems: Subproblems, value: Floats, count: int) -> Int
 def found_at(
     subproblems: Subproblems, coordinates: Floats, value: Floats, parameters: Floats
 ) -> Solutions:
-    """Each instance's best lane, given every lane's best coordinates and merit."""
+    """Each instance's best subproblem, given every subproblem's best coordinates and objective."""
     found = Solutions.blank(subproblems.kernel.problem, parameters.shape[1])
     chosen = best_subproblems(subproblems, value, parameters.shape[1])
     if len(chosen) < len(subproblems):
@@ -116,7 +118,7 @@ def _active_search_bounds(subproblems: Subproblems, coordinates: Floats, value: 
             as_good = (there <= value + margin * np.abs(value)) & axis.in_objective
             reached.append(is_open & (as_good | (coordinates[at] == end)))
             level &= there == value
-        # A variable that changes nothing is at no edge, wherever it stands.
+        # A variable that changes nothing is at no search bound, wherever it stands.
         low, high = (
             end & ~(level & (subproblems.low[at] < subproblems.high[at])) for end in reached
         )

@@ -1,4 +1,4 @@
-"""Splits a problem into work done once a case, and the small kernel that a search repeats."""
+"""Partial evaluation: what is computed once for a subproblem, and what a search repeats."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -20,7 +20,7 @@ from maintopt.solvers.search.cases import enforced_by_enumeration
 
 @dataclass(frozen=True)
 class Axis:
-    """A continuous variable's coordinate: `log(value / unit)` if it has a span, else its value."""
+    """A continuous variable's coordinate: `log(value / unit)` if it has a search range."""
 
     variable: int
     coordinate: Node
@@ -30,16 +30,16 @@ class Axis:
 
 @dataclass(frozen=True)
 class VariableBound:
-    """A side that is linear in one continuous variable, and so only bounds that axis."""
+    """A constraint row that is linear in one continuous variable, and so bounds that axis."""
 
     axis: int
     equality: bool
 
 
 class Kernel:
-    """The objective and the `is_equality` sides as functions of `coefficients` and the coordinates.
+    """The objective and nonlinear rows, as functions of `coefficients` and the coordinates.
 
-    `precompute` computes all else from the parameters and the integers, in the order of `sections`.
+    `precompute` gives all else from the parameters and the integers, in the order of `sections`.
     """
 
     def __init__(self, problem: Problem, split_powers: bool) -> None:

@@ -1,7 +1,7 @@
-"""Finds each lane's best point along one axis.
+"""Global line search by a grid, then Brent's method on minima and Chandrupatla's on roots.
 
-That point is an end, a local minimum of the objective or a root of a constraint. A grid
-brackets them all, and each is then refined to full accuracy.
+That point is an end, a local minimum of the objective or a root of a constraint. A grid brackets
+them all, and each is then refined to full accuracy.
 """
 
 from dataclasses import dataclass, field
@@ -24,7 +24,7 @@ _NOISE = 1e-13
 class _Brackets:
     """Runs of neighbouring grid points, with a curve's values there.
 
-    The objective is nowhere in a run below its floor.
+    The objective is nowhere in a run below its lower bound.
     """
 
     subproblems: list[Ints] = field(default_factory=list)
@@ -48,7 +48,7 @@ class _Brackets:
             self.values.append(values)
 
     def below(self, upper_bounds: Floats) -> "_Brackets":
-        """Those in which the objective may be below their lane's ceiling."""
+        """Those in which the objective may be below their subproblem's cutoff."""
         hopeful = _Brackets()
         for subproblems, at, values, lower_bounds in zip(*vars(self).values(), strict=True):
             kept = np.flatnonzero(lower_bounds <= upper_bounds[subproblems])
@@ -56,7 +56,7 @@ class _Brackets:
         return hopeful
 
     def joined(self) -> tuple[Ints, Floats, Floats]:
-        """In the order of the lanes, in which their data are quickest to fetch."""
+        """In the order of the subproblems, in which their data are quickest to fetch."""
         subproblems = np.concatenate(self.subproblems)
         order = np.argsort(subproblems, kind="stable")
         return (
@@ -80,9 +80,9 @@ class LineSearch:
         self._position = len(subproblems.coefficients) + axis
 
     def search(self, density: int, *, winners: bool = False) -> tuple[Floats, Floats, Ints]:
-        """Each lane's best coordinate, its merit there, and the number of basins seen.
+        """Each subproblem's best coordinate, its objective there, and the number of basins seen.
 
-        With `winners`, that holds only for the best lane of each instance, which saves time.
+        With `winners`, that holds only for the best subproblem of each instance, which saves time.
         """
         kernel, count = self._kernel, len(self._subproblems)
         dips = _Brackets()
@@ -147,7 +147,7 @@ class LineSearch:
         return best, f_best, basins
 
     def _data_of(self, subproblems: Ints) -> Floats:
-        """With a long series the data are bulky, and most often each lane has one bracket."""
+        """With a long series the data are bulky, and most often each subproblem has one bracket."""
         if np.array_equal(subproblems, np.arange(len(self._subproblems))):
             return self._data
         return self._data.take(subproblems, axis=1)
@@ -191,7 +191,7 @@ class LineSearch:
 
 
 def _cutoffs(instance: Ints, objectives: Floats) -> Floats:
-    """For each lane, a little more than the best merit of its instance."""
+    """For each subproblem, a little more than the best objective of its instance."""
     lowest = np.full(instance.max() + 1, np.inf)
     np.minimum.at(lowest, instance, objectives)
     upper_bounds: Floats = (lowest + 1e-9 * np.abs(lowest))[instance]

@@ -1,4 +1,4 @@
-"""A lane is one instance of a problem with its integers chosen: what is left is continuous."""
+"""The NLP subproblems of a batch: each is one instance with its integers fixed."""
 
 import math
 from dataclasses import dataclass, fields, replace
@@ -20,11 +20,12 @@ _MOST_SUBPROBLEMS, _MOST_VALUES = 32_768, 20_000_000
 
 @dataclass(frozen=True)
 class Subproblems:
-    """From `instance` on, the last axis runs over lanes. Bounds have a row for each kernel axis.
+    """NLP subproblems as arrays, whose last axis runs over them from `instance` on.
 
-    `case` picks the integers' values from the columns of `cases`. `lower` and `upper` are
-    values, and `low` and `high` their coordinates. An end is `open` where it is the product's own
-    choice. The optimum is expected in the core. `corners` are coordinates on `kernel.corner_axes`.
+    `case` picks the integers' values from the columns of `cases`. Bounds have a row for each kernel
+    axis: `lower` and `upper` are values, and `low` and `high` their coordinates. An end is `open`
+    where it is a search bound and not the user's. The optimum is expected in the initial box.
+    `corners` are coordinates on `kernel.corner_axes`.
     """
 
     kernel: Kernel
@@ -93,7 +94,7 @@ class Subproblems:
         return points
 
     def feasible_objective(self, coordinates: Floats) -> Floats:
-        """The objective at `coordinates`, and infinity where a side is broken."""
+        """The objective at `coordinates`, and infinity where a row is broken."""
         return feasible_objective(self.kernel, [*self.coefficients, *coordinates], (len(self),))
 
 
@@ -109,7 +110,7 @@ def feasible_objective(kernel: Kernel, inputs: list[Floats], shape: tuple[int, .
 
 
 def batches(problem: Problem, parameters: Floats) -> list[slice]:
-    """Runs of instances whose lanes are few enough to be held at once."""
+    """Runs of instances whose subproblems are few enough to be held at once."""
     subproblems = min(
         _MOST_SUBPROBLEMS, _MOST_VALUES // (len(kernel_of(problem, True).precompute) + 1)
     )
@@ -118,14 +119,14 @@ def batches(problem: Problem, parameters: Floats) -> list[slice]:
 
 
 def all_subproblems(problem: Problem, parameters: Floats) -> Subproblems:
-    """A lane for each instance and integer case that no constraint rules out at once."""
+    """A subproblem for each instance and integer case that no constraint rules out at once."""
     cases = integer_cases(problem, parameters)
     shape = (parameters.shape[1], cases.shape[1])
     return _subproblems(problem, parameters[:, :, None], cases[:, None, :], shape)
 
 
 def subproblems_at(problem: Problem, parameters: Floats, points: Floats) -> Subproblems:
-    """Each instance's lane for the integers of its point, if they are allowed."""
+    """Each instance's subproblem for the integers of its point, if they are allowed."""
     integers = points[kernel_of(problem, True).integers]
     return _subproblems(problem, parameters[:, :, None], integers[:, :, None], (points.shape[1], 1))
 
@@ -165,7 +166,7 @@ def _subproblems(
 
 
 def _variable_bounds(kernel: Kernel, unit: Floats, terms: Floats) -> tuple[Floats, Floats, Flags]:
-    """The tightest bounds that the linear sides put on each axis."""
+    """The tightest bounds that the linear rows put on each axis."""
     lower, upper = np.full(unit.shape, -np.inf), np.full(unit.shape, np.inf)
     allowed = np.ones(unit.shape[1], dtype=bool)
     for bound_row, slope, constant in zip(kernel.bound_rows, terms[0::2], terms[1::2], strict=True):
@@ -202,7 +203,8 @@ def _box(kernel: Kernel, ranges: Floats, lower: Floats, upper: Floats) -> dict[s
             low[at] = lower[at] = np.where(open_low[at], -size * BOX_EXPANSION**3, lower[at])
             high[at] = upper[at] = np.where(open_high[at], size * BOX_EXPANSION**3, upper[at])
             start, width = -10 * size, 20 * size
-        # Where bounds cut into the expected range, the core slides aside and keeps its width.
+        # Where bounds cut into the expected range, the initial box slides aside and keeps its
+        # width.
         initial_low[at] = np.maximum(np.minimum(start, high[at] - width), low[at])
         initial_high[at] = np.minimum(np.maximum(start, low[at]) + width, high[at])
     return {

@@ -1,1 +1,1 @@
-"""Many small problems under a few shared limits, solved by pricing the limits."""
+"""Lagrangian decomposition of a block-separable problem, such as a fleet."""

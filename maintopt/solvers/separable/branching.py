@@ -1,4 +1,4 @@
-"""Finds a plant's best plan, and closes the duality gap by splitting torn assets' ranges."""
+"""Branch and bound on the assets whose master solution is fractional, to close the gap."""
 
 import heapq
 import math
@@ -123,7 +123,9 @@ class _Search:
 
 
 def _split(node: Relaxation) -> list[BranchBound]:
-    """Two cuts that part the policies of the asset whose blend is furthest from any of them."""
+    """Two branches that part the policies of the asset whose convex combination is furthest from
+    any of them.
+    """
     if node.master_solution is None:
         return []
     separable, base = node.separable, node.likeliest()
@@ -139,7 +141,8 @@ def _split(node: Relaxation) -> list[BranchBound]:
             for plan, share in zip(node.plans, shares, strict=False)
         ]
     )
-    # A change of choice comes first: within one, a blend is mostly a policy in its own right.
+    # A change of choice comes first: within one, a convex combination is mostly a policy in its own
+    # right.
     other = [
         separable.choices(plan) != separable.choices(base) for plan in node.plans[: len(strain)]
     ]
@@ -159,7 +162,8 @@ def _split(node: Relaxation) -> list[BranchBound]:
     at = max(differing, key=apart)
     low, high = ends[:, at].tolist()
     if high == math.inf and has_unseen_tail(problem, at):
-        # Only the blend of the two stands for those policies, so the bound has to keep it.
+        # Only the convex combination of the two stands for those policies, so the bound has to keep
+        # it.
         return []
     if problem.variables[at].integer:
         below = math.floor((low + high) / 2)

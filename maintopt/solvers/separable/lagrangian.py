@@ -21,15 +21,15 @@ _BUCKETS, _BUCKETS_TO_A_ROW = 24, 4
 _ENDLESS, _OUTLIER = 1e6, 1e3
 _ROUNDS, _ROUNDS_TO_A_ROW, _MOST_ROUNDS, _PLANS_KEPT = 60, 20, 400, 48
 # Prices, per size of their row and of the objective: a small one, one that hints at an
-# infeasible plant, and one beyond which rounding hides the objective.
+# infeasible problem, and one beyond which rounding hides the objective.
 _SMALL, _SUSPECT, _HOPELESS = 0.05, 1e3, 1e13
 
 
 @dataclass(frozen=True)
 class MasterSolution:
-    """`shares[plan, bucket]` is the mix. No prices in the box give a bound above `master_value`.
+    """A solution of the restricted master problem: `shares[plan, bucket]`, and its duals.
 
-    `boxed` says that the box held the prices back.
+    No prices in the box give a bound above `master_value`. `boxed` says that the box was active.
     """
 
     shares: Floats
@@ -48,7 +48,7 @@ def _shares(amounts: Floats, scales: Floats) -> Floats:
 
 
 class Master:
-    """Assets are blended in buckets: more of them take fewer rounds, each with a larger LP."""
+    """The restricted master LP. Assets are aggregated into buckets, which keeps it small."""
 
     def __init__(self, separable: SeparableProblem) -> None:
         self.buckets = min(len(separable), max(_BUCKETS, _BUCKETS_TO_A_ROW * len(separable.low)))
@@ -66,7 +66,8 @@ class Master:
     ) -> MasterSolution | None:
         """The cheapest mix of the plans with these `cells`, where limits can be broken at a price.
 
-        `low` and `high` box the prices in, and like the blend's are per size of each row.
+        `low` and `high` box the prices in, and like the convex combination's are per size of each
+        row.
         """
         limits, plans, scales = len(separable.low) - 1, len(cells), separable.scales[self._row]
         cells, centre = _shares(cells, scales), _shares(centre, scales)
@@ -107,10 +108,10 @@ class Master:
 
 
 class Relaxation:
-    """No plan within the `branches` that meets the limits costs less than `bound`.
+    """The Lagrangian relaxation of one node: no plan within `branches` costs less than `bound`.
 
-    `response` is the assets' answer to `prices`, the best so far, and `plans` are their answers
-    to others. An infinite bound proves that there is no plan.
+    `response` is the assets' answer to `prices`, the best so far, and `plans` are their answers to
+    others. An infinite bound proves that there is no plan.
     """
 
     def __init__(self, separable: SeparableProblem, like: PrimalSolution, deadline: float) -> None:
@@ -126,7 +127,7 @@ class Relaxation:
         self.visit(self.prices)
 
     def within(self, branch: BranchBound) -> "Relaxation":
-        """The same with one more cut, and with all of the plans that still hold."""
+        """The same with one more branching bound, and with all of the plans that still hold."""
         child = copy.copy(self)
         child.branches, child.plans, child._cells = (*self.branches, branch), [], []
         child.master_solution, child._value, child._radius = None, -math.inf, 0.25
@@ -207,7 +208,7 @@ class Relaxation:
         self._cells.append(self.master.cells(self.separable.usage(plan)))
 
     def _pruned(self, master_solution: MasterSolution) -> MasterSolution:
-        """Forget old plans that the blend has no use for."""
+        """Forget old plans that the convex combination has no use for."""
         kept = master_solution.shares.max(axis=1) > 0
         kept[-_PLANS_KEPT:] = True
         self.plans = [plan for plan, keep in zip(self.plans, kept, strict=True) if keep]
@@ -220,7 +221,7 @@ class Relaxation:
         )
 
     def likeliest(self) -> PrimalSolution:
-        """For each asset, the policy that has the largest share in the blend."""
+        """For each asset, the policy that has the largest share in the convex combination."""
         plan = self.response.copy()
         if self.master_solution:
             largest = self.master_solution.shares.argmax(axis=0)[self.master.bucket_of]

@@ -35,7 +35,7 @@ _LEAST_SECONDS = 0.1
 
 
 def _derivatives(kernel: Kernel) -> tuple[Any, Any]:
-    """One lane's terms and own sides with their slopes, and the curvature of a weighted sum."""
+    """One subproblem's terms and rows with their slopes, and the Hessian of a weighted sum."""
     if _derivatives not in kernel.compiled:
         y, x_scale = (casadi.SX.sym(name, len(kernel.axes)) for name in ("y", "x_scale"))
         coefficients = casadi.SX.sym("coefficients", len(kernel.coefficients))
@@ -58,7 +58,7 @@ def _derivatives(kernel: Kernel) -> tuple[Any, Any]:
 
 @dataclass(frozen=True)
 class Stack:
-    """Lanes of one kernel. Output `k` of lane `i` adds `weights[k, i]` times itself to a row."""
+    """Subproblems of one kernel. Output `k` of the `i`-th adds to a row with `weights[k, i]`."""
 
     subproblems: Subproblems
     x_scale: Floats
@@ -85,7 +85,7 @@ class _Mapped:
 
 
 class Stacked:
-    """Row 0 is the objective, and the constraints are the `moving` ones of the other rows.
+    """A sparse NLP whose objective is row 0, and whose constraints are the `moving` rows.
 
     The method names are those that cyipopt calls. IPOPT adds up entries at the same place.
     """
@@ -213,7 +213,7 @@ def polished(
 
 
 def _movers(part: BlockGroup, guess: PrimalSolution) -> tuple[BlockGroup, Subproblems] | None:
-    """The part's assets that have something continuous to decide, and their lanes."""
+    """The part's assets that have something continuous to decide, and their subproblems."""
     own = guess.of(part)
     if not len(finite := np.flatnonzero(~own.at_limit)):
         return None

@@ -1,4 +1,4 @@
-"""Each asset's best policy when the shared rows have prices, in one sweep."""
+"""The pricing subproblem: each asset's best policy at given multipliers, in one batch."""
 
 import time
 from dataclasses import dataclass
@@ -17,7 +17,7 @@ _LEAST_PRICE = 1e-30
 
 @dataclass(frozen=True)
 class BranchBound:
-    """Keeps one variable of one asset between `low` and `high`."""
+    """A branching bound on one variable of one asset."""
 
     asset: int
     variable: int
@@ -72,7 +72,7 @@ def with_competing_limit(part: BlockGroup, own_objective: Floats, at_limit: Flag
     """Let running to failure compete, as a bound needs, in a model where it is only a fallback.
 
     Such a model has no optimum for the assets `at_limit`, and whatever seems cheaper for them is
-    an artefact of its formula. A floor under their objective keeps that out.
+    an artefact of its formula. A lower bound on their objective keeps that out.
     """
     if part.problem.limit_competes:
         return part

@@ -1,4 +1,4 @@
-"""Assets whose terms add up to an objective and to shared rows, and plans for them."""
+"""A block-separable problem with coupling rows, and its primal solutions."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -16,7 +16,7 @@ from maintopt.solvers.tolerances import REPORTED_FEASIBILITY
 
 @dataclass(frozen=True)
 class BlockGroup:
-    """The `assets` that are instances of one problem. Its `tracked` nodes are their terms."""
+    """The `assets` that are instances of one problem, whose `tracked` nodes are their terms."""
 
     assets: Ints
     problem: Problem
@@ -45,7 +45,7 @@ class PrimalSolution(Solutions):
 
 @dataclass(frozen=True)
 class SeparableProblem:
-    """Minimise row 0, with every other row between `low` and `high`.
+    """A block-separable problem: minimise row 0, with the others between `low` and `high`.
 
     Term `t` of asset `a` adds `weights[t, a]` times its value to row `rows[t, a]`. `scales` are
     what each row is measured against.
@@ -81,7 +81,7 @@ class SeparableProblem:
         return replace(self, scales=np.where(scales > 0, scales, self.scales))
 
     def margins(self, plan: PrimalSolution) -> Floats:
-        """What a row's excess is measured against: its bound, or else the terms that cancel."""
+        """What a row's residual is measured against: its bound, or else the terms that cancel."""
         bounds = np.maximum(_finite_size(self.low), _finite_size(self.high))
         terms = self.by_row(_finite_size(self.usage(plan)))
         return np.where(bounds > 0, np.maximum(bounds, 1e-3 * terms), terms)

@@ -1,4 +1,4 @@
-"""Picks one integer choice for each asset that the prices leave torn between several."""
+"""Rounds a fractional master solution, by a small MILP over the columns seen so far."""
 
 import ctypes
 import os
@@ -14,7 +14,7 @@ from maintopt.solvers.algebra.operations import Floats, Ints
 from maintopt.solvers.separable.lagrangian import UNIT, Relaxation, scaled_usage
 from maintopt.solvers.separable.problem import PrimalSolution
 
-# The most torn assets may blend their policies within a choice. The rest get one for each.
+# The most fractional assets may mix their policies within a choice. The rest get one for each.
 _MOST_FRACTIONAL, _MOST_MIXING = 600, 16
 _MOST_NODES, _MOST_SECONDS = 300, 20.0
 _PENALTY, _OUTLIER = 1e3, 1e3

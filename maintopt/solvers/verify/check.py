@@ -1,4 +1,4 @@
-"""Runs a solver, checks its answer outside it, and then holds it against a second search."""
+"""Verifies a solver's point, and checks it by a second search: a grid, or multistart."""
 
 import math
 from collections.abc import Callable

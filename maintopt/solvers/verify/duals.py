@@ -1,4 +1,4 @@
-"""Slacks and shadow prices, from the optimality conditions at the answer.
+"""Slacks and shadow prices: the KKT multipliers, by non-negative least squares.
 
 They are worked out here and not taken from the solver, so that every solver gives the same.
 """

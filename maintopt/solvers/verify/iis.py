@@ -1,4 +1,4 @@
-"""Explains why a problem has no feasible point."""
+"""The infeasibility message: an irreducible infeasible subset (IIS), by a deletion filter."""
 
 import math
 from collections.abc import Iterator
@@ -24,7 +24,7 @@ MOST_IIS_CANDIDATES = 60
 def find_iis(
     solver: Solver, problem: Problem, parameters: Floats
 ) -> list[tuple[list[Conflict], str]]:
-    """For each infeasible instance, a least set of constraints that conflict, and a sentence."""
+    """For each infeasible instance, an IIS of its constraints, and the message that names it."""
     constraints, count = problem.constraints, parameters.shape[1]
     candidates = [i for i, row in enumerate(problem.rows) if not constraints[row.constraint].hidden]
     if len(candidates) > MOST_IIS_CANDIDATES:
@@ -69,7 +69,7 @@ def _caps_in_words(problem: Problem, parameters: Floats) -> list[str]:
 def _deletion_filter(
     solver: Solver, problem: Problem, parameters: Floats, candidates: list[int]
 ) -> Iterator[tuple[frozenset[int], Ints]]:
-    """Clear each side without which an instance is still infeasible. Like ones stay together."""
+    """Clear each row without which an instance is still infeasible. Like ones stay together."""
     groups = [(frozenset[int](), np.arange(parameters.shape[1]))]
     for index in candidates:
         split = []
@@ -110,7 +110,7 @@ def _nearest(
     cleared: frozenset[int],
     required: Floats,
 ) -> Floats:
-    """The nearest a side's body comes under all the other sides, or else those of its conflict."""
+    """The nearest a row's body comes under all the other sides, or else those of its conflict."""
     sign = problem.rows[index].sign
     nearest = np.full(len(required), np.nan)
     for dropped in dict.fromkeys([frozenset({index}), cleared | {index}]):

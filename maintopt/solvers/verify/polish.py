@@ -1,4 +1,4 @@
-"""Brings a point that is good to six digits to the full accuracy that a result has."""
+"""Polishes a point that is good to six digits to full accuracy, by a few steps of IPOPT."""
 
 import time
 from dataclasses import replace

@@ -1,4 +1,4 @@
-"""What a search range may not decide: that nothing is feasible, or that a formula holds."""
+"""Keeps a search range from deciding that nothing is feasible, or that a formula holds."""
 
 from collections.abc import Sequence
 from dataclasses import replace

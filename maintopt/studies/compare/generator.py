@@ -30,7 +30,8 @@ from maintopt.studies.model_source import ModelSource
 from maintopt.studies.parametric_model import ParametricModel
 
 Random: TypeAlias = np.random.Generator
-# A value for each knob, and a constraint as text or "". None if the model has no such instance.
+# A value for each parameter, and a constraint as text or "". None if the model has no such
+# instance.
 Draw: TypeAlias = tuple[Floats, str] | None
 
 MOST_INSTANCES = 100_000
@@ -40,7 +41,7 @@ _TRIES = 40
 
 
 class InstanceGenerator:
-    """Instance i depends on the seed and on i alone, so a longer set starts like a shorter one."""
+    """A seeded generator of instances. The i-th depends on the seed and on i alone."""
 
     def __init__(self, source: ModelSource) -> None:
         self._source, model = source, source.build()

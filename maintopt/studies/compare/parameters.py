@@ -91,7 +91,8 @@ def structural_parameters(
 def changes_of_unit(
     varied: list[SampledParameter], job_at: Callable[[Floats], Job | None]
 ) -> Floats:
-    """Rows of exponents e, one for each knob, such that multiplying each by k**e is a new unit.
+    """Rows of exponents e, one for each parameter, such that multiplying each by k**e is a new
+    unit.
 
     In a new unit, the objective and each constraint are only multiplied by a constant, once the
     variables are. That is linear in e, at every point.

@@ -41,7 +41,7 @@ class Standing:
 
 @dataclass(frozen=True)
 class Comparison(Displayed):
-    """`runs` go by instance and then by solver. `instances` holds each one's inputs."""
+    """The result of `compare`. `runs` go by instance and then by solver."""
 
     runs: list[Run]
     summary: list[Standing]

@@ -27,7 +27,7 @@ _REFEREES = (ipopt.SOLVER, grid.SOLVER)
 
 @dataclass(frozen=True)
 class Entry:
-    """`inputs` are the cells of its row. Without a `job`, `fault` says what is wrong with them."""
+    """One instance with its row's `inputs`: a `job`, or else the `fault` that it has."""
 
     job: Job | None
     inputs: dict[str, Any] = field(default_factory=dict)
@@ -53,7 +53,7 @@ def entries_of(instances: Instances, table: Table) -> Iterator[Entry]:
 
 @dataclass
 class BenchmarkRun:
-    """`options` and `versions` are by solver. `notes` name the solvers that were left out."""
+    """The solvers of a comparison, with their options and versions, and notes on any left out."""
 
     solvers: list[Solver]
     time_limit: float

@@ -50,7 +50,7 @@ class Run:
 
 
 class Verifier:
-    """Knows the best answer to an instance: that of any of `attempts`, or running to failure."""
+    """The verifier of one instance's runs, against the best of `attempts` or running to failure."""
 
     def __init__(self, job: Job, attempts: Sequence[Attempt]) -> None:
         self._job, self._limit = job, best_at_limit(ipopt.SOLVER, job)

@@ -64,7 +64,7 @@ def fleet(
 
 
 class Fleet:
-    """Assets under shared limits: edit `model` if need be, then call `solve`."""
+    """A fleet of assets under shared limits: edit `model` if need be, then call `solve`."""
 
     def __init__(self, assets: Assets, given: Any = None) -> None:
         self._assets, self._given, self._linked = assets, given, link_by_text(assets)

@@ -56,7 +56,7 @@ def _unedited(source: ModelSource) -> ModelSource:
 
 
 class Assets:
-    """Every row is sound, or the table is refused. `labels[group[row]]` names a row's group."""
+    """The rows of a fleet's table, all of them sound. `labels[group[row]]` names a row's group."""
 
     def __init__(
         self, source: ModelSource, table: Table, by: str | None, starts: Starts = lambda _: {}

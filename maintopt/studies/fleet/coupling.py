@@ -21,7 +21,7 @@ _MOST_LINEARIZATIONS, _SETTLED = 30, 1e-10
 
 @dataclass(frozen=True)
 class Coupling:
-    """`low <= body <= high`, where the body's variables are totals. `quantity` is it in words."""
+    """A coupling constraint on totals, `low <= body <= high`. `quantity` is its body in words."""
 
     name: str
     quantity: str
@@ -76,11 +76,7 @@ class Totals:
 
 @dataclass(frozen=True)
 class Linked:
-    """Term `t` of asset `a` adds `weights[t, a]` times itself to the total `feeds[t, a]`.
-
-    The first coupling is minimised. `at_best` says that it is least where each asset is on its
-    own. Parts beyond the table's rows are variables of the fleet as a whole.
-    """
+    """A fleet as blocks and couplings. Term `t` of asset `a` feeds the total `feeds[t, a]`."""
 
     parts: list[BlockGroup]
     feeds: Ints
@@ -156,7 +152,7 @@ def bounds_of(constraint: Component) -> tuple[float, Expr, float]:
 
 @dataclass(frozen=True)
 class LinkedSolution:
-    """`rows` turn the solution's totals into the couplings' values."""
+    """A fleet's solution, with the `rows` that turn its totals into the couplings' values."""
 
     solution: Solution
     rows: list[CouplingRow | None]

@@ -38,7 +38,7 @@ _CHANGES = {
 
 @dataclass(frozen=True)
 class FleetResult(Result):
-    """`values` are the fleet's totals, and `constraints` the shared ones.
+    """The result of a fleet. `values` are its totals, and `constraints` the shared ones.
 
     No plan is better than `bound`, which is within the share `gap` of the objective. `used` holds
     the value of each shared constraint's left side. `plan` is the table with a row for each asset,

@@ -17,6 +17,8 @@ _NOTHING, _SEVERAL = -1, -2
 
 @dataclass(frozen=True)
 class Term:
+    """One asset's term of a sum."""
+
     total: int
     weight: float
     expression: Expr

@@ -30,6 +30,8 @@ _WORD = re.compile(r"(?<![\w.])[^\W\d]\w*")
 
 @dataclass(frozen=True)
 class Statement:
+    """A constraint given as text, which holds for each asset or across them."""
+
     name: str
     body: str
     text: str
@@ -96,10 +98,10 @@ def statements_of(edits: Edits) -> list[Statement]:
 
 @dataclass(frozen=True, eq=False)
 class Template(ModelSource):
-    """`extras` are the columns that become `Param`s although the model has no such parameter.
+    """One asset's model source. The columns in `extras` become `Param`s of their own.
 
-    A model tracks its objective, and then each aggregate's term and each name outside one, in
-    the order in which the shared statements are read.
+    A model tracks its objective, and then each aggregate's term and each name outside one, in the
+    order in which the shared statements are read.
     """
 
     extras: tuple[str, ...] = ()

@@ -37,10 +37,7 @@ class Effect:
 
 @dataclass(frozen=True)
 class Sensitivity(Displayed):
-    """`parameters` run from the largest effect on the objective to the smallest.
-
-    Both they and `near_optimal` are empty unless `result` is optimal or runs to failure.
-    """
+    """The result of `sensitivity`. `parameters` run from the largest effect to the smallest."""
 
     result: Result
     parameters: dict[str, Effect] = field(default_factory=dict)

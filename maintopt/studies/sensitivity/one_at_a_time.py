@@ -37,7 +37,7 @@ class Point:
 
 
 class Neighbours:
-    """`values` are the parameters that can be varied, as `model` has them."""
+    """The instances that differ from `model` in one of its parameters, whose `values` it lists."""
 
     def __init__(
         self, source: ModelSource, model: Model, result: Result, settings: Settings

@@ -43,7 +43,7 @@ def simulate_source(
     solver: str = "ipopt",
     time_limit: float | None = None,
 ) -> Simulation:
-    """Play the policy of `result`, which is the subject's own optimum if none is given."""
+    """Play the policy of `result`, which is the source's own optimum if none is given."""
     seed, horizon = checked_seed(seed), _checked_horizon(horizon)
     if cycles is not None:
         cycles = checked_count("cycles", cycles, LEAST_CYCLES, _MOST_CYCLES)

@@ -116,7 +116,7 @@ class Values(dict[str, Any]):
 
 @dataclass(frozen=True)
 class Player:
-    """`parts` are the names whose amounts are costs."""
+    """A simulator with its values. `parts` are the names whose amounts are costs."""
 
     simulator: Simulator
     values: Mapping[str, Any]

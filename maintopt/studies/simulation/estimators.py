@@ -63,6 +63,8 @@ class Ratio:
 
 @dataclass
 class LongRun:
+    """The renewal-reward estimator of each rate, over the cycles played so far."""
+
     ratios: dict[str, Ratio] = field(default_factory=lambda: defaultdict(Ratio))
     booked: set[str] = field(default_factory=set)
     cycles: int = 0
@@ -132,7 +134,7 @@ class Spread:
 
 @dataclass(frozen=True)
 class Horizon:
-    """`model_cost` is the model's long-run rate over the same `length`, discounted as `cost` is."""
+    """The cost over a finite `length`. `model_cost` is the long-run rate over the same time."""
 
     length: float
     histories: int

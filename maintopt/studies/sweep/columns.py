@@ -1,4 +1,4 @@
-"""The columns of a table of results."""
+"""Turns the results of batches into the rows of a sweep's table."""
 
 from collections.abc import Sequence
 

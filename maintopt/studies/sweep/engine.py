@@ -43,7 +43,7 @@ class Tally:
 
 
 class Sweep:
-    """Everything that can be refused is refused on construction, before any row is solved."""
+    """A run over a table's rows. All that can be refused is refused before a row is solved."""
 
     def __init__(
         self, source: ModelSource, table: Table, settings: Settings, audited: int = AUDITED_ROWS

@@ -26,7 +26,7 @@ Finished = TypeVar("Finished")
 
 @dataclass(frozen=True)
 class Pool:
-    """`ahead` says how many chunks to keep submitted beyond the one that is awaited."""
+    """A place to solve chunks. `ahead` says how many to submit beyond the one that is awaited."""
 
     submit: Callable[[list[Batch]], Pending]
     ahead: Callable[[], int]

@@ -10,8 +10,9 @@ from maintopt.studies.simulation.processes import inspection, renewals, repairs
 
 @dataclass(frozen=True)
 class Process:
-    """`approximations` say, by variant, why the model is expected to differ from the process.
+    """A built-in model's simulator.
 
+    `approximations` say, by variant, why the model is expected to differ from the process.
     `stricter` are the same process with a simplification dropped, by variant and then by what
     changes. `span` names the parameter over which the model adds up its costs, if it does.
     """

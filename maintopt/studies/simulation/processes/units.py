@@ -16,6 +16,8 @@ _ENDLESS_HAZARD = 200
 
 
 class Life:
+    """A unit's lifetime, for random draws."""
+
     def __init__(self, values: Mapping[str, Any]) -> None:
         self._law = law_named(values["lifetime"], values)
         self._parameters = values.get("shape") or 1.0, values["scale"]
