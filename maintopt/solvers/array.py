@@ -80,32 +80,30 @@ def _coarse_search(subproblems: Subproblems, parameters: Floats) -> tuple[Soluti
     if subproblems.kernel.is_equality or subproblems.kernel.bound_rows:
         best = best_subproblems(subproblems, value, len(doubtful))
         winners = subproblems.take(best) if len(best) < len(subproblems) else subproblems
-        doubtful[winners.instance] |= _level_before_a_bound(
+        doubtful[winners.instance] |= _may_hide_a_minimum(
             winners, coordinates[:, best], value[best]
         )
     return found, doubtful
 
 
-def _level_before_a_bound(subproblems: Subproblems, at: Floats, value: Floats) -> Flags:
-    """Where a point on a constraint is barely better than those just inside it.
+def _may_hide_a_minimum(subproblems: Subproblems, at: Floats, value: Floats) -> Flags:
+    """Where a point is no local minimum, or is on a constraint and barely beats those inside it.
 
     A shallow minimum and the maximum after it can then lie within one cell of the grid.
     """
-    level = np.zeros(len(value), dtype=bool)
-    if not len(at) or not len(value):
-        return level
+    doubtful = np.zeros(len(value), dtype=bool)
     cell = (subproblems.initial_high - subproblems.initial_low) / subproblems.advised_points
-    for inward in (-1, 1):
+    for inward in (-1, 1) if at.size else ():
         outside = at - 1e-4 * inward * cell
-        blocked = ((outside < subproblems.low) | (outside > subproblems.high))[0]
-        blocked |= subproblems.feasible_objective(outside) == np.inf
-        if len(rows := np.flatnonzero(blocked & (subproblems.low < subproblems.high)[0])):
+        within = ((subproblems.low <= outside) & (outside <= subproblems.high))[0]
+        there = np.where(within, subproblems.feasible_objective(outside), np.inf)
+        doubtful |= there < value - 1e-12 * np.abs(value)
+        if len(rows := np.flatnonzero((there == np.inf) & (cell[0] > 0))):
             some = subproblems.take(rows)
             for share in (0.4, 1):
-                inside = at[:, rows] + share * inward * cell[:, rows]
-                rise = some.feasible_objective(inside) - value[rows]
-                level[rows] |= rise < 1e-3 * share * np.abs(value[rows])
-    return level
+                rise = some.feasible_objective(at[:, rows] + share * inward * cell[:, rows])
+                doubtful[rows] |= rise - value[rows] < 1e-3 * share * np.abs(value[rows])
+    return doubtful
 
 
 def _run(job: Job) -> Attempt:

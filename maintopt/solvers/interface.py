@@ -76,8 +76,9 @@ class Job:
         )
 
     # The names in release 0.1, which users' solvers read.
-    keep, around, last_optimum = (
-        property(attrgetter(name)) for name in ("on_incumbent", "must_contain", "warm_start")
+    keep, around, last_optimum, lanes = (
+        property(attrgetter(name))
+        for name in ("on_incumbent", "must_contain", "warm_start", "subproblems")
     )
     merit = feasible_objective
 

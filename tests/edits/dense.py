@@ -35,7 +35,9 @@ def evaluator(values):
             return getattr(np, node.getname())(*arguments)
         if isinstance(node, nodes.DivisionExpression):
             # A quotient whose divisor has overflowed is not 0.
-            return np.where(np.isinf(arguments[1]), np.nan, np.divide(*arguments))
+            return np.where(
+                np.isinf(arguments[1]) & (np.ndim(arguments[1]) > 0), np.nan, np.divide(*arguments)
+            )
         special = next((f for kind, f in _SPECIAL.items() if isinstance(node, kind)), None)
         return special(*arguments) if special else node._apply_operation(arguments)
 

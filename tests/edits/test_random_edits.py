@@ -37,3 +37,10 @@ def test_the_judge_sees_wrong_answers(status, interval, objective):
         objective = pyo.value(m.objective)
     wrong = right | {"status": status, "objective": objective, "intervals": [interval]}
     assert Dense(m, formulation, wrong).fault()
+
+
+@pytest.mark.parametrize(
+    ("name", "seed"), [("minimal-repair", 1034), ("fallible-pm", 1052), ("markov-inspection", 1091)]
+)
+def test_shallow_minima_beside_a_constraint_and_a_rate_that_only_rounds_to_zero(name, seed):
+    assert [trial for trial in trials(name, seed, rows=50, solves=1) if trial.fault] == []

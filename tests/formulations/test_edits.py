@@ -115,7 +115,7 @@ def test_only_an_equation_frees_a_held_decision(text, fixed):
         ("intervals[periods] <= 5", "whole number"),
         ("interval[1] <= 5", "no index"),
         ("1 <= 2", "no decision"),
-        ("shape == 3", "--set"),
+        ("shape == 3", "give it to the formulation"),
         ("baseline <= 3", "no decision"),
         ("interval / 0 <= 1", "divides by zero"),
         ("interval / (shape - 2) <= 1", "divides by zero"),

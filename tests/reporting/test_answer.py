@@ -45,7 +45,7 @@ def shown(monkeypatch):
 def test_every_part_of_the_answer_is_there_at_any_width(shown, columns):
     text = shown(columns=columns)
     for part in (
-        "toy (published): optimal",
+        "toy: optimal",
         "interval 250",
         "cost 8 pm 2 25.0 % failures 6 75.0 %",
         "Saves 20.0 % over running to failure (10).",
@@ -91,4 +91,4 @@ def test_a_skipped_check_gives_its_reason(shown):
 
 def test_a_failure_gives_the_solvers_message(shown):
     text = shown(status="failed", values={}, notes=[], message="Restoration failed.")
-    assert text == "toy (published): failed Restoration failed."
+    assert text == "toy: failed Restoration failed."

@@ -13,7 +13,7 @@ from maintopt.solvers.interface import Abilities, Attempt, Solver
 
 
 def _moved(job, factor, row=0):
-    point = grid.SOLVER.run(replace(job, keep=None, deadline=math.inf)).point.copy()
+    point = grid.SOLVER.run(replace(job, on_incumbent=None, deadline=math.inf)).point.copy()
     point[row] *= factor
     return point
 

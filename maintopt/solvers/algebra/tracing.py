@@ -2,6 +2,7 @@
 
 from collections import Counter
 from functools import reduce
+from itertools import pairwise
 
 import pyomo.core.expr as expr
 from pyomo.common.numeric_types import native_types
@@ -114,15 +115,15 @@ class Tracer:
         graph = self.graph
         if len(terms) >= _SHORTEST_POLYNOMIAL:
             return graph.add(self._gather_polynomial(terms))
-        if len(terms) == 2:
-            # 1 - exp(x) loses every digit of a small x.
-            for unit, other in (terms, terms[::-1]):
-                if graph.constants.get(unit) == -1 and graph.ops[other] == "exp":
-                    return graph.apply("expm1", *graph.args[other])
-                if unit == graph.one and graph.ops[other] == "neg":
-                    (inner,) = graph.args[other]
-                    if graph.ops[inner] == "exp":
-                        return graph.apply("neg", graph.apply("expm1", *graph.args[inner]))
+        # 1 - exp(x) loses every digit of a small x, also where Pyomo has merged it into a sum.
+        for at, pair in enumerate(pairwise(terms)):
+            for unit, other in (pair, pair[::-1]):
+                sign = graph.constants.get(unit)
+                power = graph.args[other][0] if sign == 1 and graph.ops[other] == "neg" else other
+                if sign == (-1 if power == other else 1) and graph.ops[power] == "exp":
+                    exact = graph.apply("expm1", *graph.args[power])
+                    exact = exact if sign == -1 else graph.apply("neg", exact)
+                    return graph.add([*terms[:at], exact, *terms[at + 2 :]])
         return graph.add(terms)
 
     def _gather_polynomial(self, terms: list[Node]) -> list[Node]:

@@ -131,7 +131,7 @@ class _Multistart:
         return self._selected(leaders.subproblem, points, starts)
 
     def _selected(self, which: Ints, points: Floats, starts: int) -> _Candidates:
-        """Of each subproblem's points, the best and then the first at which the model is defined."""
+        """Each subproblem's best points, and then the first at which the model is defined."""
         objective, violation = self._assessed(which, points)
         rank = np.lexsort((objective, violation), axis=0).argsort(axis=0)
         priority = np.where(rank < max(1, starts // 4), 0, np.where(violation < np.inf, 1, 2))

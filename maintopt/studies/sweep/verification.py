@@ -5,6 +5,7 @@ row is solved again, unless that is slow and nothing casts doubt on it. Either w
 messages that go to the output are worked out from the present model.
 """
 
+import re
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
@@ -214,9 +215,8 @@ def _part(group: Group, chosen: Flags) -> Group:
 
 def _contrast(then: dict[str, object], now: dict[str, object]) -> str:
     def shown(value: object) -> str:
-        return (
-            f"{value:.7g}" if isinstance(value, float) else "empty" if value is None else str(value)
-        )
+        text = "empty" if value is None else str(value)
+        return re.sub(r"[\d.]{9,}(e[-+]?\d+)?", lambda digits: f"{float(digits[0]):.6g}", text)
 
     for name in (name for name in then if name in now and name != "message"):
         if shown(then[name]) != shown(now[name]):

@@ -86,7 +86,7 @@ def test_running_to_failure_is_no_answer_where_it_does_not_compete():
     """The paper's optimum costs more than running to failure here, and is still the answer."""
     translation, parameters = read(mo.BlockReplacement.example(shape=7, pm_cost=1).build())
     job = Job(translation.problem, parameters)
-    honest, gave_up = grid.SOLVER.run(job), Attempt("optimal", job.lanes.ceiling)
+    honest, gave_up = grid.SOLVER.run(job), Attempt("optimal", job.subproblems.upper)
     verifier = Verifier(job, [honest, gave_up])
     verdicts = [verifier.verdict(Run(1, "", "failed"), each).status for each in (honest, gave_up)]
     assert verdicts == ["optimal", "suboptimal"]

@@ -89,7 +89,7 @@ def test_batches_give_what_one_pass_gives():
 @pytest.mark.parametrize(
     ("model", "cycles", "cause"),
     [
-        (mo.AgeReplacement.example(pm_cost=1e-6, failure_cost=1), 5000, "--cycles"),
+        (mo.AgeReplacement.example(pm_cost=1e-6, failure_cost=1), 5000, "cycles="),
         (mo.MinimalRepair.example(shape=0.8), 200, "never renewed"),
         (mo.AgeReplacement.example(lifetime="log-logistic", shape=1.05), 5000, "very long lives"),
     ],

@@ -235,7 +235,7 @@ def test_checked_chunks_are_kept_in_the_present_format(sweep, monkeypatch):
 
     restore(1, "table")
     with monkeypatch.context() as patch:
-        patch.setattr("maintopt.studies.sweep.engine.write_table", interrupted)
+        patch.setattr("maintopt.studies.sweep.resuming.write_table", interrupted)
         assert sweep(f"{SWEEPS['table']} --resume")[0] == 130
     assert "Checking" not in assert_resumes(sweep, SWEEPS["table"], 16)
 
