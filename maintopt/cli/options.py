@@ -69,11 +69,15 @@ def _read_request(
         list[str] | None,
         _option("--where", "EXPR", "A constraint, such as 'crew: periods <= 5'. Repeatable."),
     ] = None,
+    decide: Annotated[
+        list[str] | None,
+        _option("--decide", "NAME=LOW:HIGH", "Make a parameter a decision. Repeatable."),
+    ] = None,
     minimize: Annotated[
-        str | None, _option("--minimize", "NAME", "Minimise this quantity instead.")
+        str | None, _option("--minimize", "EXPR", "Minimise this quantity or expression instead.")
     ] = None,
     maximize: Annotated[
-        str | None, _option("--maximize", "NAME", "Maximise this quantity instead.")
+        str | None, _option("--maximize", "EXPR", "Maximise this quantity or expression instead.")
     ] = None,
     solver: Annotated[str | None, _option("--solver", "NAME", "The solver to use.")] = None,
     time_limit: Annotated[
@@ -112,7 +116,8 @@ def _read_request(
         stated["variant"] = variant
     values |= stated
     build = partial(construct, model, formulation)
-    source = ModelSource(build, edits, formulation, values, frozenset(stated))
+    ranges = respelled_keys(parse_bounds(decide or (), "--decide"), names, "--decide")
+    source = ModelSource(build, edits, formulation, values, frozenset(stated), decide=ranges)
     asked = Request(model, formulation, source, solver, time_limit, json, example)
     return with_records(asked, records, reading, given)
 
@@ -122,6 +127,23 @@ def _setting(text: str, flag: str = "--set", sample: str = "shape=2.5") -> tuple
     if not (name and equals and value):
         raise InputError(f"{flag} {quote(text)}: expected NAME=VALUE, such as {sample}")
     return name, value
+
+
+def parse_bounds(texts: Iterable[str], flag: str) -> dict[str, tuple[float, float]]:
+    """Each `NAME=LOW:HIGH`, by name."""
+    ranges = {}
+    for text in texts:
+        name, _, ends = (part.strip() for part in text.rpartition("="))
+        try:
+            low, high = map(float, ends.split(":"))
+        except ValueError:
+            name = ""
+        if not name:
+            raise InputError(f"{flag} {quote(text)}: expected NAME=LOW:HIGH, such as shape=2:4")
+        if name in ranges:
+            raise InputError(f"{flag} {quote(text)}: {name} has a range already")
+        ranges[name] = low, high
+    return ranges
 
 
 def takes_model(command: Callable[..., None]) -> Callable[..., None]:

@@ -21,7 +21,7 @@ Against = Annotated[
 _FRONT_POINTS = 11
 # Options that the command in the page repeats as they were given.
 _REPEATED = (
-    *("records", "records_with", "variant", "where", "minimize", "maximize"),
+    *("records", "records_with", "variant", "where", "decide", "minimize", "maximize"),
     *("solver", "time_limit", "against", "resamples", "seed"),
 )
 

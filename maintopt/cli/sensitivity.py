@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from maintopt.cli.options import takes_model
+from maintopt.cli.options import parse_bounds, takes_model
 from maintopt.cli.plots import Plot, draw
 from maintopt.cli.request import Request
 
@@ -32,9 +32,8 @@ def sensitivity(
     from maintopt.solvers.batch import Settings
     from maintopt.solvers.solve import solve
     from maintopt.studies.sensitivity.api import study_sensitivity
-    from maintopt.studies.sensitivity.one_at_a_time import parse_ranges
 
-    given, model = parse_ranges(ranges or ()), request.source.build()
+    given, model = parse_bounds(ranges or (), "--range"), request.source.build()
     check_plot(plot)
     result = solve(model, request.solver or "ipopt", time_limit=request.time_limit)
     settings = Settings.of(request.solver, request.time_limit)

@@ -12,6 +12,7 @@ from pydantic_core import ErrorDetails
 from maintopt.annotations import Annotations, Model, annotations_of
 from maintopt.data.columns import respelled
 from maintopt.errors import InputError, quote, unknown
+from maintopt.formulations.decisions import Ranges, build_deciding
 from maintopt.formulations.parameters import Declaration, ParameterInfo, parameter
 
 __all__ = ["Formulation", "ParameterInfo", "parameter"]
@@ -59,8 +60,15 @@ class Formulation(BaseModel):
         """The parameters that may be left out, or empty in a table, beside the values `given`."""
         return set()
 
-    def build(self) -> Model:
-        """A new `ConcreteModel`, free to be edited before it is solved."""
+    def build(self, decide: Ranges | None = None) -> Model:
+        """A new `ConcreteModel`, free to be edited before it is solved.
+
+        Args:
+            decide: The lowest and highest value of each parameter that is to be a decision. It
+                becomes a `Var` of the same name.
+        """
+        if decide:
+            return self._build_deciding(decide)
         m = pyo.ConcreteModel(name=self.name)
         self.populate(m, annotations_of(m))
         return m
@@ -90,6 +98,14 @@ class Formulation(BaseModel):
         """Add the decisions, the equations and the objective to `m`, which has the `Param`s."""
         raise InputError(f"{type(self).__name__} must define formulate(m, about) or build()")
 
+    def _build_deciding(self, decide: Ranges) -> Model:
+        def build(values: dict[str, float]) -> Model:
+            return type(self)(**{**dict(self), **values}).build()
+
+        model = build_deciding(build, self._declared, decide)
+        check_requirements(annotations_of(model))
+        return model
+
     def _label(self, about: Annotations) -> None:
         about.model, about.variant = self.name, self.variant
         about.parameters = self.model_dump(mode="json", exclude={"variant"}, warnings=False)
@@ -102,7 +118,7 @@ class Formulation(BaseModel):
         if "name" not in vars(cls):
             cls.name = hyphenated(cls.__name__)
         if "build" in vars(cls):
-            cls.build = _labelled(vars(cls)["build"])  # type: ignore[method-assign,assignment]
+            cls.build = _labelled(vars(cls)["build"])  # type: ignore[method-assign]
 
     @field_validator("*", mode="wrap")
     @classmethod
@@ -153,11 +169,13 @@ def hyphenated(class_name: str) -> str:
     return re.sub(r"(?<=[a-z0-9])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])", "-", class_name).lower()
 
 
-def _labelled(build: Callable[[Formulation], Model]) -> Callable[[Formulation], Model]:
+def _labelled(build: Callable[[Formulation], Model]) -> Callable[..., Model]:
     """Give the model of a subclass's own `build` what the inherited one would have."""
 
     @wraps(build)
-    def labelled_build(self: Formulation) -> Model:
+    def labelled_build(self: Formulation, decide: Ranges | None = None) -> Model:
+        if decide:
+            return self._build_deciding(decide)
         m = build(self)
         if not isinstance(m, pyo.Block):
             raise InputError(

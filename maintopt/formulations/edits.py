@@ -8,7 +8,7 @@ import pyomo.environ as pyo
 
 from maintopt.annotations import Component, Expr, Model, annotations_of
 from maintopt.errors import InputError, on_command_line, option, quote, unknown
-from maintopt.formulations.parser import Relation, parse_relation, varies
+from maintopt.formulations.parser import Relation, parse_expression, parse_relation, varies
 
 _NAMED = re.compile(r"([^:\[(<>=]*+):(?!=)(.*)", re.DOTALL)
 
@@ -35,20 +35,20 @@ class Edits:
             except InputError as error:
                 raise InputError(f"{option('where', quote(text))}: {error}") from None
         if self.minimize is not None:
-            _replace_objective(model, self.minimize, pyo.minimize)
+            _replace_objective(model, self.minimize, "minimize")
         if self.maximize is not None:
-            _replace_objective(model, self.maximize, pyo.maximize)
+            _replace_objective(model, self.maximize, "maximize")
         return model
 
 
-def split_name(text: str, default: str) -> tuple[str, str]:
+def split_name(text: str, default: str, kind: str = "a constraint") -> tuple[str, str]:
     """The name and the relation of `crew: periods <= 5`."""
     named = _NAMED.match(text)
     if not named:
         return default, text
     name = named[1].strip()
     if not name.isidentifier() or name.startswith("_"):
-        raise InputError("a constraint's name is one word that starts with a letter, as in 'crew:'")
+        raise InputError(f"{kind}'s name is one word that starts with a letter, as in 'crew:'")
     return name, named[2]
 
 
@@ -66,8 +66,7 @@ def resolve(model: Model, name: str) -> Expr:
 
 def add_constraint(model: Model, name: str, relation: Relation, text: str) -> None:
     """Add a relation as the constraint `name`, indexed from 1 if it takes several rows."""
-    if hasattr(model, name):
-        raise InputError(f"the name {quote(name)} is already in use. Choose another")
+    _check_unused(model, name)
     rows = constraint_rows(relation)
     if len(rows) == 1:
         constraint = pyo.Constraint(expr=rows[0], doc=text)
@@ -80,6 +79,11 @@ def add_constraint(model: Model, name: str, relation: Relation, text: str) -> No
             # A decision that the model holds would otherwise contradict the value asked for.
             if sign == "==" and not varies(other) and getattr(side, "fixed", False):
                 side.unfix()
+
+
+def _check_unused(model: Model, name: str) -> None:
+    if hasattr(model, name):
+        raise InputError(f"the name {quote(name)} is already in use. Choose another")
 
 
 def constraint_rows(relation: Relation) -> list[Expr]:
@@ -122,7 +126,7 @@ def _is_bound(side: Expr) -> bool:
     return isinstance(side, int | float) or not side.is_potentially_variable()
 
 
-def _replace_objective(model: Model, name: str, sense: object) -> None:
+def _quantity_named(model: Model, name: str) -> Expr:
     quantities = {
         key: component
         for key, component in _public(model, pyo.Expression, pyo.Var).items()
@@ -132,11 +136,35 @@ def _replace_objective(model: Model, name: str, sense: object) -> None:
         raise unknown("quantity to optimise", name, quantities)
     if not varies(quantities[name]):
         raise InputError(f"{name} cannot be optimised: no decision changes it")
+    return quantities[name]
+
+
+def _add_quantity(model: Model, text: str) -> Expr:
+    """An objective given as an expression gets a name, under which results report it."""
+    name, body = split_name(text, default="objective_value", kind="an objective")
+    expression = parse_expression(body, partial(resolve, model))
+    if not varies(expression):
+        raise InputError("it cannot be optimised: no decision changes it")
+    _check_unused(model, name)
+    model.add_component(name, pyo.Expression(expr=expression, doc=" ".join(body.split())))
+    return model.component(name)
+
+
+def _replace_objective(model: Model, text: str, flag: str) -> None:
+    if not isinstance(text, str):
+        raise InputError(f"{option(flag)} takes a name or an expression as text")
+    if text.strip().isidentifier():
+        quantity = _quantity_named(model, text.strip())
+    else:
+        try:
+            quantity = _add_quantity(model, text)
+        except InputError as error:
+            raise InputError(f"{option(flag, quote(text))}: {error}") from None
     objectives = list(model.component_data_objects(pyo.Objective, active=True))
     if len(objectives) != 1:
         raise InputError(f"the model needs one active objective, and has {len(objectives)}")
-    objectives[0].set_value(quantities[name])
-    objectives[0].sense = sense
+    objectives[0].set_value(quantity)
+    objectives[0].sense = pyo.minimize if flag == "minimize" else pyo.maximize
 
 
 def _public(model: Model, *kinds: type) -> dict[str, Component]:

@@ -16,7 +16,7 @@ from typing import TypeAlias
 import pyomo.environ as pyo
 
 from maintopt.annotations import Expr
-from maintopt.errors import InputError, quote, unknown
+from maintopt.errors import InputError, option, quote, unknown
 
 MAX_LENGTH = 2000
 MAX_DEPTH = 100
@@ -83,6 +83,15 @@ def parse_relation(
         raise InputError("compare with <=, >= or ==")
     sides = tuple(reader.read(side, resolve) for side in (tree.left, *tree.comparators))
     return Relation(sides, tuple(_SIGNS[type(sign)] for sign in tree.ops))
+
+
+def parse_expression(text: str, resolve: Resolver) -> Expr:
+    """Read an expression such as `cost_rate + 0.5 * pm_rate`."""
+    if not text.strip():
+        raise InputError("there is no expression in it")
+    if re.search("[<>=≤≥]", text):
+        raise InputError(f"an objective compares nothing. Give a constraint with {option('where')}")
+    return _Reader(FUNCTIONS).read(_tree(text), resolve)
 
 
 def varies(expression: Expr) -> bool:

@@ -9,6 +9,7 @@ from typing import Any
 from maintopt.annotations import Model, annotations_of
 from maintopt.errors import InputError, on_command_line, unknown
 from maintopt.formulations.base import Formulation
+from maintopt.formulations.decisions import Ranges, build_deciding
 from maintopt.formulations.edits import Edits
 from maintopt.solvers.algebra.reading import as_model, translate
 
@@ -27,9 +28,20 @@ class ModelSource:
     values: Mapping[str, object] = field(default_factory=dict)
     explicit: frozenset[str] = frozenset()
     fitted: bool = False
+    decide: Ranges = field(default_factory=dict)
 
     def build(self, overrides: Mapping[str, object] | None = None) -> Model:
-        return self.edits.apply(self.construct({**self.values, **(overrides or {})}))
+        return self.edits.apply(self.unedited({**self.values, **(overrides or {})}))
+
+    def unedited(self, values: dict[str, Any]) -> Model:
+        """The model before `edits`, with the parameters in `decide` as decisions."""
+        if not (self.decide and self.formulation):
+            return self.construct(values)
+        return build_deciding(
+            lambda decided: self.construct(values | decided),
+            self.formulation._declared,
+            self.decide,
+        )
 
     @cached_property
     def names(self) -> list[str]:
@@ -71,6 +83,8 @@ class ModelSource:
         for name in self.values:
             if name not in self.names:
                 raise unknown("parameter", name, self.names)
+        for name in (name for name in supplied if name in self.decide):
+            raise InputError(f"{name} is a decision, so it cannot be given row by row as well")
         if self.fitted and not {"shape", "scale"} <= set(supplied):
             for name in sorted({"lifetime", "location"}.intersection(supplied)):
                 raise InputError(
@@ -78,7 +92,7 @@ class ModelSource:
                     f"scale hold for one {name} only. Give it with --set."
                 )
         described = self.formulation.describe_parameters()
-        given = {*self.values, *supplied}
+        given = {*self.values, *supplied, *self.decide}
         given |= self.formulation.needless(
             {k: v for k, v in self.values.items() if k not in supplied}
         )

@@ -160,7 +160,12 @@ class Assets:
             if name == own.casefold():
                 yield source, rows
             elif kind := built_in().get(name):
-                other = replace(source_of(kind), edits=source.edits, explicit=source.explicit)
+                other = replace(
+                    source_of(kind),
+                    edits=source.edits,
+                    explicit=source.explicit,
+                    decide=source.decide,
+                )
                 yield replace(other, values=starts(kind)), rows
             else:
                 cause = f"{unknown('model', str(texts[rows[0]]), built_in())}"

@@ -128,7 +128,7 @@ class Template(ModelSource):
         """The model with its own constraints, and nothing that is shared."""
         given = {**self.values, **overrides}
         extras = {name: given.pop(name, None) for name in self.extras}
-        model = self.construct(given)
+        model = self.unedited(given)
         for name, value in extras.items():
             if not hasattr(model, name):
                 add_column(model, name, 1.0 if value is None else value)

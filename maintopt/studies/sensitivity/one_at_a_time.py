@@ -1,7 +1,7 @@
 """Solves the instances that differ from a model in one parameter, over that one's range."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from numbers import Real
 from typing import Any
@@ -118,23 +118,6 @@ def _point(value: float, problem: Problem, solved: BatchResult, at: int) -> Poin
     integers = [] if solved.solutions.at_limit[at] else integer_decisions(problem)
     choice = {decision.name: row[decision.name] for decision in integers}
     return Point(value, solved.status(at), float(solved.objective[at]), row, choice)
-
-
-def parse_ranges(texts: Iterable[str]) -> dict[str, tuple[float, float]]:
-    """Each `NAME=LOW:HIGH`, by name."""
-    ranges = {}
-    for text in texts:
-        name, _, ends = (part.strip() for part in text.rpartition("="))
-        try:
-            low, high = map(float, ends.split(":"))
-        except ValueError:
-            name = ""
-        if not name:
-            raise InputError(f"--range {quote(text)}: expected NAME=LOW:HIGH, such as shape=2:4")
-        if name in ranges:
-            raise InputError(f"--range {quote(text)}: {name} has a range already")
-        ranges[name] = low, high
-    return ranges
 
 
 def check_percent(percent: object) -> None:
