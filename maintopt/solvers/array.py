@@ -20,7 +20,6 @@ from maintopt.solvers.verify.status import conclude
 _CLOSER = 5
 # Instances whose answers are weighed and evaluated at a time.
 _JUDGED = 8192
-_KEPT_BYTES = 31 * 2**20
 
 
 def fits(problem: Problem) -> bool:
@@ -29,9 +28,6 @@ def fits(problem: Problem) -> bool:
 
 def solve_rows(problem: Problem, parameters: Floats) -> tuple[Solutions, Flags]:
     """Every instance's outcome, and which of them are unsettled and need another solver."""
-    # Once it has freed a block this large, glibc keeps smaller ones for reuse (mallopt(3),
-    # M_MMAP_THRESHOLD). Otherwise each batch's arrays are paged in afresh.
-    np.empty(_KEPT_BYTES, dtype=np.uint8)
     count = parameters.shape[1]
     outcome, unsettled = Solutions.blank(problem, count), np.zeros(count, dtype=bool)
     finite, at_limit = _search(problem, parameters), limit_to_search(problem)
@@ -68,38 +64,38 @@ def _fine_search(problem: Problem, parameters: Floats) -> Solutions:
     return found
 
 
-def _coarse_search(subproblems: Subproblems, parameters: Floats) -> tuple[Solutions, Flags]:
-    coordinates, value, basins = scan(subproblems, density=1, winners=True)
-    found = found_at(subproblems, coordinates, value, parameters)
+def _coarse_search(nlps: Subproblems, parameters: Floats) -> tuple[Solutions, Flags]:
+    coordinates, value, basins = scan(nlps, density=1, winners=True)
+    found = found_at(nlps, coordinates, value, parameters)
     # No point, no optimum short of an open end, or several basins: one more may hide in a cell.
-    capped = any(axis.search_range and axis.search_range.capped for axis in subproblems.kernel.axes)
+    capped = any(axis.search_range and axis.search_range.capped for axis in nlps.kernel.axes)
     doubtful = (found.objective == np.inf) | (
         found.search_bound < 0 if capped else found.search_bound != 0
     )
-    doubtful[subproblems.instance[basins > 1]] = True
-    if subproblems.kernel.is_equality or subproblems.kernel.bound_rows:
-        best = best_subproblems(subproblems, value, len(doubtful))
-        winners = subproblems.take(best) if len(best) < len(subproblems) else subproblems
+    doubtful[nlps.instance[basins > 1]] = True
+    if nlps.kernel.is_equality or nlps.kernel.bound_rows:
+        best = best_subproblems(nlps, value, len(doubtful))
+        winners = nlps.take(best) if len(best) < len(nlps) else nlps
         doubtful[winners.instance] |= _may_hide_a_minimum(
             winners, coordinates[:, best], value[best]
         )
     return found, doubtful
 
 
-def _may_hide_a_minimum(subproblems: Subproblems, at: Floats, value: Floats) -> Flags:
+def _may_hide_a_minimum(nlps: Subproblems, at: Floats, value: Floats) -> Flags:
     """Where a point is no local minimum, or is on a constraint and barely beats those inside it.
 
     A shallow minimum and the maximum after it can then lie within one cell of the grid.
     """
     doubtful = np.zeros(len(value), dtype=bool)
-    cell = (subproblems.initial_high - subproblems.initial_low) / subproblems.advised_points
+    cell = (nlps.initial_high - nlps.initial_low) / nlps.advised_points
     for inward in (-1, 1) if at.size else ():
         outside = at - 1e-4 * inward * cell
-        within = ((subproblems.low <= outside) & (outside <= subproblems.high))[0]
-        there = np.where(within, subproblems.feasible_objective(outside), np.inf)
+        within = ((nlps.low <= outside) & (outside <= nlps.high))[0]
+        there = np.where(within, nlps.feasible_objective(outside), np.inf)
         doubtful |= there < value - 1e-12 * np.abs(value)
         if len(rows := np.flatnonzero((there == np.inf) & (cell[0] > 0))):
-            some = subproblems.take(rows)
+            some = nlps.take(rows)
             for share in (0.4, 1):
                 rise = some.feasible_objective(at[:, rows] + share * inward * cell[:, rows])
                 doubtful[rows] |= rise - value[rows] < 1e-3 * share * np.abs(value[rows])
@@ -107,9 +103,9 @@ def _may_hide_a_minimum(subproblems: Subproblems, at: Floats, value: Floats) -> 
 
 
 def _run(job: Job) -> Attempt:
-    def search(subproblems: Subproblems) -> Solutions:
-        found, doubtful = _coarse_search(subproblems, job.parameters)
-        return grid.search(subproblems, job.parameters, _CLOSER) if doubtful[0] else found
+    def search(nlps: Subproblems) -> Solutions:
+        found, doubtful = _coarse_search(nlps, job.parameters)
+        return grid.search(nlps, job.parameters, _CLOSER) if doubtful[0] else found
 
     return grid.attempt_with(job, search)
 

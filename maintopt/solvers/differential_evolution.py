@@ -21,10 +21,10 @@ _LEAST_POPULATION = 60
 _WORST = 1e100
 
 
-def _decoded(subproblems: Subproblems, genes: Floats) -> tuple[Subproblems, Floats]:
+def _decoded(nlps: Subproblems, genes: Floats) -> tuple[Subproblems, Floats]:
     """A member's first gene is its subproblem. The others are shares of that subproblem's axes."""
     genes = genes.reshape(len(genes), -1)
-    chosen = subproblems.take(np.minimum(genes[0].astype(np.intp), len(subproblems) - 1))
+    chosen = nlps.take(np.minimum(genes[0].astype(np.intp), len(nlps) - 1))
     coordinates = np.empty_like(chosen.low)
     for axis, shares in enumerate(genes[1:]):
         coordinates[axis] = spread(chosen, axis, shares)
@@ -32,10 +32,10 @@ def _decoded(subproblems: Subproblems, genes: Floats) -> tuple[Subproblems, Floa
 
 
 def _evolve(job: Job) -> Attempt:
-    subproblems, kernel = job.subproblems, job.subproblems.kernel
+    nlps, kernel = job.subproblems, job.subproblems.kernel
 
     def table(genes: Floats, *nodes: int) -> Floats:
-        chosen, at = _decoded(subproblems, genes)
+        chosen, at = _decoded(nlps, genes)
         values: Floats = kernel.program(*nodes).table([*chosen.coefficients, *at], (len(chosen),))
         return values
 
@@ -52,7 +52,7 @@ def _evolve(job: Job) -> Attempt:
     with scipy_call("differential-evolution", job):
         result = differential_evolution(
             objective,
-            [(0, len(subproblems))] + [(0, 1)] * len(kernel.axes),
+            [(0, len(nlps))] + [(0, 1)] * len(kernel.axes),
             constraints=NonlinearConstraint(breaches, -np.inf, 0) if kernel.is_equality else (),
             callback=lambda *_, **__: job.overdue,
             vectorized=True,
@@ -61,7 +61,7 @@ def _evolve(job: Job) -> Attempt:
             disp=job.log,
             **{**OPTIONS, "popsize": popsize, **job.options},
         )
-    subproblem, at = _decoded(subproblems, result.x)
+    subproblem, at = _decoded(nlps, result.x)
     attempt = Attempt("failed", None, "No member of the population met the constraints.")
     if subproblem.feasible_objective(at)[0] < np.inf:
         claim: Termination = "optimal" if result.success else "feasible"

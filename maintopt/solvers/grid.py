@@ -22,26 +22,24 @@ DENSITY = 16
 _USUAL_POINTS, _MOST_DENSITY = 32, 1000
 
 
-def search(subproblems: Subproblems, parameters: Floats, density: int = DENSITY) -> Solutions:
+def search(nlps: Subproblems, parameters: Floats, density: int = DENSITY) -> Solutions:
     # A formulation that asks for many points has already paid for a close look.
-    most = subproblems.advised_points.max(initial=1)
+    most = nlps.advised_points.max(initial=1)
     density = min(density, max(3, int(density * _USUAL_POINTS / most)))
-    coordinates, value, _ = scan(subproblems, density)
-    return found_at(subproblems, coordinates, value, parameters)
+    coordinates, value, _ = scan(nlps, density)
+    return found_at(nlps, coordinates, value, parameters)
 
 
-def why_not_covered(subproblems: Subproblems) -> str:
+def why_not_covered(nlps: Subproblems) -> str:
     """Empty where the grid covers the whole range."""
-    axes = len(subproblems.kernel.axes)
-    if (subproblems.low == subproblems.high).all():
+    axes = len(nlps.kernel.axes)
+    if (nlps.low == nlps.high).all():
         return ""
     if axes > MOST_AXES_COVERED:
         return f"with {axes} continuous decisions"
     # A line meets one equality at its roots, and a second only by chance.
     return (
-        "with several equality constraints"
-        if axes > 1 and sum(subproblems.kernel.is_equality) > 1
-        else ""
+        "with several equality constraints" if axes > 1 and sum(nlps.kernel.is_equality) > 1 else ""
     )
 
 
@@ -68,13 +66,13 @@ def in_time(job: Job, look: Callable[[Subproblems], Solutions]) -> tuple[Solutio
 def _subproblems_in_time(
     job: Job, look: Callable[[Subproblems], Solutions]
 ) -> tuple[Solutions, bool]:
-    subproblems = job.subproblems
+    nlps = job.subproblems
     if job.deadline == math.inf:
-        return look(subproblems), True
+        return look(nlps), True
     best, first, size = Solutions.blank(job.problem, 1), 0, 1
-    while first < len(subproblems) and not job.overdue:
+    while first < len(nlps) and not job.overdue:
         started = time.monotonic()
-        found = look(subproblems.take(slice(first, first + size)))
+        found = look(nlps.take(slice(first, first + size)))
         if found.objective[0] < best.objective[0]:
             best = found
             if job.on_incumbent:
@@ -82,7 +80,7 @@ def _subproblems_in_time(
         # As many subproblems next as would take half of the time that is left.
         each = max(time.monotonic() - started, 1e-4) / size
         first, size = first + size, max(1, int(job.seconds_left / 2 / each))
-    return best, first >= len(subproblems)
+    return best, first >= len(nlps)
 
 
 def attempt_with(job: Job, look: Callable[[Subproblems], Solutions]) -> Attempt:
@@ -105,7 +103,7 @@ def _run(job: Job) -> Attempt:
         raise InputError(
             f"grid's density must be a whole number from 1 to {_MOST_DENSITY}, not {quote(density)}"
         )
-    return attempt_with(job, lambda subproblems: search(subproblems, job.parameters, density))
+    return attempt_with(job, lambda nlps: search(nlps, job.parameters, density))
 
 
 SOLVER = Solver(

@@ -40,31 +40,29 @@ class LocalSolve:
 Method: TypeAlias = Callable[[LocalSolve], tuple[Floats, Termination, str]]
 
 
-def starts(subproblems: Subproblems, first: Floats | float = _STARTS[0]) -> Floats:
+def starts(nlps: Subproblems, first: Floats | float = _STARTS[0]) -> Floats:
     """A start in each subproblem, at the share `first` of its initial box if the functions are
     finite there.
     """
-    kernel = subproblems.kernel
+    kernel = nlps.kernel
     program = kernel.program(kernel.objective, *kernel.residuals)
-    chosen, settled = subproblems.low.copy(), np.zeros(len(subproblems), dtype=bool)
+    chosen, settled = nlps.low.copy(), np.zeros(len(nlps), dtype=bool)
     for share in (first, *_STARTS[1:]):
-        trial = subproblems.initial_low + share * (
-            subproblems.initial_high - subproblems.initial_low
-        )
+        trial = nlps.initial_low + share * (nlps.initial_high - nlps.initial_low)
         for at, axis in enumerate(kernel.axes):
             variable = kernel.problem.variables[axis.variable]
             if not axis.search_range and share is first and np.isfinite(variable.initial):
-                trial[at] = np.clip(variable.initial, subproblems.low[at], subproblems.high[at])
+                trial[at] = np.clip(variable.initial, nlps.low[at], nlps.high[at])
         chosen = np.where(settled, chosen, trial)
-        settled |= np.isfinite(
-            program.table([*subproblems.coefficients, *trial], (len(subproblems),))
-        ).all(axis=0)
+        settled |= np.isfinite(program.table([*nlps.coefficients, *trial], (len(nlps),))).all(
+            axis=0
+        )
         if settled.all():
             break
     return chosen
 
 
-def multistart_points(subproblems: Subproblems, stopped: Floats) -> tuple[Ints, Floats, Floats]:
+def multistart_points(nlps: Subproblems, stopped: Floats) -> tuple[Ints, Floats, Floats]:
     """The subproblems in which one of a few points across the whole range beats where a local solve
     stopped.
 
@@ -72,13 +70,11 @@ def multistart_points(subproblems: Subproblems, stopped: Floats) -> tuple[Ints, 
     basin, or beyond a constraint that is flat or turns back and so gives a local solve no slope to
     follow.
     """
-    kernel, count = subproblems.kernel, len(subproblems.kernel.is_equality)
-    low, high = subproblems.low, subproblems.high
-    trials = _TRIALS @ np.stack(
-        [stopped, low, subproblems.initial_low, subproblems.initial_high, high], axis=1
-    )
+    kernel, count = nlps.kernel, len(nlps.kernel.is_equality)
+    low, high = nlps.low, nlps.high
+    trials = _TRIALS @ np.stack([stopped, low, nlps.initial_low, nlps.initial_high, high], axis=1)
     program = kernel.program(kernel.objective, *kernel.residuals, *kernel.scales)
-    table = program.table([*subproblems.coefficients, *trials], trials.shape[1:])
+    table = program.table([*nlps.coefficients, *trials], trials.shape[1:])
     objective = np.where(np.isfinite(table[0]), table[0], np.inf)
     broken = np.where(objective < np.inf, FEASIBILITY, np.inf)
     for at, equality in enumerate(kernel.is_equality, start=1):
@@ -145,7 +141,7 @@ def solve_local(
 
 
 def elastic_bounds(
-    method: Method, job: Job, subproblems: Subproblems, at: Floats
+    method: Method, job: Job, nlps: Subproblems, at: Floats
 ) -> tuple[Floats, Floats]:
     """Solve locally in all subproblems as one problem, which costs little more than one of them.
 
@@ -153,13 +149,13 @@ def elastic_bounds(
     makes each subproblem's result a lower bound on its own local optimum. Gives the points and the
     lower bounds.
     """
-    low, high = _initial_box(subproblems)
-    scales = _scales(subproblems, at, otherwise=1.0)
-    end = _stacked(method, job, subproblems, at, (low, high), scales)
+    low, high = _initial_box(nlps)
+    scales = _scales(nlps, at, otherwise=1.0)
+    end = _stacked(method, job, nlps, at, (low, high), scales)
     if not end.converged:
-        return at, np.full(len(subproblems), -np.inf)
+        return at, np.full(len(nlps), -np.inf)
     lower_bounds = scales[0] * np.sinh(np.minimum(end.objectives, 40) - 1e-7)
-    unsure = _at_inner_bound(subproblems, end.points, low, high)
+    unsure = _at_inner_bound(nlps, end.points, low, high)
     if len(at) > 1:
         # With several axes, a subproblem can come to rest outside a feasible set that it could
         # reach.
@@ -168,20 +164,17 @@ def elastic_bounds(
 
 
 def solve_stacked(
-    method: Method, job: Job, subproblems: Subproblems, at: Floats, scales: Floats
+    method: Method, job: Job, nlps: Subproblems, at: Floats, scales: Floats
 ) -> tuple[Floats, bool]:
     """Where one elastic local solve in all subproblems stops, and whether it has converged.
 
     A coordinate may leave the initial box only on a side where it starts at or beyond the initial
     box's end.
     """
-    low, high = _initial_box(subproblems)
+    low, high = _initial_box(nlps)
     close = 1e-3 * (high - low)
-    box = (
-        np.where(at - low < close, subproblems.low, low),
-        np.where(high - at < close, subproblems.high, high),
-    )
-    end = _stacked(method, job, subproblems, at, box, scales)
+    box = (np.where(at - low < close, nlps.low, low), np.where(high - at < close, nlps.high, high))
+    end = _stacked(method, job, nlps, at, box, scales)
     return end.points, end.converged
 
 
@@ -198,16 +191,16 @@ class _StackedSolution:
 def _stacked(
     method: Method,
     job: Job,
-    subproblems: Subproblems,
+    nlps: Subproblems,
     at: Floats,
     box: tuple[Floats, Floats],
     scales: Floats,
 ) -> _StackedSolution:
-    problem = scaled_problem(subproblems.kernel, len(subproblems), elastic=True)
-    (low, high), x_scale = box, _x_scale(subproblems, at, near=False)
-    problem.load(subproblems.coefficients, x_scale, scales)
-    residual = subproblems.kernel.program(*subproblems.kernel.residuals).table(
-        [*subproblems.coefficients, *at], at.shape[1:]
+    problem = scaled_problem(nlps.kernel, len(nlps), elastic=True)
+    (low, high), x_scale = box, _x_scale(nlps, at, near=False)
+    problem.load(nlps.coefficients, x_scale, scales)
+    residual = nlps.kernel.program(*nlps.kernel.residuals).table(
+        [*nlps.coefficients, *at], at.shape[1:]
     )
     slack = PENALTY * np.abs(np.arcsinh(np.maximum(residual, 0) / scales[1:]))
     start, least, most = (
@@ -215,53 +208,49 @@ def _stacked(
         for axes, slacks in ((at, slack), (low, 0.0), (high, np.inf))
     )
     if not np.isfinite(start).all():
-        return _StackedSolution(at, slack, np.full(len(subproblems), np.inf), converged=False)
+        return _StackedSolution(at, slack, np.full(len(nlps), np.inf), converged=False)
     end, claim, _ = method(LocalSolve(problem, start, least, most, False, job))
-    scaled, slack = np.split(end.reshape(len(subproblems), -1).T, [len(at)])
+    scaled, slack = np.split(end.reshape(len(nlps), -1).T, [len(at)])
     points = np.clip(scaled * x_scale, low, high)
     return _StackedSolution(points, slack, problem.objectives(end), claim == "optimal")
 
 
-def snapped(subproblems: Subproblems, at: Floats) -> tuple[Floats, Floats]:
+def snapped(nlps: Subproblems, at: Floats) -> tuple[Floats, Floats]:
     """An interior method stops just short of a bound. Go the rest of the way, if it is no worse."""
-    value = subproblems.feasible_objective(at)
-    reach = 1e-5 * (subproblems.initial_high - subproblems.initial_low)
-    moved = np.where(at - subproblems.low < reach, subproblems.low, at)
-    moved = np.where(subproblems.high - at < reach, subproblems.high, moved)
+    value = nlps.feasible_objective(at)
+    reach = 1e-5 * (nlps.initial_high - nlps.initial_low)
+    moved = np.where(at - nlps.low < reach, nlps.low, at)
+    moved = np.where(nlps.high - at < reach, nlps.high, moved)
     if (moved == at).all():
         return at, value
-    there = subproblems.feasible_objective(moved)
+    there = nlps.feasible_objective(moved)
     return np.where(there <= value, moved, at), np.minimum(there, value)
 
 
-def _initial_box(subproblems: Subproblems) -> tuple[Floats, Floats]:
+def _initial_box(nlps: Subproblems) -> tuple[Floats, Floats]:
     """The initial box: on a flat tail there is no slope to lead back from a long first step."""
-    log_scaled = subproblems.log_scaled
-    return np.where(log_scaled, subproblems.initial_low, subproblems.low), np.where(
-        log_scaled, subproblems.initial_high, subproblems.high
+    log_scaled = nlps.log_scaled
+    return np.where(log_scaled, nlps.initial_low, nlps.low), np.where(
+        log_scaled, nlps.initial_high, nlps.high
     )
 
 
-def _at_inner_bound(subproblems: Subproblems, at: Floats, low: Floats, high: Floats) -> Flags:
+def _at_inner_bound(nlps: Subproblems, at: Floats, low: Floats, high: Floats) -> Flags:
     """Which subproblems stopped at an end of a box that they could go beyond."""
-    close = 1e-3 * (subproblems.initial_high - subproblems.initial_low)
-    ends = ((at - low < close) & (low > subproblems.low)) | (
-        (high - at < close) & (high < subproblems.high)
-    )
+    close = 1e-3 * (nlps.initial_high - nlps.initial_low)
+    ends = ((at - low < close) & (low > nlps.low)) | ((high - at < close) & (high < nlps.high))
     return np.atleast_1d(ends.any(axis=0))
 
 
-def _x_scale(subproblems: Subproblems, at: Floats, near: bool) -> Floats:
-    typical = np.maximum(subproblems.initial_high - subproblems.initial_low, 1e-300) / (
-        20_000 if near else 20
-    )
-    return np.where(subproblems.log_scaled, 1.0, np.maximum(np.abs(at), typical))
+def _x_scale(nlps: Subproblems, at: Floats, near: bool) -> Floats:
+    typical = np.maximum(nlps.initial_high - nlps.initial_low, 1e-300) / (20_000 if near else 20)
+    return np.where(nlps.log_scaled, 1.0, np.maximum(np.abs(at), typical))
 
 
-def _scales(subproblems: Subproblems, at: Floats, otherwise: Floats | float) -> Floats:
+def _scales(nlps: Subproblems, at: Floats, otherwise: Floats | float) -> Floats:
     """The scale of the objective and of each nonlinear constraint at `at`, where they have one."""
-    program = subproblems.kernel.program(subproblems.kernel.objective, *subproblems.kernel.scales)
-    scales = np.abs(program.table([*subproblems.coefficients, *at], at.shape[1:]))
+    program = nlps.kernel.program(nlps.kernel.objective, *nlps.kernel.scales)
+    scales = np.abs(program.table([*nlps.coefficients, *at], at.shape[1:]))
     return np.where(is_scale(scales), scales, otherwise)
 
 

@@ -68,23 +68,18 @@ class _Candidates:
 
 def search(job: Job, effort: int = 1) -> Solutions:
     """The best point found by the deadline. Another `effort` has other starts, and more of them."""
-    subproblems = job.subproblems
-    if (subproblems.low == subproblems.high).all():
-        return found_at(
-            subproblems,
-            subproblems.low,
-            subproblems.feasible_objective(subproblems.low),
-            job.parameters,
-        )
-    return _Multistart(Job(job.problem, job.parameters, job.deadline), subproblems, effort).run()
+    nlps = job.subproblems
+    if (nlps.low == nlps.high).all():
+        return found_at(nlps, nlps.low, nlps.feasible_objective(nlps.low), job.parameters)
+    return _Multistart(Job(job.problem, job.parameters, job.deadline), nlps, effort).run()
 
 
 class _Multistart:
-    def __init__(self, job: Job, subproblems: Subproblems, effort: int) -> None:
-        self._job, self._subproblems, self._effort = job, subproblems, effort
+    def __init__(self, job: Job, nlps: Subproblems, effort: int) -> None:
+        self._job, self._nlps, self._effort = job, nlps, effort
         self._random = np.random.default_rng(effort)
         self._stacks, self._stalls = True, 0
-        self._scales = np.ones((1 + len(subproblems.kernel.is_equality), len(subproblems)))
+        self._scales = np.ones((1 + len(nlps.kernel.is_equality), len(nlps)))
 
     def run(self) -> Solutions:
         minima = self._solve_locally(self._fresh_starts()).ranked()
@@ -100,20 +95,20 @@ class _Multistart:
                     break
         return self._polished(minima)
 
-    def _starts_each(self, subproblems: int) -> int:
-        affordable = _VARIABLES_A_ROUND // (subproblems * len(self._subproblems.kernel.axes))
-        return self._effort * max(min(affordable, _MOST_STARTS // subproblems), 1)
+    def _starts_each(self, nlps: int) -> int:
+        affordable = _VARIABLES_A_ROUND // (nlps * len(self._nlps.kernel.axes))
+        return self._effort * max(min(affordable, _MOST_STARTS // nlps), 1)
 
     def _fresh_starts(self) -> _Candidates:
-        count, starts = len(self._subproblems), self._starts_each(len(self._subproblems))
+        count, starts = len(self._nlps), self._starts_each(len(self._nlps))
         samples = starts * _SAMPLES_A_START
-        size = max(1, _MOST_SAMPLED_VALUES // (samples * len(self._subproblems.kernel.inputs)))
+        size = max(1, _MOST_SAMPLED_VALUES // (samples * len(self._nlps.kernel.inputs)))
         chosen = []
         for first in range(0, count, size):
             which = np.arange(first, min(first + size, count))
-            subproblems = self._subproblems.take(which)
-            points = _sampled(subproblems, samples, self._random)
-            self._scales[:, which] = _typical_scales(subproblems, points)
+            nlps = self._nlps.take(which)
+            points = _sampled(nlps, samples, self._random)
+            self._scales[:, which] = _typical_scales(nlps, points)
             chosen.append(self._selected(which, points, starts))
         return sum(chosen[1:], chosen[0])
 
@@ -122,10 +117,10 @@ class _Multistart:
         leaders = minima.leaders()
         leaders = leaders.take(slice(_LEADERS))
         starts = max(self._starts_each(len(leaders.subproblem)), _FEWEST_HOPS)
-        subproblems = self._subproblems.take(leaders.subproblem)
-        points = _perturbed(subproblems, leaders.at, starts * _SAMPLES_A_START, self._random)
+        nlps = self._nlps.take(leaders.subproblem)
+        points = _perturbed(nlps, leaders.at, starts * _SAMPLES_A_START, self._random)
         # A variable that an integer has switched off leads back to the same minimum.
-        unmoved = _table(subproblems, points) == _table(subproblems, leaders.at[:, None])
+        unmoved = _table(nlps, points) == _table(nlps, leaders.at[:, None])
         points[:, unmoved.all(axis=0)] = np.nan
         points[:, -1] = leaders.at
         return self._selected(leaders.subproblem, points, starts)
@@ -143,9 +138,7 @@ class _Multistart:
     def _solve_locally(self, starts: _Candidates) -> _Candidates:
         """Where a local search from each start ends, or the start itself if that is better."""
         at, defined = starts.at.copy(), np.flatnonzero(starts.violation < np.inf)
-        size = max(
-            1, MOST_STACKED_VARIABLES // (len(at) + len(self._subproblems.kernel.is_equality))
-        )
+        size = max(1, MOST_STACKED_VARIABLES // (len(at) + len(self._nlps.kernel.is_equality)))
         for part in (defined[first : first + size] for first in range(0, len(defined), size)):
             # Stacked starts share one step length, so on a rugged model they hold each other up.
             self._stacks = self._stacks and self._move(starts.subproblem, at, part, _STACKED)
@@ -168,20 +161,13 @@ class _Multistart:
             return False
         job, which = replace(self._job, options=options), subproblem[part]
         at[:, part], converged = solve_stacked(
-            ipopt_call.minimise,
-            job,
-            self._subproblems.take(which),
-            at[:, part],
-            self._scales[:, which],
+            ipopt_call.minimise, job, self._nlps.take(which), at[:, part], self._scales[:, which]
         )
         return converged
 
     def _assessed(self, which: Ints, points: Floats) -> tuple[Floats, Floats]:
         """The objective, and the violation: 0 if nearly feasible, and infinite where undefined."""
-        table, is_equality = (
-            _table(self._subproblems.take(which), points),
-            self._subproblems.kernel.is_equality,
-        )
+        table, is_equality = (_table(self._nlps.take(which), points), self._nlps.kernel.is_equality)
         residual, size = np.split(table[1:], 2)
         defined = np.isfinite(table[: 1 + len(is_equality)]).all(axis=0) & ~np.isnan(points).any(
             axis=0
@@ -202,15 +188,13 @@ class _Multistart:
         distinct = np.ones(len(minima.subproblem), dtype=bool)
         distinct[1:] = later.differ_from(earlier) | (later.subproblem != earlier.subproblem)
         best = minima.take(np.flatnonzero(distinct)[:_POLISHED])
-        subproblems, at = self._subproblems.take(best.subproblem), best.at.copy()
+        nlps, at = self._nlps.take(best.subproblem), best.at.copy()
         scales = self._scales[:, best.subproblem]
-        for index in range(len(subproblems)):
+        for index in range(len(nlps)):
             if not self._job.overdue:
                 one = slice(index, index + 1)
-                at[:, one] = _polish(
-                    self._job, subproblems.take(one), best.take(one), scales[:, one]
-                )
-        return found_at(subproblems, *snapped(subproblems, at), self._job.parameters)
+                at[:, one] = _polish(self._job, nlps.take(one), best.take(one), scales[:, one])
+        return found_at(nlps, *snapped(nlps, at), self._job.parameters)
 
 
 def _polish(job: Job, subproblem: Subproblems, start: _Candidates, scales: Floats) -> Floats:
@@ -244,31 +228,29 @@ def _multimodal(minima: _Candidates) -> bool:
     return bool((one.differ_from(other) & (one.subproblem == other.subproblem)).any())
 
 
-def _sampled(subproblems: Subproblems, count: int, random: np.random.Generator) -> Floats:
+def _sampled(nlps: Subproblems, count: int, random: np.random.Generator) -> Floats:
     """Random points, as (axes, count, subproblems).
 
     Most lie in the initial box, and some on its faces.
     """
-    shape = (len(subproblems.kernel.axes), count, len(subproblems))
-    low, high = subproblems.initial_low[:, None], subproblems.initial_high[:, None]
+    shape = (len(nlps.kernel.axes), count, len(nlps))
+    low, high = nlps.initial_low[:, None], nlps.initial_high[:, None]
     shares, kind = random.random(shape), random.random(shape[1:])
     # On the diagonal, like variables take like values.
     shares = np.where(kind < 0.25, shares[0], shares)
     shares = np.where((kind > 0.7) & (random.random(shape) < 0.4), np.rint(shares), shares)
     points = low + shares * (high - low)
     # A linear coordinate has no known scale, so small magnitudes get their turn too.
-    small = ~subproblems.log_scaled[:, None] & (kind > 0.25) & (kind < 0.4)
+    small = ~nlps.log_scaled[:, None] & (kind > 0.25) & (kind < 0.4)
     points = np.where(small, points * 1e-4 ** random.random(shape), points)
-    anywhere = np.stack([spread(subproblems, axis, shares[axis]) for axis in range(shape[0])])
+    anywhere = np.stack([spread(nlps, axis, shares[axis]) for axis in range(shape[0])])
     points = np.where((kind > 0.4) & (kind < 0.45), anywhere, points)
-    return np.clip(points, subproblems.low[:, None], subproblems.high[:, None])
+    return np.clip(points, nlps.low[:, None], nlps.high[:, None])
 
 
-def _perturbed(
-    subproblems: Subproblems, at: Floats, count: int, random: np.random.Generator
-) -> Floats:
+def _perturbed(nlps: Subproblems, at: Floats, count: int, random: np.random.Generator) -> Floats:
     """Copies of `at` in which some coordinates are drawn afresh, or two are exchanged."""
-    fresh = _sampled(subproblems, count, random)
+    fresh = _sampled(nlps, count, random)
     points = np.broadcast_to(at[:, None], fresh.shape).copy()
     rows, columns = np.indices(fresh.shape[1:])
     one, other = random.integers(len(at), size=(2, *rows.shape))
@@ -277,23 +259,23 @@ def _perturbed(
     redrawn[one, rows, columns] = True
     points[one, rows, columns], points[other, rows, columns] = at[other, columns], at[one, columns]
     points = np.where(move < 0.3, points, np.where(redrawn, fresh, at[:, None]))
-    return np.clip(points, subproblems.low[:, None], subproblems.high[:, None])
+    return np.clip(points, nlps.low[:, None], nlps.high[:, None])
 
 
-def _table(subproblems: Subproblems, points: Floats) -> Floats:
+def _table(nlps: Subproblems, points: Floats) -> Floats:
     """The objective, each constraint's residual and each constraint's size."""
-    kernel = subproblems.kernel
+    kernel = nlps.kernel
     program = kernel.program(kernel.objective, *kernel.residuals, *kernel.scales)
-    table: Floats = program.table([*subproblems.coefficients, *points], points.shape[1:])
+    table: Floats = program.table([*nlps.coefficients, *points], points.shape[1:])
     return table
 
 
-def _typical_scales(subproblems: Subproblems, points: Floats) -> Floats:
+def _typical_scales(nlps: Subproblems, points: Floats) -> Floats:
     """Each subproblem's scale for the objective and each constraint: on the small side, as at
     optima.
     """
-    table = np.abs(_table(subproblems, points))
-    scales = np.concatenate([table[:1], table[1 + len(subproblems.kernel.is_equality) :]])
+    table = np.abs(_table(nlps, points))
+    scales = np.concatenate([table[:1], table[1 + len(nlps.kernel.is_equality) :]])
     usable = is_scale(scales)
     ordered = np.sort(np.where(usable, scales, np.inf), axis=1)
     typical = np.take_along_axis(ordered, usable.sum(axis=1, keepdims=True) // 5, axis=1)[:, 0]

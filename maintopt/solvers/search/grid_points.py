@@ -12,30 +12,27 @@ _POINTS_OF_A_LINEAR_AXIS, _MOST_ADVISED = 48, 2000
 _INSET = 1e-6
 
 
-def point_count(subproblems: Subproblems, axis: int, density: int) -> int:
-    search_range = subproblems.kernel.axes[axis].search_range
+def point_count(nlps: Subproblems, axis: int, density: int) -> int:
+    search_range = nlps.kernel.axes[axis].search_range
     if search_range is None:
         return density * _POINTS_OF_A_LINEAR_AXIS
-    points = min(max(subproblems.advised_points[axis].max(), 4), _MOST_ADVISED)
+    points = min(max(nlps.advised_points[axis].max(), 4), _MOST_ADVISED)
     return int(density * points * (1 + _TAIL * (1 if search_range.capped else 2)))
 
 
-def spread(subproblems: Subproblems, axis: int, shares: Floats) -> Floats:
+def spread(nlps: Subproblems, axis: int, shares: Floats) -> Floats:
     """Coordinates for `shares` from 0 to 1: even in the initial box, and ever wider apart outside
     it.
     """
-    low, high = subproblems.low[axis], subproblems.high[axis]
-    start, width = (
-        subproblems.initial_low[axis],
-        subproblems.initial_high[axis] - subproblems.initial_low[axis],
-    )
-    if subproblems.kernel.axes[axis].search_range is None:
+    low, high = nlps.low[axis], nlps.high[axis]
+    start, width = (nlps.initial_low[axis], nlps.initial_high[axis] - nlps.initial_low[axis])
+    if nlps.kernel.axes[axis].search_range is None:
         # Even in the logarithm of the magnitude, on both sides of zero.
         fine = np.maximum(width, 1e-300) * 1e-7
         first, last = np.arcsinh(low / fine), np.arcsinh(high / fine)
         values: Floats = np.clip(fine * np.sinh(first + shares * (last - first)), low, high)
         return values
-    below, above = start - low, high - subproblems.initial_high[axis]
+    below, above = start - low, high - nlps.initial_high[axis]
     before, after = np.minimum(below, _TAIL * width), np.minimum(above, _TAIL * width)
     even = shares * (width + before + after) - before
     coordinates: Floats = start + even
@@ -50,27 +47,22 @@ def spread(subproblems: Subproblems, axis: int, shares: Floats) -> Floats:
     return coordinates
 
 
-def grid_points(subproblems: Subproblems, axis: int, density: int) -> Floats:
+def grid_points(nlps: Subproblems, axis: int, density: int) -> Floats:
     """A rising column of coordinates for each subproblem, from one end of the axis to the other."""
-    count = point_count(subproblems, axis, density)
-    low, high = subproblems.low[axis], subproblems.high[axis]
-    start, width = (
-        subproblems.initial_low[axis],
-        subproblems.initial_high[axis] - subproblems.initial_low[axis],
-    )
-    grid = np.empty((count + 2, len(subproblems)))
-    if subproblems.kernel.axes[axis].search_range:
-        grid[2:-2] = spread(subproblems, axis, np.linspace(0, 1, count)[1:-1, None])
+    count = point_count(nlps, axis, density)
+    low, high = nlps.low[axis], nlps.high[axis]
+    start, width = (nlps.initial_low[axis], nlps.initial_high[axis] - nlps.initial_low[axis])
+    grid = np.empty((count + 2, len(nlps)))
+    if nlps.kernel.axes[axis].search_range:
+        grid[2:-2] = spread(nlps, axis, np.linspace(0, 1, count)[1:-1, None])
     else:
         inner = count // 3
         grid[2 : 2 + inner] = start + width * np.linspace(0, 1, inner + 2)[1:-1, None]
-        grid[2 + inner : -2] = spread(
-            subproblems, axis, np.linspace(0, 1, count - inner)[1:-1, None]
-        )
+        grid[2 + inner : -2] = spread(nlps, axis, np.linspace(0, 1, count - inner)[1:-1, None])
         grid[2:-2].sort(axis=0)
     grid[0], grid[-1] = low, high
     grid[1] = low + np.minimum(_INSET * width, 0.5 * (grid[2] - low))
     grid[-2] = high - np.minimum(_INSET * width, 0.5 * (high - grid[-3]))
-    if len(corners := subproblems.corners[np.equal(subproblems.kernel.corner_axes, axis)]):
+    if len(corners := nlps.corners[np.equal(nlps.kernel.corner_axes, axis)]):
         grid = np.sort(np.vstack([grid, np.fmin(np.fmax(corners, low), high)]), axis=0)
     return grid

@@ -15,50 +15,43 @@ MOST_AXES_COVERED = 2
 _OUTER_POINTS, _ZOOM_POINTS, _ZOOMS = 129, 17, 9
 
 
-def scan(
-    subproblems: Subproblems, density: int, *, winners: bool = False
-) -> tuple[Floats, Floats, Ints]:
+def scan(nlps: Subproblems, density: int, *, winners: bool = False) -> tuple[Floats, Floats, Ints]:
     """Each subproblem's best coordinates, its objective there, and the number of basins seen.
 
     With `winners`, that need only hold for the best subproblem of each instance.
     """
-    axes, centre = (
-        len(subproblems.kernel.axes),
-        (subproblems.initial_low + subproblems.initial_high) / 2,
-    )
-    basins = np.zeros(len(subproblems), dtype=np.intp)
-    if not len(subproblems) or (subproblems.low == subproblems.high).all():
-        return subproblems.low, subproblems.feasible_objective(subproblems.low), basins
+    axes, centre = (len(nlps.kernel.axes), (nlps.initial_low + nlps.initial_high) / 2)
+    basins = np.zeros(len(nlps), dtype=np.intp)
+    if not len(nlps) or (nlps.low == nlps.high).all():
+        return nlps.low, nlps.feasible_objective(nlps.low), basins
     if axes == 1:
-        best, value, basins = LineSearch(subproblems, 0, centre).search(density, winners=winners)
+        best, value, basins = LineSearch(nlps, 0, centre).search(density, winners=winners)
         return best[None], value, basins
     assert axes == MOST_AXES_COVERED
-    (one, f_one), (other, f_other) = (_nested(subproblems, inner) for inner in range(axes))
+    (one, f_one), (other, f_other) = (_nested(nlps, inner) for inner in range(axes))
     return np.where(f_other < f_one, other, one), np.minimum(f_one, f_other), basins
 
 
-def _best_of_lines(
-    subproblems: Subproblems, axis: int, starts: Floats
-) -> tuple[Floats, Floats, Ints]:
+def _best_of_lines(nlps: Subproblems, axis: int, starts: Floats) -> tuple[Floats, Floats, Ints]:
     """Search `axis` from `starts` (axes, starts, subproblems), and keep each subproblem's best
     start.
     """
-    copies = subproblems.take(np.tile(np.arange(len(subproblems)), starts.shape[1]))
+    copies = nlps.take(np.tile(np.arange(len(nlps)), starts.shape[1]))
     coordinates = starts.reshape(len(starts), -1).copy()
     coordinates[axis], value, _ = LineSearch(copies, axis, coordinates).search(density=2)
     winner = value.reshape(starts.shape[1], -1).argmin(axis=0)
-    chosen = winner * len(subproblems) + np.arange(len(subproblems))
+    chosen = winner * len(nlps) + np.arange(len(nlps))
     return coordinates[:, chosen], value[chosen], winner
 
 
-def _nested(subproblems: Subproblems, inner: int) -> tuple[Floats, Floats]:
+def _nested(nlps: Subproblems, inner: int) -> tuple[Floats, Floats]:
     """Exact lines along `inner`, from a grid over the other axis that zooms in on the best."""
-    outer, columns = 1 - inner, np.arange(len(subproblems))
-    grid = spread(subproblems, outer, np.linspace(0, 1, _OUTER_POINTS)[:, None])
-    grid[0], grid[-1] = subproblems.low[outer], subproblems.high[outer]
-    best, f_best = subproblems.low, np.full(len(subproblems), np.inf)
+    outer, columns = 1 - inner, np.arange(len(nlps))
+    grid = spread(nlps, outer, np.linspace(0, 1, _OUTER_POINTS)[:, None])
+    grid[0], grid[-1] = nlps.low[outer], nlps.high[outer]
+    best, f_best = nlps.low, np.full(len(nlps), np.inf)
     for _ in range(_ZOOMS):
-        point, value, winner = _best_of_lines(subproblems, inner, np.stack([grid, grid]))
+        point, value, winner = _best_of_lines(nlps, inner, np.stack([grid, grid]))
         best, f_best = np.where(value < f_best, point, best), np.minimum(value, f_best)
         if np.isinf(f_best).all():
             break
@@ -68,59 +61,51 @@ def _nested(subproblems: Subproblems, inner: int) -> tuple[Floats, Floats]:
     return best, f_best
 
 
-def best_subproblems(subproblems: Subproblems, value: Floats, count: int) -> Ints:
+def best_subproblems(nlps: Subproblems, value: Floats, count: int) -> Ints:
     """For each instance that has a feasible subproblem, the first of its lowest."""
     feasible = value < np.inf
-    if (subproblems.instance[1:] > subproblems.instance[:-1]).all():
+    if (nlps.instance[1:] > nlps.instance[:-1]).all():
         return np.flatnonzero(feasible)
     lowest = np.full(count, np.inf)
-    np.minimum.at(lowest, subproblems.instance, value)
-    lowest = lowest[subproblems.instance]
+    np.minimum.at(lowest, nlps.instance, value)
+    lowest = lowest[nlps.instance]
     tied = np.flatnonzero(feasible & (value <= lowest + 1e-14 * np.abs(lowest)))
-    return tied[np.unique(subproblems.instance[tied], return_index=True)[1]]
+    return tied[np.unique(nlps.instance[tied], return_index=True)[1]]
 
 
 def found_at(
-    subproblems: Subproblems, coordinates: Floats, value: Floats, parameters: Floats
+    nlps: Subproblems, coordinates: Floats, value: Floats, parameters: Floats
 ) -> Solutions:
     """Each instance's best subproblem, given every subproblem's best coordinates and objective."""
-    found = Solutions.blank(subproblems.kernel.problem, parameters.shape[1])
-    chosen = best_subproblems(subproblems, value, parameters.shape[1])
-    if len(chosen) < len(subproblems):
-        subproblems, coordinates, value = (
-            subproblems.take(chosen),
-            coordinates[:, chosen],
-            value[chosen],
-        )
+    found = Solutions.blank(nlps.kernel.problem, parameters.shape[1])
+    chosen = best_subproblems(nlps, value, parameters.shape[1])
+    if len(chosen) < len(nlps):
+        nlps, coordinates, value = (nlps.take(chosen), coordinates[:, chosen], value[chosen])
     if len(chosen):
-        points = subproblems.points(coordinates, parameters)
-        some = Solutions.found(
-            value, points, _active_search_bounds(subproblems, coordinates, value)
-        )
+        points = nlps.points(coordinates, parameters)
+        some = Solutions.found(value, points, _active_search_bounds(nlps, coordinates, value))
         if len(chosen) == parameters.shape[1]:
             return some
-        found.update(subproblems.instance, some)
+        found.update(nlps.instance, some)
     return found
 
 
-def _active_search_bounds(subproblems: Subproblems, coordinates: Floats, value: Floats) -> Ints:
-    search_bound = np.zeros(len(subproblems), np.intp)
-    for at, axis in enumerate(subproblems.kernel.axes):
-        reached, level = [], np.ones(len(subproblems), dtype=bool)
+def _active_search_bounds(nlps: Subproblems, coordinates: Floats, value: Floats) -> Ints:
+    search_bound = np.zeros(len(nlps), np.intp)
+    for at, axis in enumerate(nlps.kernel.axes):
+        reached, level = [], np.ones(len(nlps), dtype=bool)
         is_capped = bool(axis.search_range and axis.search_range.capped)
         for end, is_open, margin in (
-            (subproblems.low[at], subproblems.open_low[at], NEGLIGIBLE),
-            (subproblems.high[at], subproblems.open_high[at], 0 if is_capped else NEGLIGIBLE),
+            (nlps.low[at], nlps.open_low[at], NEGLIGIBLE),
+            (nlps.high[at], nlps.open_high[at], 0 if is_capped else NEGLIGIBLE),
         ):
             moved = coordinates.copy()
             moved[at] = end
-            there = subproblems.feasible_objective(moved)
+            there = nlps.feasible_objective(moved)
             as_good = (there <= value + margin * np.abs(value)) & axis.in_objective
             reached.append(is_open & (as_good | (coordinates[at] == end)))
             level &= there == value
         # A variable that changes nothing is at no search bound, wherever it stands.
-        low, high = (
-            end & ~(level & (subproblems.low[at] < subproblems.high[at])) for end in reached
-        )
+        low, high = (end & ~(level & (nlps.low[at] < nlps.high[at])) for end in reached)
         search_bound[low], search_bound[high] = -(axis.variable + 1), axis.variable + 1
     return search_bound

@@ -41,26 +41,26 @@ class _Brackets:
             self.extend(first + cells % width, grid.take(run), curve.take(run))
             self.lower_bounds.append(lows.take(run).min(axis=0))
 
-    def extend(self, subproblems: Ints, at: Floats, values: Floats) -> None:
-        if len(subproblems):
-            self.subproblems.append(subproblems)
+    def extend(self, nlps: Ints, at: Floats, values: Floats) -> None:
+        if len(nlps):
+            self.subproblems.append(nlps)
             self.at.append(at)
             self.values.append(values)
 
     def below(self, upper_bounds: Floats) -> "_Brackets":
         """Those in which the objective may be below their subproblem's cutoff."""
         hopeful = _Brackets()
-        for subproblems, at, values, lower_bounds in zip(*vars(self).values(), strict=True):
-            kept = np.flatnonzero(lower_bounds <= upper_bounds[subproblems])
-            hopeful.extend(subproblems[kept], at[:, kept], values[:, kept])
+        for nlps, at, values, lower_bounds in zip(*vars(self).values(), strict=True):
+            kept = np.flatnonzero(lower_bounds <= upper_bounds[nlps])
+            hopeful.extend(nlps[kept], at[:, kept], values[:, kept])
         return hopeful
 
     def joined(self) -> tuple[Ints, Floats, Floats]:
         """In the order of the subproblems, in which their data are quickest to fetch."""
-        subproblems = np.concatenate(self.subproblems)
-        order = np.argsort(subproblems, kind="stable")
+        nlps = np.concatenate(self.subproblems)
+        order = np.argsort(nlps, kind="stable")
         return (
-            subproblems[order],
+            nlps[order],
             np.hstack(self.at).take(order, 1),
             np.hstack(self.values).take(order, 1),
         )
@@ -69,30 +69,26 @@ class _Brackets:
 class LineSearch:
     """The search along `axis`, with the other axes held at `coordinates`."""
 
-    def __init__(self, subproblems: Subproblems, axis: int, coordinates: Floats) -> None:
-        self._subproblems, self._axis, self._kernel = subproblems, axis, subproblems.kernel
+    def __init__(self, nlps: Subproblems, axis: int, coordinates: Floats) -> None:
+        self._nlps, self._axis, self._kernel = nlps, axis, nlps.kernel
         others = np.delete(coordinates, axis, axis=0)
-        self._data = (
-            np.vstack([subproblems.coefficients, others])
-            if len(others)
-            else subproblems.coefficients
-        )
-        self._position = len(subproblems.coefficients) + axis
+        self._data = np.vstack([nlps.coefficients, others]) if len(others) else nlps.coefficients
+        self._position = len(nlps.coefficients) + axis
 
     def search(self, density: int, *, winners: bool = False) -> tuple[Floats, Floats, Ints]:
         """Each subproblem's best coordinate, its objective there, and the number of basins seen.
 
         With `winners`, that holds only for the best subproblem of each instance, which saves time.
         """
-        kernel, count = self._kernel, len(self._subproblems)
+        kernel, count = self._kernel, len(self._nlps)
         dips = _Brackets()
         crossings, hollows, humps = ([_Brackets() for _ in kernel.is_equality] for _ in range(3))
         best, f_best = np.empty(count), np.empty(count)
         program = kernel.program(kernel.objective, *kernel.residuals)
-        block = max(1, _CELLS // point_count(self._subproblems, self._axis, density))
+        block = max(1, _CELLS // point_count(self._nlps, self._axis, density))
         for first in range(0, count, block):
             part = slice(first, first + block)
-            grid = grid_points(self._subproblems.take(part), self._axis, density)
+            grid = grid_points(self._nlps.take(part), self._axis, density)
             curves = program(self._inputs(grid, self._data[:, part]))
             objective, *residuals = (_defined(curve, grid.shape) for curve in curves)
             lows, dipping = objective.copy() if residuals else objective, _dips(objective)
@@ -112,24 +108,24 @@ class LineSearch:
                 grid, objective, kernel.axes[self._axis].in_objective
             )
 
-        def keep(subproblems: Ints, at: Floats, value: Floats) -> None:
-            np.minimum.at(f_best, subproblems, value)
-            wins = np.flatnonzero((value == f_best[subproblems]) & (value < np.inf))
-            best[subproblems[wins]] = at[wins]
+        def keep(nlps: Ints, at: Floats, value: Floats) -> None:
+            np.minimum.at(f_best, nlps, value)
+            wins = np.flatnonzero((value == f_best[nlps]) & (value < np.inf))
+            best[nlps[wins]] = at[wins]
 
         found: list[tuple[Ints, Floats]] = []
         basins = np.zeros(count, dtype=np.intp)
         if dips.subproblems:
-            subproblems, at, values = dips.joined()
-            tips, f_tips = self._minima(kernel.objective, 1, subproblems, at, values)
+            nlps, at, values = dips.joined()
+            tips, f_tips = self._minima(kernel.objective, 1, nlps, at, values)
             if kernel.is_equality:
                 f_tips = feasible_objective(
-                    kernel, self._inputs(tips, self._data_of(subproblems)), tips.shape
+                    kernel, self._inputs(tips, self._data_of(nlps)), tips.shape
                 )
-            keep(subproblems, tips, np.where(f_tips > -np.inf, f_tips, np.inf))
-            basins = np.bincount(subproblems, minlength=count)
+            keep(nlps, tips, np.where(f_tips > -np.inf, f_tips, np.inf))
+            basins = np.bincount(nlps, minlength=count)
         if winners and kernel.is_equality:
-            upper_bounds = _cutoffs(self._subproblems.instance, f_best)
+            upper_bounds = _cutoffs(self._nlps.instance, f_best)
             crossings, hollows, humps = (
                 [each.below(upper_bounds) for each in kind] for kind in (crossings, hollows, humps)
             )
@@ -138,19 +134,19 @@ class LineSearch:
                 if turns.subproblems:
                     found.append(self._turns(node, sign, turns, crossings[row]))
             if crossings[row].subproblems:
-                subproblems, at, values = crossings[row].joined()
-                data = self._data_of(subproblems)
-                found.append((subproblems, roots(self._curve(node, 1), data, [*at], [*values])))
-        for subproblems, at in found:
-            inputs = self._inputs(at, self._data_of(subproblems))
-            keep(subproblems, at, feasible_objective(kernel, inputs, at.shape))
+                nlps, at, values = crossings[row].joined()
+                data = self._data_of(nlps)
+                found.append((nlps, roots(self._curve(node, 1), data, [*at], [*values])))
+        for nlps, at in found:
+            inputs = self._inputs(at, self._data_of(nlps))
+            keep(nlps, at, feasible_objective(kernel, inputs, at.shape))
         return best, f_best, basins
 
-    def _data_of(self, subproblems: Ints) -> Floats:
+    def _data_of(self, nlps: Ints) -> Floats:
         """With a long series the data are bulky, and most often each subproblem has one bracket."""
-        if np.array_equal(subproblems, np.arange(len(self._subproblems))):
+        if np.array_equal(nlps, np.arange(len(self._nlps))):
             return self._data
-        return self._data.take(subproblems, axis=1)
+        return self._data.take(nlps, axis=1)
 
     def _inputs(self, at: Floats, data: Floats) -> list[Floats]:
         inputs = list(data)
@@ -167,27 +163,27 @@ class LineSearch:
         return curve
 
     def _minima(
-        self, node: Node, sign: int, subproblems: Ints, at: Floats, values: Floats
+        self, node: Node, sign: int, nlps: Ints, at: Floats, values: Floats
     ) -> tuple[Floats, Floats]:
         if self._kernel.axes[self._axis].search_range:
             tolerance = 3e-8 * np.minimum(at[2] - at[0], 1)
         else:
             tolerance = 1e-8 * (at[2] - at[0])
         tolerance += 1e-15 * np.abs(at[1]) + 1e-300
-        data = self._data_of(subproblems)
+        data = self._data_of(nlps)
         return minima(self._curve(node, sign), data, [*at], [*(sign * values)], tolerance)
 
     def _turns(
         self, node: Node, sign: int, turns: _Brackets, crossings: _Brackets
     ) -> tuple[Ints, Floats]:
         """Follow each turn to its tip. One that passes zero has a root on either side."""
-        subproblems, at, values = turns.joined()
-        tip, f_tip = self._minima(node, sign, subproblems, at, values)
+        nlps, at, values = turns.joined()
+        tip, f_tip = self._minima(node, sign, nlps, at, values)
         passed = (sign * f_tip > 0) != (values[1] > 0)
         for end in (0, 2):
             pair, f_pair = np.stack([at[end], tip]), np.stack([values[end], sign * f_tip])
-            crossings.extend(subproblems[passed], pair[:, passed], f_pair[:, passed])
-        return subproblems, tip
+            crossings.extend(nlps[passed], pair[:, passed], f_pair[:, passed])
+        return nlps, tip
 
 
 def _cutoffs(instance: Ints, objectives: Floats) -> Floats:

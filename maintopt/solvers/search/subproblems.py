@@ -111,10 +111,8 @@ def feasible_objective(kernel: Kernel, inputs: list[Floats], shape: tuple[int, .
 
 def batches(problem: Problem, parameters: Floats) -> list[slice]:
     """Runs of instances whose subproblems are few enough to be held at once."""
-    subproblems = min(
-        _MOST_SUBPROBLEMS, _MOST_VALUES // (len(kernel_of(problem, True).precompute) + 1)
-    )
-    size = max(1, subproblems // max(1, integer_cases(problem, parameters).shape[1]))
+    nlps = min(_MOST_SUBPROBLEMS, _MOST_VALUES // (len(kernel_of(problem, True).precompute) + 1))
+    size = max(1, nlps // max(1, integer_cases(problem, parameters).shape[1]))
     return [slice(start, start + size) for start in range(0, parameters.shape[1], size)]
 
 
@@ -159,10 +157,10 @@ def _subproblems(
     cases = integers.reshape(len(integers), integers.shape[1] * integers.shape[2])
     case = np.broadcast_to(np.arange(cases.shape[1]).reshape(integers.shape[1:]), shape).ravel()
     instance = np.repeat(np.arange(shape[0]), shape[1])
-    subproblems = Subproblems(
+    nlps = Subproblems(
         kernel, cases, instance, case, coefficients, ranges[0::4], ranges[3::4], **box
     )
-    return subproblems if viable.all() else subproblems.take(np.flatnonzero(viable))
+    return nlps if viable.all() else nlps.take(np.flatnonzero(viable))
 
 
 def _variable_bounds(kernel: Kernel, unit: Floats, terms: Floats) -> tuple[Floats, Floats, Flags]:

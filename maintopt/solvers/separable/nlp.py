@@ -68,15 +68,15 @@ class Stack:
 
 class _Mapped:
     def __init__(self, stack: Stack, first_variable: int) -> None:
-        subproblems, (first, second) = stack.subproblems, _derivatives(stack.subproblems.kernel)
-        self.functions = first.map(len(subproblems)), second.map(len(subproblems))
+        nlps, (first, second) = stack.subproblems, _derivatives(stack.subproblems.kernel)
+        self.functions = first.map(len(nlps)), second.map(len(nlps))
         self.first, self.second = map(Buffered, self.functions)
         self.span = slice(first_variable, first_variable + stack.x_scale.size)
         self.rows, self.weights = stack.rows.T.ravel(), stack.weights.T.ravel()
-        self.given = np.vstack([subproblems.coefficients, stack.x_scale])
+        self.given = np.vstack([nlps.coefficients, stack.x_scale])
         self.first.inputs[1][:] = self.second.inputs[1][:] = self.given.T.ravel()
         self.first.inputs[2][:] = self.weights
-        starts = first_variable + len(stack.x_scale) * np.arange(len(subproblems))[:, None]
+        starts = first_variable + len(stack.x_scale) * np.arange(len(nlps))[:, None]
         outputs, axes = nonzeros(first.sparsity_out(1))
         self.slope_rows = stack.rows[outputs].T.ravel()
         self.slope_weights = stack.weights[outputs].T.ravel()
@@ -148,11 +148,9 @@ class Stacked:
         """The same problem for CasADi's own IPOPT."""
         y, totals = casadi.MX.sym("y", self._variables), casadi.MX.zeros(self._count)
         for each in self._mapped:
-            subproblems, entries = each.given.shape[1], len(each.rows)
-            weights = each.weights.reshape(subproblems, -1).T
-            values = each.functions[0](
-                y[each.span].reshape((-1, subproblems)), each.given, weights
-            )[0]
+            nlps, entries = each.given.shape[1], len(each.rows)
+            weights = each.weights.reshape(nlps, -1).T
+            values = each.functions[0](y[each.span].reshape((-1, nlps)), each.given, weights)[0]
             at = each.rows.tolist(), list(range(entries))
             adding = casadi.DM.triplet(*at, casadi.DM(each.weights), self._count, entries)
             totals += casadi.mtimes(adding, casadi.vec(values))
@@ -175,14 +173,12 @@ def polished(
     scale = len(separable) / separable.measured_at(guess).scales
     held = separable.usage(guess)
     stacks, boxes, lower_bounds, upper_bounds = [], [], [separable.low], [separable.high]
-    for part, subproblems in movers:
+    for part, nlps in movers:
         held[:, part.assets] = 0
-        at = subproblems.coordinates(guess.of(part).points)
-        stacks.append(_stack(separable, part, subproblems, at, scale, sum(map(len, lower_bounds))))
-        boxes.append(_box(subproblems, at) / stacks[-1].x_scale)
-        lower_bounds.append(
-            np.repeat(np.where(subproblems.kernel.is_equality, 0.0, -np.inf), len(subproblems))
-        )
+        at = nlps.coordinates(guess.of(part).points)
+        stacks.append(_stack(separable, part, nlps, at, scale, sum(map(len, lower_bounds))))
+        boxes.append(_box(nlps, at) / stacks[-1].x_scale)
+        lower_bounds.append(np.repeat(np.where(nlps.kernel.is_equality, 0.0, -np.inf), len(nlps)))
         upper_bounds.append(np.zeros(len(lower_bounds[-1])))
     rest = separable.by_row(held)
     # A row that holds an infinite term is met or broken whatever the others do.
@@ -203,10 +199,8 @@ def polished(
     ends = np.split(found.point, np.cumsum([stack.x_scale.size for stack in stacks[:-1]]))
     for snap in (True, False):
         plan, sound = guess.copy(), True
-        for (part, subproblems), stack, y in zip(movers, stacks, ends, strict=True):
-            sound &= _move(
-                plan, part, subproblems, y.reshape(len(subproblems), -1).T * stack.x_scale, snap
-            )
+        for (part, nlps), stack, y in zip(movers, stacks, ends, strict=True):
+            sound &= _move(plan, part, nlps, y.reshape(len(nlps), -1).T * stack.x_scale, snap)
         if sound and not separable.broken(plan).any():
             return plan, prices
     return None
@@ -217,63 +211,51 @@ def _movers(part: BlockGroup, guess: PrimalSolution) -> tuple[BlockGroup, Subpro
     own = guess.of(part)
     if not len(finite := np.flatnonzero(~own.at_limit)):
         return None
-    subproblems = subproblems_at(part.problem, part.parameters[:, finite], own.points[:, finite])
-    subproblems = subproblems.take(np.flatnonzero((subproblems.low < subproblems.high).any(axis=0)))
-    chosen = finite[subproblems.instance]
+    nlps = subproblems_at(part.problem, part.parameters[:, finite], own.points[:, finite])
+    nlps = nlps.take(np.flatnonzero((nlps.low < nlps.high).any(axis=0)))
+    chosen = finite[nlps.instance]
     some = BlockGroup(part.assets[chosen], part.problem, part.parameters[:, chosen])
-    return (
-        (some, replace(subproblems, instance=np.arange(len(subproblems))))
-        if len(subproblems)
-        else None
-    )
+    return (some, replace(nlps, instance=np.arange(len(nlps)))) if len(nlps) else None
 
 
 def _stack(
     separable: SeparableProblem,
     part: BlockGroup,
-    subproblems: Subproblems,
+    nlps: Subproblems,
     at: Floats,
     scale: Floats,
     first_row: int,
 ) -> Stack:
-    kernel, terms = subproblems.kernel, len(part.problem.tracked)
-    scales = np.abs(
-        kernel.program(*kernel.scales).table([*subproblems.coefficients, *at], at.shape[1:])
-    )
+    kernel, terms = nlps.kernel, len(part.problem.tracked)
+    scales = np.abs(kernel.program(*kernel.scales).table([*nlps.coefficients, *at], at.shape[1:]))
     shared: Ints = separable.rows[:terms, part.assets]
     rows = np.vstack([shared, first_row + np.arange(scales.size).reshape(scales.shape)])
     own = 1 / np.where(is_scale(scales), scales, 1.0)
     weights = np.vstack([separable.weights[:terms, part.assets] * scale[shared], own])
-    typical = np.maximum(
-        np.abs(at), (subproblems.initial_high - subproblems.initial_low) / 20 + 1e-300
-    )
-    return Stack(subproblems, np.where(subproblems.log_scaled, 1.0, typical), rows, weights)
+    typical = np.maximum(np.abs(at), (nlps.initial_high - nlps.initial_low) / 20 + 1e-300)
+    return Stack(nlps, np.where(nlps.log_scaled, 1.0, typical), rows, weights)
 
 
-def _box(subproblems: Subproblems, at: Floats) -> Floats:
-    reach = np.where(subproblems.log_scaled, _REACH, np.inf)
-    return np.array(
-        [at, np.maximum(subproblems.low, at - reach), np.minimum(subproblems.high, at + reach)]
-    )
+def _box(nlps: Subproblems, at: Floats) -> Floats:
+    reach = np.where(nlps.log_scaled, _REACH, np.inf)
+    return np.array([at, np.maximum(nlps.low, at - reach), np.minimum(nlps.high, at + reach)])
 
 
 def _move(
-    plan: PrimalSolution, part: BlockGroup, subproblems: Subproblems, at: Floats, snap: bool
+    plan: PrimalSolution, part: BlockGroup, nlps: Subproblems, at: Floats, snap: bool
 ) -> bool:
     """Put the part's assets at these coordinates. False if that breaks a constraint of theirs."""
-    near = _AT_AN_END * np.where(
-        subproblems.log_scaled, 1.0, subproblems.initial_high - subproblems.initial_low
-    )
-    at_low, at_high = at - subproblems.low < near, subproblems.high - at < near
+    near = _AT_AN_END * np.where(nlps.log_scaled, 1.0, nlps.initial_high - nlps.initial_low)
+    at_low, at_high = at - nlps.low < near, nlps.high - at < near
     if snap:
-        at = np.where(at_low, subproblems.low, np.where(at_high, subproblems.high, at))
+        at = np.where(at_low, nlps.low, np.where(at_high, nlps.high, at))
     own = plan.of(part)
-    own.points = subproblems.points(at, part.parameters)
-    for position, axis in enumerate(subproblems.kernel.axes):
+    own.points = nlps.points(at, part.parameters)
+    for position, axis in enumerate(nlps.kernel.axes):
         code = axis.variable + 1
         own.search_bound[np.abs(own.search_bound) == code] = 0
-        own.search_bound[(at_low & subproblems.open_low)[position]] = -code
-        own.search_bound[(at_high & subproblems.open_high)[position]] = code
+        own.search_bound[(at_low & nlps.open_low)[position]] = -code
+        own.search_bound[(at_high & nlps.open_high)[position]] = code
     own.status = np.where(own.search_bound != 0, FEASIBLE, OPTIMAL)
     plan.adopt(part, own)
     objective, violation = assess(part.problem, part.parameters, own.points)
