@@ -1,13 +1,21 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lowest lint docs wheel bench lock
+.PHONY: demo quick test lowest lint docs wheel bench lock
 
 demo: .venv/runtime.installed
 	$(BIN)/maintopt solve imperfect-pm --example
 
 test: .venv/dev.installed
 	$(BIN)/pytest -q -n 2
+
+# Lint and the fast tests, for a first look at a change.
+QUICK := tests/data tests/formulations/test_base.py tests/formulations/test_edits.py \
+	tests/formulations/test_reference_values.py tests/solvers/test_editing.py \
+	tests/solvers/test_plain_models.py tests/solvers/test_prices_and_conflicts.py \
+	tests/edits/test_limits.py tests/cli/test_solve.py tests/released
+quick: lint
+	$(BIN)/pytest -q -n 2 $(QUICK)
 
 # Runs the tests, or those in TESTS, on the lowest version of each library that we allow.
 LOWEST ?= .venv/lowest

@@ -24,7 +24,12 @@ release = installed("maintopt")
 
 # The source is the whole checkout, so that links between pages are the same as on disk.
 root_doc = "README"
-include_patterns = ["README.md", "docs/**.md", "maintopt/data/published/README.md"]
+include_patterns = [
+    "README.md",
+    "CONTRIBUTING.md",
+    "docs/**.md",
+    "maintopt/data/published/README.md",
+]
 
 extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 myst_enable_extensions = ["dollarmath"]
