@@ -21,6 +21,8 @@ Expr: TypeAlias = Any
 Snapshot: TypeAlias = list[tuple[Component, Expr]]
 
 _ATTRIBUTE = "_maintopt"
+# A grid that is even in the logarithm starts at this share of a range that starts at 0.
+_NEAR_ZERO = 1e-4
 
 bound_warnings.silence()
 
@@ -37,6 +39,8 @@ class Search:
     corners: list[Expr]
     accurate: bool = False
     beyond: str = ""
+    positive: bool = False
+    from_zero: bool = False
 
 
 @dataclass(eq=False)
@@ -135,8 +139,12 @@ class Annotations:
         corners: Iterable[Expr] = (),
         accurate: bool = False,
         beyond: str = "",
+        positive: bool = False,
     ) -> None:
-        """Bound a positive decision by the range in which its optimum is expected.
+        """Bound a non-negative decision by the range in which its optimum is expected.
+
+        The decision may be 0 if the formulas hold there, unless it is `positive`. A `low` of 0
+        says that this is expected.
 
         The range is the product's own choice, so solvers also look far beyond it, unless it is
         `capped` above because the formula means nothing there, for the reason given in `beyond`.
@@ -150,8 +158,10 @@ class Annotations:
         variable.setub(high)
         first = next(iter(variable.values())) if variable.is_indexed() else variable
         low, high = stated_bounds(first)
-        search = Search(variable, low, high, points, capped, list(corners), accurate, beyond)
-        self.searches.append(search)
+        from_zero = type(low) in (int, float) and low == 0
+        low = _NEAR_ZERO * high if from_zero else low
+        hints = (points, capped, list(corners), accurate, beyond, positive, from_zero)
+        self.searches.append(Search(variable, low, high, *hints))
 
     def run_to_failure(
         self,

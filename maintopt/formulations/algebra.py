@@ -75,7 +75,7 @@ def search_interval(
     interval: Component, about: Annotations, low: Expr, high: Expr, **hints: Any
 ) -> None:
     """`about.search` for formulas that are accurate everywhere, with a start in the middle."""
-    about.search(interval, low, high, accurate=True, **hints)
+    about.search(interval, low, high, accurate=True, positive=True, **hints)
     try:
         first, last = pyo.value(low), pyo.value(high)
     except ArithmeticError:

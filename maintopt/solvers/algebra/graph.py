@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Iterable
+from functools import reduce
+from operator import or_
 from typing import TypeAlias
 
 import numpy as np
@@ -45,6 +47,14 @@ class Graph:
     def leaf(self, depends: int) -> Node:
         """A new input."""
         return self._node(("leaf", len(self.ops)), (), depends)
+
+    def make_parameters(self, leaves: Iterable[Node]) -> None:
+        """Turn variables into parameters. Every node keeps its number."""
+        for leaf in leaves:
+            self.depends[leaf] = PARAMETER
+        for node, args in enumerate(self.args):
+            if args:
+                self.depends[node] = reduce(or_, (self.depends[argument] for argument in args))
 
     def apply(self, op: str, *args: Node) -> Node:
         node = self._known.get(key := (op, args))

@@ -21,6 +21,7 @@ class SearchRange:
     points: Node
     capped: bool
     corners: tuple[Node, ...] = ()
+    may_be_zero: bool = False
 
 
 @dataclass(frozen=True)

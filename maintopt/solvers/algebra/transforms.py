@@ -67,6 +67,23 @@ def at_levels(parameters: Floats, levels: Sequence[float] | Floats) -> Floats:
     return np.vstack([np.repeat(parameters, len(levels), axis=1), levels])
 
 
+@cached_on_problem
+def with_fixed(problem: Problem, positions: tuple[int, ...]) -> Problem:
+    """The problem in which the variables at `positions` are its last parameters, in that order."""
+    fixed = [problem.variables[at] for at in positions]
+
+    def change(source: Problem) -> Problem:
+        source.graph.make_parameters(variable.node for variable in fixed)
+        return replace(
+            source,
+            parameters={**source.parameters, **{v.name: v.node for v in fixed}},
+            variables=tuple(v for at, v in enumerate(source.variables) if at not in positions),
+        )
+
+    finite = any(variable.runs_to_infinity for variable in fixed)
+    return _edited(replace(problem, limit=None) if finite else problem, change)
+
+
 def aiming_at(problem: Problem, name: str, sense: int) -> Problem:
     """The problem of minimising (1) or maximising (-1) a quantity."""
     aimed = _edited(problem, lambda p: _with_objective(p, quantity_of(p, name).nodes[0], sense))

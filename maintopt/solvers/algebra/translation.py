@@ -119,7 +119,9 @@ class Translation:
             if search.variable is variable or search.variable is variable.parent_component():
                 low, high = self._trace(search.low), self._trace(search.high)
                 corners = tuple(map(self._trace, search.corners))
-                return SearchRange(low, high, self._trace(search.points), search.capped, corners)
+                points = self._trace(search.points)
+                may_be_zero = variable.is_continuous() and not search.positive
+                return SearchRange(low, high, points, search.capped, corners, may_be_zero)
         return None
 
     def _bounds_of(self, variable: Component) -> dict[int, list[Node]]:
@@ -151,8 +153,9 @@ class Translation:
         bounds, outside = self._bounds_of(held), f"{name} is fixed outside its bounds"
         rules = [(outside, graph.apply("le", low, node)) for low in bounds[-1]]
         rules += [(outside, graph.apply("le", node, high)) for high in bounds[1]]
-        if self._search_range(held):
-            rules.append((f"{name} must be above 0", graph.apply("lt", graph.zero, node)))
+        if search_range := self._search_range(held):
+            words, op = ("at least", "le") if search_range.may_be_zero else ("above", "lt")
+            rules.append((f"{name} must be {words} 0", graph.apply(op, graph.zero, node)))
         if held.is_integer():
             whole = graph.apply("eq", graph.apply("floor", node), node)
             rules.append((f"{name} must be a whole number", whole))

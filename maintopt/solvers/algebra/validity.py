@@ -15,6 +15,7 @@ _CHECK = (
     " Check that its formulas are accurate there. Then widen the range in about.search, or else "
     "bound {}."
 )
+_AT_ZERO = " It is 0. If the formulas hold there, let the range in about.search start at 0."
 
 
 def with_validity(
@@ -25,14 +26,18 @@ def with_validity(
     far, unverified = [], []
     for search in about.searches:
         name = name_of(search.variable)
-        outside = _past(trace, about, search, -1, 1 / FAR_OUTSIDE)
+        outside = _past(trace, about, search, -1, 0 if search.from_zero else 1 / FAR_OUTSIDE)
         if search.capped:
             text = f"{name} lies beyond the range in which the model holds. {search.beyond}"
             void.append((text.strip(), _past(trace, about, search, 1, 1 + 1e-9)))
         else:
             outside = graph.apply("max", outside, _past(trace, about, search, 1, FAR_OUTSIDE))
         text = f"{name} {FAR_NOTE}"
-        far.append((text + ("" if search.accurate else _CHECK.format(name)), outside))
+        near_zero = _past(trace, about, search, -1, 0 if search.from_zero else 1e-200)
+        if not (search.positive or search.from_zero):
+            far.append((text + ("" if search.accurate else _AT_ZERO), near_zero))
+        elsewhere = outside if search.positive else graph.apply("lt", near_zero, outside)
+        far.append((text + ("" if search.accurate else _CHECK.format(name)), elsewhere))
         unverified += [] if search.accurate else [outside]
     limit = problem.limit
     if limit:

@@ -30,7 +30,7 @@ def beyond_range(
     try:
         if widened(problem) is not problem:
             # Past a cap, a constraint on a cost may be met only because its formula fails.
-            placed = _searched(_bounds_only(problem), parameters[:, rows]).objective == np.inf
+            placed = searched(_bounds_only(problem), parameters[:, rows]).objective == np.inf
             rows, wider = rows[placed], widened(problem)
         elif len(variables_in_use(problem)[1]) == 1:
             # Over so wide a range, only a search along a line is thorough and quick.
@@ -39,7 +39,7 @@ def beyond_range(
             return finite
         if wider is problem or not len(rows):
             return finite
-        found = _searched(wider, given := parameters[:, rows])
+        found = searched(wider, given := parameters[:, rows])
     except TooManyCasesError:
         return finite
     # A point within the range is for the solver and its check to find.
@@ -72,7 +72,8 @@ def _beyond_search(problem: Problem, parameters: Floats, points: Floats) -> Ints
     return search_bound
 
 
-def _searched(problem: Problem, parameters: Floats) -> Solutions:
+def searched(problem: Problem, parameters: Floats) -> Solutions:
+    """The best finite points, by the grid if it covers the problem, and else by multistart."""
     subproblems = all_subproblems(problem, parameters)
     if not grid.why_not_covered(subproblems):
         return grid.search(subproblems, parameters, _DENSITY)

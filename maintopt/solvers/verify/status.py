@@ -7,16 +7,19 @@ from maintopt.solvers.algebra.operations import Flags, Floats
 from maintopt.solvers.algebra.problem import Problem, SearchRange
 from maintopt.solvers.solutions import FEASIBLE, INFEASIBLE, OPTIMAL, RUN_TO_FAILURE, Solutions
 from maintopt.solvers.tolerances import NEGLIGIBLE
-from maintopt.solvers.verify.limit import believed
+from maintopt.solvers.verify.limit import believed, limit_to_search
 from maintopt.solvers.verify.ranges import beyond_range, is_void
+from maintopt.solvers.verify.zero import or_at_zero
 
 
 def conclude(
     problem: Problem, parameters: Floats, finite: Solutions, limit: Solutions | None
 ) -> Solutions:
     """Weigh the best finite points against running to failure."""
+    finite = or_at_zero(problem, parameters, finite)
     wins = np.zeros(len(finite.objective), dtype=bool)
     if limit is not None:
+        limit = or_at_zero(limit_to_search(problem) or problem, parameters, limit)
         finite, wins = believed(problem, parameters, finite, limit, _wins(problem, finite, limit))
     finite = beyond_range(problem, parameters, finite, ~wins)
     exists, search_bound = finite.objective < np.inf, finite.search_bound.copy()
