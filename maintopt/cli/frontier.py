@@ -44,7 +44,7 @@ def frontier(
 
     check_output(output)
     check_plot(plot)
-    result = solve(request.source.build(), request.solver or "ipopt", time_limit=request.time_limit)
+    result = solve(request.source.build(), request.solver, time_limit=request.time_limit)
     settings = Settings.of(request.solver, request.time_limit)
     front = study_frontier(result, against, prefer, to, points, settings)
     if output and front.points:

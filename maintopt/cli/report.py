@@ -52,7 +52,7 @@ def report(
     check_output(output, suffixes=(".html", ".htm"))
     check_bootstrap(request, resamples, checked_seed(seed))
     model, front = request.source.build(), None
-    result = solve(model, request.solver or "ipopt", time_limit=request.time_limit)
+    result = solve(model, request.solver, time_limit=request.time_limit)
     # The solver named gives the answer. The many solves around it go to the array solver.
     settings = Settings.of(None, request.time_limit)
     if against is not None:

@@ -35,7 +35,7 @@ def sensitivity(
 
     given, model = parse_bounds(ranges or (), "--range"), request.source.build()
     check_plot(plot)
-    result = solve(model, request.solver or "ipopt", time_limit=request.time_limit)
+    result = solve(model, request.solver, time_limit=request.time_limit)
     settings = Settings.of(request.solver, request.time_limit)
     study = study_sensitivity(request.source, model, result, settings, percent, given)
     draw(study, plot, answered=bool(study.parameters))

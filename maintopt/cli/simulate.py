@@ -34,7 +34,7 @@ def simulate(
             seed=seed,
             horizon=horizon,
             cycles=cycles,
-            solver="ipopt" if request.solver is None else request.solver,
+            solver=request.solver,
             time_limit=request.time_limit,
         )
     if request.json:

@@ -27,13 +27,16 @@ def solve(
     from maintopt.reporting.answer import show_answer
     from maintopt.reporting.console import Terminal, print_json
     from maintopt.reporting.plots.style import check_plot
+    from maintopt.solvers.method import method_for
     from maintopt.solvers.solve import solve as solve_model
 
     check_plot(plot)
     check_bootstrap(request, resamples, seed)
     model = request.source.build()
-    solver = "ipopt" if request.solver is None else request.solver
-    options = options_by_solver(option, [solver]).get(solver)
+    solver = request.solver
+    if option and solver is None:
+        solver = method_for(model).name
+    options = options_by_solver(option, [solver]).get(solver) if solver else None
     result = solve_model(
         model,
         solver,

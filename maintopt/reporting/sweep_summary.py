@@ -30,7 +30,7 @@ def show_summary(terminal: Terminal, sweep: Sweep, seconds: float) -> None:
         terminal.paragraph(f"{_rows(tally.resumed)} came from the checkpoint.")
     if tally.passed_on:
         terminal.paragraph(
-            f"{_rows(tally.passed_on)} did not suit the array solver, and went to IPOPT."
+            f"{_rows(tally.passed_on)} did not suit the array solver, and went to {sweep.method}."
         )
     if audit.rows:
         statuses = (

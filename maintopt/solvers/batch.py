@@ -16,9 +16,12 @@ from maintopt.solvers.algebra.graph import Node
 from maintopt.solvers.algebra.operations import Flags, Floats, Ints
 from maintopt.solvers.algebra.problem import Problem, Quantity, packed, unpacked
 from maintopt.solvers.interface import Job
+from maintopt.solvers.linear.structure import is_large_linear, why_not_linear
+from maintopt.solvers.method import choose_method
 from maintopt.solvers.registry import find_solver
 from maintopt.solvers.result import Status
 from maintopt.solvers.running import checked_limit
+from maintopt.solvers.search.cases import TooManyCasesError, integer_cases
 from maintopt.solvers.search.subproblems import subproblems_at
 from maintopt.solvers.solutions import (
     FAILED,
@@ -53,9 +56,15 @@ class Settings:
     def of(cls, solver: str | None, time_limit: float | None) -> "Settings":
         return cls(solver or array.SOLVER.name, checked_limit(time_limit))
 
-    def is_vectorised(self, problem: Problem) -> bool:
+    def is_vectorised(self, problem: Problem, parameters: Floats) -> bool:
         """Whether a thousand instances cost about as much as one."""
-        return self.solver == array.SOLVER.name and array.fits(problem)
+        if self.solver != array.SOLVER.name or not array.fits(problem) or is_large_linear(problem):
+            return False
+        try:
+            integer_cases(problem, parameters)
+        except TooManyCasesError:
+            return False
+        return True
 
 
 @dataclass(frozen=True)
@@ -113,15 +122,19 @@ def solve_batch(batch: Batch) -> "BatchResult":
     problem, parameters, settings = batch.problem, batch.parameters, batch.settings
     count, fast = parameters.shape[1], settings.solver == array.SOLVER.name
     solutions, singly = Solutions.blank(problem, count), np.ones(count, dtype=bool)
-    if batch.warm_start is not None:
-        solutions = _from_warm_start(problem, parameters, batch.warm_start)
+    start, linear = batch.warm_start, not why_not_linear(problem)
+    if start is not None and not linear:
+        solutions = _from_warm_start(problem, parameters, start)
         singly = solutions.status != OPTIMAL
-    elif settings.is_vectorised(problem):
+    elif settings.is_vectorised(problem, parameters):
         solutions, singly = array.solve_rows(problem, parameters)
     result = BatchResult(problem, parameters, solutions, passed_on=int(singly.sum()) * fast)
-    solver = "ipopt" if fast else settings.solver
+    result.time_limit = settings.time_limit
     for index in sorted({*np.flatnonzero(singly).tolist(), *batch.audited}):
-        one, message = _solve_one(problem, parameters[:, [index]], solver, settings)
+        # An audit must not be told an answer.
+        given = start if linear and singly[index] else None
+        one, message = _solve_one(problem, parameters[:, [index]], settings, given)
+        start = one.points if one.objective[0] < math.inf else start
         if not singly[index]:
             result.audit += (finding := _compare(solutions, index, one))
             if not (finding.warnings() and one.objective[0] < solutions.objective[index]):
@@ -150,19 +163,25 @@ def _from_warm_start(problem: Problem, parameters: Floats, start: Floats) -> Sol
 
 
 def _solve_one(
-    problem: Problem, parameters: Floats, solver: str, settings: Settings
+    problem: Problem, parameters: Floats, settings: Settings, start: Floats | None
 ) -> tuple[Solutions, str]:
-    deadline = time.monotonic() + settings.time_limit
+    """What the array solver passes on goes to the method that suits its structure."""
+    deadline, name = time.monotonic() + settings.time_limit, settings.solver
     job = Job(problem, parameters, deadline, settings.options, settings.log)
     try:
-        checked = checked_run(find_solver(solver), job)
+        solver = choose_method(job) if name == array.SOLVER.name else find_solver(name)
+        name = solver.name
+        if start is not None and solver.abilities.integers != "enumerated":
+            job = replace(job, warm_start=start)
+        checked = checked_run(solver, job)
     except InputError:
         raise
     except Exception as error:  # One instance's crash must not cost the others their answers.
-        return Solutions.blank(problem, 1), f"{solver} stopped with {type(error).__name__}: {error}"
+        return Solutions.blank(problem, 1), f"{name} stopped with {type(error).__name__}: {error}"
     outcome = checked.outcome
     if outcome.status[0] == INFEASIBLE and checked.check.method != "grid":
-        return outcome, _UNPROVED if checked.check.verdict == "agrees" else ""
+        unproved = (checked.check.method, checked.check.verdict) == ("multistart", "agrees")
+        return outcome, _UNPROVED if unproved else ""
     unexplained = outcome.status[0] in (FAILED, FEASIBLE) and not outcome.search_bound[0]
     unexplained = unexplained and not is_void(problem, parameters, outcome.points)[0]
     return outcome, checked.attempt.message if unexplained else ""
@@ -190,6 +209,7 @@ class BatchResult:
     solver_messages: dict[int, str] = field(default_factory=dict)
     audit: Audit = field(default_factory=Audit)
     passed_on: int = 0
+    time_limit: float = math.inf
 
     @property
     def answered(self) -> Flags:
@@ -258,7 +278,7 @@ class BatchResult:
                 append(text, np.flatnonzero(held == 1))
         said = dict(self.solver_messages)
         if len(infeasible := np.flatnonzero(status == INFEASIBLE)):
-            reasons = find_iis(find_solver("ipopt"), problem, self.parameters[:, infeasible])
+            reasons = find_iis(problem, self.parameters[:, infeasible], self.time_limit)
             for index, (_, text) in zip(infeasible.tolist(), reasons, strict=True):
                 said[index] = f"{text} {said.get(index, '')}".rstrip()
         for index, text in said.items():

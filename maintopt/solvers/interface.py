@@ -117,6 +117,7 @@ class Abilities:
     equalities: bool = True
     unbounded_variables: bool = True
     lacks: frozenset[str] = frozenset()
+    nonlinear: bool = True
 
 
 @dataclass(frozen=True)

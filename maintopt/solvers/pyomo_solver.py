@@ -10,7 +10,7 @@ import sysconfig
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, partial
 from importlib.metadata import entry_points
 from typing import Any
 
@@ -19,9 +19,12 @@ import pyomo.environ as pyo
 from pyomo.common.log import LoggingIntercept
 from pyomo.common.tee import capture_output
 
-from maintopt.annotations import Model
+from maintopt.annotations import Component, Model
 from maintopt.errors import InputError, quote
 from maintopt.solvers.interface import THROUGH_PYOMO, Abilities, Attempt, Job, Solver, Termination
+from maintopt.solvers.linear.as_pyomo import as_pyomo
+from maintopt.solvers.linear.driver import solve_linear
+from maintopt.solvers.linear.program import LinearProgram, is_linear
 from maintopt.solvers.minlp.as_pyomo import Builder
 from maintopt.solvers.minlp.driver import solve_each_case, solve_whole
 from maintopt.solvers.minlp.scaled import Minlp
@@ -65,6 +68,8 @@ class _Reach:
     def run(self, job: Job) -> Attempt:
         integers = any(variable.integer for variable in job.problem.variables)
         if not integers or _keeps_integers(self):
+            if is_linear(job.problem, job.parameters):
+                return solve_linear(self._build_linear, job)
             return solve_whole(self._build, job)
         note = f"{self.name} does not keep integers whole, so it was run on each integer case."
         return replace(solve_each_case(self._build, job), notes=(note,))
@@ -75,16 +80,23 @@ class _Reach:
         for row in minlp.rows:
             rows = (0 if row.equality else None, built[row.node], 0)
             built.add(row.name, pyo.Constraint(expr=rows))
+        return partial(self._attempt, built.model, built.variables, objective, job)
 
-        def solve() -> Attempt:
-            claim, message = self._solve(built.model, job)
-            if claim in ("failed", "infeasible"):
-                return Attempt(claim, None, message)
-            values = [math.nan if v.value is None else v.value for v in built.variables]
-            reached = pyo.value(objective, exception=False)
-            return Attempt(claim, np.array(values), message, objective=reached)
+    def _build_linear(self, program: LinearProgram, job: Job) -> Callable[[], Attempt]:
+        if any(not (terms or low <= 0 <= high) for low, terms, high in program.constraints()):
+            return partial(Attempt, "infeasible")
+        model = as_pyomo(program, job.warm_start)
+        return partial(self._attempt, model, list(model.x.values()), model.objective, job)
 
-        return solve
+    def _attempt(
+        self, model: Model, variables: list[Component], objective: Component, job: Job
+    ) -> Attempt:
+        claim, message = self._solve(model, job)
+        if claim in ("failed", "infeasible"):
+            return Attempt(claim, None, message)
+        values = [math.nan if v.value is None else v.value for v in variables]
+        reached = pyo.value(objective, exception=False)
+        return Attempt(claim, np.array(values), message, objective=reached)
 
     def _solve(self, model: Model, job: Job) -> tuple[Termination, str]:
         """Leaves the solver's point in the model."""

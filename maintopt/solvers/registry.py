@@ -15,8 +15,20 @@ from maintopt.user_files import load
 NAMES = (
     *("ipopt", "grid", "array"),
     *("slsqp", "trust-constr", "differential-evolution"),
-    *("bonmin", "scip", "maingo"),
+    *("highs", "bonmin", "scip", "maingo"),
 )
+_SPELLED = {
+    "ipopt": "IPOPT",
+    "highs": "HiGHS",
+    "bonmin": "Bonmin",
+    "scip": "SCIP",
+    "maingo": "MAiNGO",
+}
+
+
+def spelled(name: str) -> str:
+    """A solver's name as its makers write it."""
+    return _SPELLED.get(name, name)
 
 
 def find_solver(name: str | Solver) -> Solver:

@@ -39,7 +39,7 @@ class Check:
     verdict: Literal["agrees", "improved", "skipped"]
     grid_objective: float | None = None
     detail: str = ""
-    method: Literal["grid", "multistart"] | None = None
+    method: Literal["grid", "multistart", "duality", "highs"] | None = None
 
 
 @dataclass(frozen=True)

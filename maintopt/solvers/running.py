@@ -5,6 +5,7 @@ from collections.abc import Mapping
 
 from maintopt.errors import InputError, quote, unknown
 from maintopt.solvers.interface import Attempt, Job, Solver, UnsuitableError
+from maintopt.solvers.linear.program import obstacle
 from maintopt.solvers.minlp.bounds import VARYING, Instance
 from maintopt.solvers.search.cases import TooManyCasesError
 
@@ -59,7 +60,9 @@ def check_suits(solver: Solver, job: Job) -> None:
 
 def _obstacle(solver: Solver, job: Job) -> str:
     problem, able = job.problem, solver.abilities
-    if able.lacks:
+    if not able.nonlinear:
+        return obstacle(problem, job.parameters)
+    if able.lacks and obstacle(problem, job.parameters):
         graph = problem.graph
         places = {"the objective": problem.objective}
         places |= {problem.constraints[row.constraint].name: row.residual for row in problem.rows}

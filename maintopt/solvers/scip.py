@@ -8,10 +8,14 @@ import numpy as np
 
 from maintopt.errors import unknown
 from maintopt.solvers.algebra.graph import CONTINUOUS, INTEGER, Graph, Node
+from maintopt.solvers.algebra.operations import Floats
 from maintopt.solvers.interface import Abilities, Attempt, Job, Solver, Termination, bad_option
+from maintopt.solvers.linear.driver import solve_linear
+from maintopt.solvers.linear.program import LinearProgram, is_linear
 from maintopt.solvers.minlp.driver import GAP, JUMPS, solve_whole
 from maintopt.solvers.minlp.intervals import Ends, interval_bounds, terms_to_bound
 from maintopt.solvers.minlp.scaled import Minlp, arithmetic
+from maintopt.solvers.tolerances import LINEAR_GAP, LOOSE_FEASIBILITY
 
 OPTIONS: dict[str, object] = {
     "limits/gap": GAP,
@@ -20,6 +24,7 @@ OPTIONS: dict[str, object] = {
     # The start leaves out the variables that stand in for terms, which may be most of them.
     "heuristics/completesol/maxunknownrate": 1.0,
 }
+_LINEAR_OPTIONS: dict[str, object] = {"limits/gap": LINEAR_GAP, "numerics/feastol": 1e-7}
 _CLAIMS: dict[str, Termination] = {
     "optimal": "optimal",
     "gaplimit": "optimal",
@@ -41,14 +46,50 @@ def _build(minlp: Minlp, job: Job) -> Callable[[], Attempt]:
     for variable, column in zip(variables, minlp.columns, strict=True):
         model.setSolVal(start, variable, column.start)
     model.addSol(start)
-    _set_options(model, {**OPTIONS, "limits/time": job.seconds_left, **job.options})
+    return _solver(model, variables, job, OPTIONS, minlp.point)
+
+
+def _build_linear(program: LinearProgram, job: Job) -> Callable[[], Attempt]:
+    import pyscipopt
+
+    model = pyscipopt.Model()
+    model.hideOutput(not job.log)
+    columns = (program.integer, program.lower, program.upper, program.cost)
+    variables = [
+        model.addVar("", "I" if whole else "C", *_ends((low, high)), obj=cost)
+        for whole, low, high, cost in zip(*(each.tolist() for each in columns), strict=True)
+    ]
+    model.addObjoffset(program.offset)
+    for low, terms, high in program.constraints():
+        if terms or not low <= 0 <= high:
+            body = pyscipopt.quicksum(value * variables[column] for column, value in terms)
+            low, high = max(low, -model.infinity()), min(high, model.infinity())
+            model.addCons(pyscipopt.ExprCons(body, low, high))
+    if job.warm_start is not None and program.violation(job.warm_start) <= LOOSE_FEASIBILITY:
+        start = model.createSol()
+        for variable, value in zip(variables, job.warm_start.tolist(), strict=True):
+            model.setSolVal(start, variable, value)
+        model.addSol(start)
+    return _solver(model, variables, job, _LINEAR_OPTIONS, np.array)
+
+
+def _solver(
+    model: Any,
+    variables: list[Any],
+    job: Job,
+    options: dict[str, object],
+    point_of: Callable[[list[float]], Floats],
+) -> Callable[[], Attempt]:
+    import pyscipopt
+
+    _set_options(model, {**options, "limits/time": job.seconds_left, **job.options})
 
     def solution() -> list[float]:
         return [model.getSolVal(model.getBestSol(), variable) for variable in variables]
 
     if keep := job.on_incumbent:
         found = [pyscipopt.SCIP_EVENTTYPE.BESTSOLFOUND]
-        model.attachEventHandlerCallback(lambda *_: keep(minlp.point(solution())), found)
+        model.attachEventHandlerCallback(lambda *_: keep(point_of(solution())), found)
 
     def solve() -> Attempt:
         try:
@@ -139,6 +180,12 @@ def _set_options(model: Any, options: dict[str, object]) -> None:
             raise bad_option("scip", name, value) from None
 
 
+def _run(job: Job) -> Attempt:
+    if is_linear(job.problem, job.parameters):
+        return solve_linear(_build_linear, job)
+    return solve_whole(_build, job)
+
+
 def _version() -> str:
     import pyscipopt
 
@@ -149,7 +196,7 @@ def _version() -> str:
 SOLVER = Solver(
     "scip",
     "spatial branch and bound, with a proven bound",
-    run=lambda job: solve_whole(_build, job),
+    run=_run,
     abilities=Abilities("branched", "proof", lacks=JUMPS | {"asin", "acos", "atan"}),
     options=None,
     load=_version,

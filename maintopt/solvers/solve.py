@@ -6,6 +6,8 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from maintopt.annotations import Component, Model, annotations_of
 from maintopt.solvers.algebra.evaluation import evaluate
 from maintopt.solvers.algebra.operations import Floats
@@ -13,6 +15,8 @@ from maintopt.solvers.algebra.problem import Problem
 from maintopt.solvers.algebra.reading import as_model, read
 from maintopt.solvers.algebra.translation import Translation
 from maintopt.solvers.interface import Job, Solver
+from maintopt.solvers.linear.program import is_linear
+from maintopt.solvers.method import choose_method
 from maintopt.solvers.registry import find_solver
 from maintopt.solvers.result import Objective, Result, remember
 from maintopt.solvers.running import checked_limit, checked_options
@@ -31,7 +35,7 @@ _BEST_FOUND = "This is the best point found, and may not be optimal."
 
 def solve(
     model: Model,
-    solver: str | Solver = "ipopt",
+    solver: str | Solver | None = None,
     *,
     time_limit: float | None = None,
     options: Mapping[str, object] | None = None,
@@ -42,7 +46,7 @@ def solve(
 
     Args:
         model: A Pyomo model, or a formulation to build one from.
-        solver: The solver's name.
+        solver: The solver's name. By default the method follows the model's structure.
         time_limit: Seconds after which the best point so far is returned.
         options: The solver's own options, by name.
         certify: Have a global solver bound the optimum, for the result's `certificate`.
@@ -51,16 +55,18 @@ def solve(
     Raises:
         InputError: The model, a parameter's value or an argument cannot be used.
     """
-    started = time.perf_counter()
-    model, chosen, seconds = as_model(model), find_solver(solver), checked_limit(time_limit)
-    provers = installed_provers() if certify else []
+    started, deadline = time.perf_counter(), time.monotonic() + checked_limit(time_limit)
+    model, named = as_model(model), None if solver is None else find_solver(solver)
 
     # Compile.
     translation, parameters = read(model)
-    job = Job(
-        translation.problem, parameters, time.monotonic() + seconds, checked_options(options), log
-    )
-    if chosen.name == "ipopt" and not (options or log):
+    job = Job(translation.problem, parameters, deadline, checked_options(options), log)
+    provers = installed_provers(job) if certify else []
+    # Choose a method.
+    chosen = named or choose_method(job)
+    if is_linear(job.problem, job.parameters) and chosen.abilities.integers != "enumerated":
+        job = replace(job, warm_start=_present_values(translation))
+    elif chosen.name == "ipopt" and not (options or log):
         job = replace(job, warm_start=_warm_start(translation, parameters))
     # Run the solver, verify its point, and check it by a second search.
     checked, certificate = check_attempt(chosen, job, run_solver(chosen, job)), None
@@ -77,6 +83,11 @@ def solve(
     result = replace(result, certificate=certificate, seconds=time.perf_counter() - started)
     remember(result, model, job.problem, parameters, points)
     return result
+
+
+def _present_values(translation: Translation) -> Floats:
+    """A MIP start, with NaN for a variable that has no value."""
+    return np.array([variable.value for variable in translation.variables], float).reshape(-1, 1)
 
 
 def _warm_start(translation: Translation, parameters: Floats) -> Floats | None:
@@ -103,7 +114,7 @@ def _report(model: Model, translation: Translation, job: Job, checked: Checked) 
         message=attempt.message,
     )
     if status == "infeasible":
-        ((conflicts, message),) = find_iis(find_solver("ipopt"), problem, parameters)
+        ((conflicts, message),) = find_iis(problem, parameters, job.deadline - time.monotonic())
         return replace(result, conflicts=conflicts, message=message)
     if status == "failed":
         return result

@@ -18,3 +18,5 @@ AUDIT = 1e-7
 OPTIMALITY_GAP = 1e-4
 # A global solver's bound may lie above a feasible point by this, from its own tolerances.
 BOUND_TOLERANCE = 1e-5
+# A linear model is solved to this gap, since the one above leaves the fifth digit in doubt.
+LINEAR_GAP = 1e-7

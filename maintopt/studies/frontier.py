@@ -106,7 +106,7 @@ def frontier(
         InputError: The model or an argument cannot be used.
     """
     built = source_of(model, where, minimize, maximize).build()
-    result = solve(built, solver or "ipopt", time_limit=time_limit)
+    result = solve(built, solver, time_limit=time_limit)
     settings = Settings.of(solver, time_limit)
     return study_frontier(result, against, prefer, to, points, settings)
 

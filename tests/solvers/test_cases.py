@@ -29,7 +29,7 @@ def test_one_of_thirty_is_thirty_cases():
 
 def test_too_many_cases_are_refused():
     with pytest.raises(mo.InputError, match=r"\(pick\) allow more than 10,000 cases"):
-        mo.solve(choice_of(40))
+        mo.solve(choice_of(40), "ipopt")
 
 
 def test_an_unbounded_integer_is_refused_until_a_constraint_bounds_it():
@@ -37,7 +37,7 @@ def test_an_unbounded_integer_is_refused_until_a_constraint_bounds_it():
     m.n = pyo.Var(domain=pyo.PositiveIntegers)
     m.objective = pyo.Objective(expr=m.n + 50 / m.n)
     with pytest.raises(mo.InputError, match="'n' needs a lower and an upper bound"):
-        mo.solve(m)
+        mo.solve(m, "ipopt")
     m.cap = pyo.Constraint(expr=2 * m.n <= 41)
     assert mo.solve(m)["n"] == 7
 

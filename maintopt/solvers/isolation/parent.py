@@ -148,7 +148,9 @@ def run_apart(solver: Solver, job: Job, *, cold: bool = False) -> Watched:
     A `cold` run gains nothing from what earlier ones have compiled.
     """
     seconds = job.deadline - time.monotonic()
-    given = {name: getattr(job, name) for name in ("parameters", "log", "must_contain")}
+    given = {
+        name: getattr(job, name) for name in ("parameters", "log", "must_contain", "warm_start")
+    }
     request = {
         "solver": cloudpickle.dumps(solver),
         "problem": packed(job.problem),

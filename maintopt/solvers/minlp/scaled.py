@@ -15,6 +15,8 @@ from maintopt.solvers.algebra.graph import CONTINUOUS, Graph, Node
 from maintopt.solvers.algebra.operations import Floats
 from maintopt.solvers.algebra.scaling import SAFE_POWER, is_scale
 from maintopt.solvers.interface import Job
+from maintopt.solvers.linear import program
+from maintopt.solvers.linear.driver import linear_gap_unit
 from maintopt.solvers.minlp.bounds import Instance, Range
 from maintopt.solvers.tolerances import FEASIBILITY
 
@@ -183,6 +185,8 @@ def _sampled_scales(instance: Instance, ranges: list[Range]) -> list[Floats]:
 
 def gap_unit(job: Job, objective: float) -> float:
     """What a gap is a share of: the objective, or its usual size where it is as good as 0."""
+    if program.is_linear(job.problem, job.parameters):
+        return linear_gap_unit(job, objective)
     instance = Instance(job.problem, job.parameters)
     if any(each.low > each.high for each in instance.ranges):
         return abs(objective) or 1.0

@@ -1,9 +1,7 @@
 """Enumerates the integer assignments that the linear constraints allow, by bound propagation."""
 
 import math
-import operator
 from functools import lru_cache
-from typing import TypeAlias
 
 import numpy as np
 
@@ -18,14 +16,10 @@ from maintopt.solvers.algebra.problem import (
     variables_in_use,
 )
 from maintopt.solvers.algebra.program import Program
+from maintopt.solvers.search.branching import Bounds, BranchingTree, Inequality
 
 MAX_CASES = 10_000
 _MAX_DEAD_ENDS = 50_000
-_MAX_TIGHTENINGS = 100_000
-
-# sum(coefficient * variable) <= limit, with the variables by position.
-Inequality: TypeAlias = tuple[tuple[tuple[int, float], ...], float]
-Bounds: TypeAlias = tuple[float, ...]
 
 
 class TooManyCasesError(InputError):
@@ -100,84 +94,30 @@ def integer_cases(problem: Problem, parameters: Floats) -> Floats:
     listed = ", ".join(dict.fromkeys(name.split("[")[0] for name in names))
     raise TooManyCasesError(
         f"the integer variables ({listed}) allow more than {MAX_CASES:,} cases, the most that "
-        "are enumerated. Narrow their bounds, or use a MINLP solver."
+        "are enumerated, or too many to count. Narrow their bounds, or use a MINLP solver."
     )
 
 
 @lru_cache(maxsize=16)
 def _enumerate(low: Bounds, high: Bounds, inequalities: tuple[Inequality, ...]) -> Floats | int:
     """The cases. Failing that, the position of an unbounded variable, or -1 for too many."""
-    watching: list[list[int]] = [[] for _ in low]
-    for index, (terms, _) in enumerate(inequalities):
-        for variable, _ in terms:
-            watching[variable].append(index)
+    tree = BranchingTree(low, high, inequalities)
+    if tree.is_vast():
+        return -1
     cases: list[list[float]] = []
-    dead_ends = 0
-    pending = [(list(low), list(high), list(range(len(inequalities))))]
+    dead_ends, pending = 0, [tree.root()]
     while pending:
-        lows, highs, changed = pending.pop()
-        if not _tighten(lows, highs, inequalities, watching, changed):
+        box = pending.pop()
+        if not tree.tighten(box):
             dead_ends += 1
-        elif lows == highs:
-            cases.append(lows)
+        elif box.lows == box.highs:
+            cases.append(box.lows)
+        elif isinstance(halves := tree.split(box), int):
+            return halves
         else:
-            widths = list(map(operator.sub, highs, lows))
-            narrowest = min(filter(None, widths))
-            if math.isinf(narrowest):
-                return widths.index(narrowest)
-            # The middle one of a chain of ordered binaries settles half of the chain.
-            candidates = [index for index, width in enumerate(widths) if width == narrowest]
-            chosen = candidates[len(candidates) // 2]
-            middle = (lows[chosen] + highs[chosen]) // 2
-            upper, lower = (lows[:], highs[:]), (lows, highs)
-            upper[0][chosen], lower[1][chosen] = middle + 1, middle
-            pending += [(*upper, watching[chosen]), (*lower, watching[chosen])]
-        if len(cases) > MAX_CASES or dead_ends > _MAX_DEAD_ENDS:
+            pending += halves
+        if len(cases) > MAX_CASES or dead_ends > _MAX_DEAD_ENDS or tree.exhausted:
             return -1
     table: Floats = np.array(sorted(cases), dtype=float).reshape(-1, len(low)).T + 0.0
     table.flags.writeable = False
     return table
-
-
-def _tighten(
-    lows: list[float],
-    highs: list[float],
-    inequalities: tuple[Inequality, ...],
-    watching: list[list[int]],
-    changed: list[int],
-) -> bool:
-    """Narrow the bounds in place until the inequalities allow no more. False if none is left."""
-    # A chain of short inequalities settles before a long one is gone through again.
-    queues: tuple[dict[int, None], ...] = ({}, {})
-
-    def enqueue(indices: list[int], but: int = -1) -> None:
-        for index in indices:
-            if index != but:
-                queues[len(inequalities[index][0]) > 4][index] = None
-
-    enqueue(changed)
-    for _ in range(_MAX_TIGHTENINGS):
-        if not any(queues):
-            break
-        index, _ = (queues[0] or queues[1]).popitem()
-        terms, limit = inequalities[index]
-        floors = [c * (lows[i] if c > 0 else highs[i]) for i, c in terms]
-        unbounded = floors.count(-math.inf)
-        finite = [floor for floor in floors if floor > -math.inf] if unbounded else floors
-        room = limit - sum(finite) + 1e-9 * max([abs(limit), *map(abs, finite)])
-        if room < 0 and not unbounded:
-            return False
-        for (i, c), floor in zip(terms, floors, strict=True):
-            if lows[i] == highs[i] or unbounded > (floor == -math.inf):
-                continue
-            bound = (room + (0 if unbounded else floor)) / c
-            if c > 0 and -math.inf < bound < highs[i]:
-                highs[i] = math.floor(bound)
-            elif c < 0 and math.inf > bound > lows[i]:
-                lows[i] = math.ceil(bound)
-            else:
-                continue
-            if lows[i] > highs[i]:
-                return False
-            enqueue(watching[i], but=index)
-    return all(map(operator.le, lows, highs))

@@ -8,8 +8,9 @@ from importlib.util import find_spec
 from maintopt.solvers import running
 from maintopt.solvers.algebra.operations import Floats
 from maintopt.solvers.interface import Attempt, Job, MissingError, Ranges, Solver, UnsuitableError
+from maintopt.solvers.linear.program import is_linear
 from maintopt.solvers.minlp.scaled import gap_unit
-from maintopt.solvers.registry import find_solver
+from maintopt.solvers.registry import find_solver, spelled
 from maintopt.solvers.result import Certificate
 from maintopt.solvers.solutions import INFEASIBLE
 from maintopt.solvers.tolerances import BOUND_TOLERANCE, IMPROVEMENT, OPTIMALITY_GAP
@@ -19,12 +20,13 @@ from maintopt.solvers.verify.ranges import is_void
 
 _USUAL_SECONDS = 60.0
 _PROVERS = {"scip": "pyscipopt", "maingo": "maingopy"}
-_SPELLED = {"scip": "SCIP", "maingo": "MAiNGO"}
 # Each closes in a second some gaps that the other never does, so they take turns.
 _SHARES_OF_TIME_LEFT = (0.1, 0.6, 1.0)
 
 
-def installed_provers() -> list[Solver]:
+def installed_provers(job: Job) -> list[Solver]:
+    if is_linear(job.problem, job.parameters):
+        return [find_solver("highs")]
     provers = [find_solver(name) for name, module in _PROVERS.items() if find_spec(module)]
     if not provers:
         raise MissingError(f"a proof needs a global solver. {find_solver('scip').install}")
@@ -38,6 +40,8 @@ def certified(
     if reason := _nothing_to_prove(job, answer):
         return answer, Certificate(False, reason)
     attempts = [(solver, answer.attempt)] if solver.abilities.search == "proof" else []
+    if attempts and is_linear(job.problem, job.parameters):
+        provers = []
     end = job.deadline if job.deadline < math.inf else time.monotonic() + _USUAL_SECONDS
     turns = [*provers, provers[0]] if len(provers) > 1 else provers
     shares = _SHARES_OF_TIME_LEFT[-len(turns) :]
@@ -98,7 +102,7 @@ def _best_of(job: Job, answer: Checked, attempts: list[tuple[Solver, Attempt]]) 
 
 
 def _drawn_from(prover: Solver, job: Job, answer: Checked, attempt: Attempt) -> Certificate:
-    name, outcome, bound = _SPELLED.get(prover.name, prover.name), answer.outcome, attempt.bound
+    name, outcome, bound = spelled(prover.name), answer.outcome, attempt.bound
     value, ranges = float(outcome.objective[0]), decision_ranges(job, attempt.ranges)
     where = ranges_in_words(ranges)
     if bound is None:

@@ -11,6 +11,8 @@ from maintopt.solvers.algebra.evaluation import evaluate
 from maintopt.solvers.algebra.graph import CONTINUOUS
 from maintopt.solvers.algebra.operations import Flags, Floats
 from maintopt.solvers.algebra.problem import Problem, cached_on_problem, variables_in_use
+from maintopt.solvers.linear.duals import linear_constraint_results
+from maintopt.solvers.linear.program import is_linear
 from maintopt.solvers.result import ConstraintResult
 from maintopt.solvers.tolerances import BINDING
 
@@ -27,6 +29,8 @@ def constraint_results(
     rows = problem.rows
     if all(constraint.hidden for constraint in problem.constraints):
         return {}
+    if is_linear(problem, parameters):
+        return linear_constraint_results(problem, parameters, point, priced)
     nodes = [problem.objective, *(s.residual for s in rows), *(s.scale for s in rows)]
     values = evaluate(problem, nodes, parameters, point)[:, 0]
     slack, size = -values[1 : 1 + len(rows)] + 0.0, values[1 + len(rows) :]

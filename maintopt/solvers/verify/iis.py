@@ -1,7 +1,9 @@
 """The infeasibility message: an irreducible infeasible subset (IIS), by a deletion filter."""
 
 import math
+import time
 from collections.abc import Iterator
+from contextlib import suppress
 
 import numpy as np
 
@@ -11,20 +13,42 @@ from maintopt.solvers.algebra.graph import CONTINUOUS, INTEGER
 from maintopt.solvers.algebra.operations import Floats, Ints
 from maintopt.solvers.algebra.problem import Problem, variables_in_use
 from maintopt.solvers.algebra.transforms import relaxed
-from maintopt.solvers.interface import Job, Solver
+from maintopt.solvers.interface import Job
+from maintopt.solvers.linear.iis import linear_iis
+from maintopt.solvers.linear.program import is_linear
+from maintopt.solvers.linear.structure import why_not_linear
+from maintopt.solvers.method import choose_method
 from maintopt.solvers.result import Conflict
+from maintopt.solvers.running import can_enumerate
 from maintopt.solvers.search.cases import TooManyCasesError
 from maintopt.solvers.search.subproblems import all_subproblems, batches
+from maintopt.solvers.solutions import FAILED
 from maintopt.solvers.verify.check import checked_run
+from maintopt.solvers.verify.conflicts import NOT_FOUND_IN_TIME, phrase, sentence
 
 # Finding a conflict takes a search for each constraint.
 MOST_IIS_CANDIDATES = 60
 
 
 def find_iis(
-    solver: Solver, problem: Problem, parameters: Floats
+    problem: Problem, parameters: Floats, seconds: float = math.inf
 ) -> list[tuple[list[Conflict], str]]:
-    """For each infeasible instance, an IIS of its constraints, and the message that names it."""
+    """For each infeasible instance, an IIS of its constraints, and the message that names it.
+
+    The search takes at most about `seconds` for each.
+    """
+    columns = [] if why_not_linear(problem) else [column[:, None] for column in parameters.T]
+    if columns and all(is_linear(problem, column) for column in columns):
+        return [linear_iis(problem, column, time.monotonic() + seconds) for column in columns]
+    try:
+        return _nonlinear_iis(problem, parameters, time.monotonic() + seconds * parameters.shape[1])
+    except TimeoutError:
+        return [([], NOT_FOUND_IN_TIME)] * parameters.shape[1]
+
+
+def _nonlinear_iis(
+    problem: Problem, parameters: Floats, deadline: float
+) -> list[tuple[list[Conflict], str]]:
     constraints, count = problem.constraints, parameters.shape[1]
     candidates = [i for i, row in enumerate(problem.rows) if not constraints[row.constraint].hidden]
     if len(candidates) > MOST_IIS_CANDIDATES:
@@ -32,13 +56,13 @@ def find_iis(
         return [([], f"The constraints cannot all be met; {reason}.")] * count
     conflicts: list[list[Conflict]] = [[] for _ in range(count)]
     phrases: list[list[str]] = [[] for _ in range(count)]
-    for cleared, instances in _deletion_filter(solver, problem, parameters, candidates):
+    for cleared, instances in _deletion_filter(deadline, problem, parameters, candidates):
         given = parameters[:, instances]
         for index in (index for index in candidates if index not in cleared):
             row = problem.rows[index]
             constraint = constraints[row.constraint]
             (required,) = evaluate(problem, [row.bound], given).tolist()
-            nearest = _nearest(solver, problem, given, index, cleared, np.array(required))
+            nearest = _nearest(deadline, problem, given, index, cleared, np.array(required))
             movable = problem.graph.depends[row.body] & (INTEGER | CONTINUOUS)
             positive = any(v.node == row.body and v.search_range for v in problem.variables)
             for instance, need, best in zip(instances, required, nearest.tolist(), strict=True):
@@ -67,7 +91,7 @@ def _caps_in_words(problem: Problem, parameters: Floats) -> list[str]:
 
 
 def _deletion_filter(
-    solver: Solver, problem: Problem, parameters: Floats, candidates: list[int]
+    deadline: float, problem: Problem, parameters: Floats, candidates: list[int]
 ) -> Iterator[tuple[frozenset[int], Ints]]:
     """Clear each row without which an instance is still infeasible. Like ones stay together."""
     groups = [(frozenset[int](), np.arange(parameters.shape[1]))]
@@ -75,24 +99,36 @@ def _deletion_filter(
         split = []
         for cleared, instances in groups:
             without = cleared | {index}
-            needed = _lowest(solver, relaxed(problem, without), parameters[:, instances]) != np.inf
+            needed = (
+                _lowest(deadline, relaxed(problem, without), parameters[:, instances]) != np.inf
+            )
             split += [(cleared, instances[needed]), (without, instances[~needed])]
         groups = [group for group in split if len(group[1])]
     return iter(groups)
 
 
-def _lowest(solver: Solver, problem: Problem, parameters: Floats) -> Floats:
+def _lowest(deadline: float, problem: Problem, parameters: Floats) -> Floats:
+    """Each instance's least objective, or NaN where that is not known."""
+    if time.monotonic() > deadline:
+        raise TimeoutError
+    if len(variables_in_use(problem)[1]) <= 1:
+        with suppress(TooManyCasesError):
+            return _lowest_on_grid(problem, parameters)
+    return np.array([_lowest_of(Job(problem, c[:, None], deadline)) for c in parameters.T])
+
+
+def _lowest_of(job: Job) -> float:
     try:
-        return _least_objective(solver, problem, parameters)
+        outcome = checked_run(choose_method(job), job).outcome
     except TooManyCasesError:
-        return np.full(parameters.shape[1], np.nan)
+        return math.nan
+    if job.overdue:
+        raise TimeoutError
+    undecided = outcome.status[0] == FAILED and not can_enumerate(job)
+    return math.nan if undecided else float(outcome.objective[0])
 
 
-def _least_objective(solver: Solver, problem: Problem, parameters: Floats) -> Floats:
-    """Each instance's least objective, by the cheapest search that can be trusted with it."""
-    if len(variables_in_use(problem)[1]) > 1:
-        jobs = (Job(problem, column[:, None]) for column in parameters.T)
-        return np.array([checked_run(solver, job).outcome.objective[0] for job in jobs])
+def _lowest_on_grid(problem: Problem, parameters: Floats) -> Floats:
     lowest = np.full(parameters.shape[1], np.inf)
     for source in [problem, problem.limit] if problem.limit else [problem]:
         for part in batches(source, parameters):
@@ -103,7 +139,7 @@ def _least_objective(solver: Solver, problem: Problem, parameters: Floats) -> Fl
 
 
 def _nearest(
-    solver: Solver,
+    deadline: float,
     problem: Problem,
     parameters: Floats,
     index: int,
@@ -117,33 +153,8 @@ def _nearest(
         open_ones = np.flatnonzero(np.isnan(nearest))
         for sense in ([sign] if sign else [1, -1]) if len(open_ones) else []:
             aside = relaxed(problem, dropped, (index, sense))
-            reach = sense * _lowest(solver, aside, parameters[:, open_ones])
+            reach = sense * _lowest(deadline, aside, parameters[:, open_ones])
             falls_short = np.isfinite(reach) & (sense * (reach - required[open_ones]) > 0)
             nearest[open_ones[falls_short]] = reach[falls_short]
     nearest += 0.0
     return nearest
-
-
-def phrase(quantity: str, required: float, nearest: float, movable: bool) -> str:
-    # Enough digits to tell the two apart, and then three more.
-    gap = abs(required - nearest) / max(abs(required), abs(nearest))
-    digits = min(max(6, math.ceil(-math.log10(gap)) + 2), 15)
-    got, need = f"{nearest:.{digits}g}", f"{required:.{digits}g}"
-    if not movable:
-        return f"{quantity} is held at {got} ({need} is asked)"
-    if nearest < required:
-        return f"{quantity} can reach {got} at most ({need} is asked)"
-    return f"{quantity} can fall to {got} at the least ({need} is asked)"
-
-
-def sentence(conflicts: list[Conflict], phrases: list[str]) -> str:
-    names = list(dict.fromkeys(conflict.constraint for conflict in conflicts))
-    if not names:
-        return "No point within the variables' bounds gives the objective a finite value."
-    if len(names) == 1:
-        opening = f"{names[0]} cannot be met"
-    else:
-        opening = f"{', '.join(names[:-1])} and {names[-1]} conflict"
-    if not phrases and len(names) == 1:
-        phrases = [f"{conflicts[0].quantity} is undefined, or never takes that value"]
-    return f"{opening}: {'; '.join(phrases)}." if phrases else f"{opening}."

@@ -6,6 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from maintopt.solvers.interface import Attempt, Job
+from maintopt.solvers.linear.check import refined_linear
+from maintopt.solvers.linear.program import is_linear
 from maintopt.solvers.minlp.scaled import gap_unit
 from maintopt.solvers.search.subproblems import subproblems_at
 
@@ -17,6 +19,8 @@ _NOT_A_MINIMUM = "The solver says optimal, and a descent from its point finds a 
 
 def refined(job: Job, attempt: Attempt) -> Attempt:
     """The attempt with its point moved by a few steps of IPOPT. Its claim gets no stronger."""
+    if is_linear(job.problem, job.parameters):
+        return refined_linear(job, attempt)
     from maintopt.solvers import enumeration
     from maintopt.solvers.nlp.ipopt_call import minimise
 

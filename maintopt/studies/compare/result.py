@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import asdict, dataclass, fields
 from importlib.metadata import version
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -88,8 +89,14 @@ def compared(
     entries: Iterable[Entry],
     advance: Callable[[int], None] = lambda _: None,
 ) -> Comparison:
-    runs, inputs = [], []
-    for number, entry in enumerate(entries, start=1):
+    runs, inputs, entries, first = [], [], iter(entries), []
+    # The first valid instance shows what kind of model it is.
+    for entry in entries:
+        first.append(entry)
+        if entry.job:
+            benchmark.narrow(entry.job.problem)
+            break
+    for number, entry in enumerate(chain(first, entries), start=1):
         runs += benchmark.runs(number, entry)
         inputs.append(entry.inputs)
         advance(1)

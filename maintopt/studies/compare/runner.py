@@ -10,19 +10,21 @@ from maintopt.annotations import Model
 from maintopt.data.tables import Table
 from maintopt.errors import InputError, quote, unknown
 from maintopt.solvers import grid, ipopt
+from maintopt.solvers.algebra.problem import Problem
 from maintopt.solvers.algebra.reading import read
 from maintopt.solvers.interface import Job, MissingError, Solver, UnsuitableError
 from maintopt.solvers.isolation.parent import Watched, run_apart
+from maintopt.solvers.linear.structure import is_large_linear, why_not_linear
+from maintopt.solvers.method import choose_method
 from maintopt.solvers.registry import NAMES, find_solver
-from maintopt.solvers.running import check_options, check_suits, checked_options
+from maintopt.solvers.running import can_enumerate, check_options, check_suits, checked_options
 from maintopt.solvers.search.cases import TooManyCasesError
 from maintopt.studies.compare.verifier import Run, Verifier
 from maintopt.studies.instances import Instances
 
 _ROWS_AT_A_TIME = 64
 USUAL_LIMIT = 60.0
-# They always look for the best answer, so that a lone solver is not its own measure.
-_REFEREES = (ipopt.SOLVER, grid.SOLVER)
+_FOR_LARGE_LINEAR = ("highs", "scip")
 
 
 @dataclass(frozen=True)
@@ -61,6 +63,20 @@ class BenchmarkRun:
     notes: list[str] = field(default_factory=list)
     versions: dict[str, str] = field(default_factory=dict)
     options: dict[str, dict[str, object]] = field(default_factory=dict)
+    named: bool = True
+
+    def narrow(self, problem: Problem) -> None:
+        """Where the user named none, keep the solvers that are meant for this kind of model."""
+        if self.named:
+            return
+        if is_large_linear(problem):
+            kept = {*_FOR_LARGE_LINEAR, *self.options}
+            self.solvers = [solver for solver in self.solvers if solver.name in kept]
+            self.notes.append(
+                "The model is linear, so solvers for nonlinear models take part only if named."
+            )
+        elif why_not_linear(problem):
+            self.solvers = [solver for solver in self.solvers if solver.abilities.nonlinear]
 
     def give(self, options: Mapping[str, object]) -> None:
         by_name = {solver.name: solver for solver in self.solvers}
@@ -86,9 +102,9 @@ class BenchmarkRun:
                 status = "missing" if isinstance(error, MissingError) else "unsupported"
                 runs[name] = replace(runs[name], status=status, message=str(error))
         attempts = [each.attempt for each in watched.values()]
-        for referee in _REFEREES:
+        for referee in _referees(job):
             if referee not in self.solvers or self.options.get(referee.name):
-                with suppress(TooManyCasesError):
+                with suppress(TooManyCasesError, UnsuitableError):
                     attempts.append(self._run(referee, job).attempt)
         verifier = Verifier(job, attempts)
         for name, each in watched.items():
@@ -103,6 +119,13 @@ class BenchmarkRun:
         return run_apart(solver, replace(job, deadline=deadline), cold=True)
 
 
+def _referees(job: Job) -> list[Solver]:
+    """They always look for the best answer, so that a lone solver is not its own measure."""
+    if is_large_linear(job.problem) or not can_enumerate(job):
+        return [choose_method(job)]
+    return [ipopt.SOLVER, grid.SOLVER]
+
+
 def benchmark_of(
     solvers: str | Sequence[str | Solver] | None,
     time_limit: float | None,
@@ -111,7 +134,9 @@ def benchmark_of(
 ) -> BenchmarkRun:
     """Without `solvers`, it is between all the built-in ones that are installed."""
     chosen, notes = _installed() if solvers is None else (_named(solvers), [])
-    benchmark = BenchmarkRun(chosen, time_limit or USUAL_LIMIT, log, notes)
+    benchmark = BenchmarkRun(
+        chosen, time_limit or USUAL_LIMIT, log, notes, named=solvers is not None
+    )
     benchmark.give(checked_options(options))
     return benchmark
 

@@ -8,6 +8,7 @@ from typing import Any
 from maintopt.solvers import grid, ipopt
 from maintopt.solvers.algebra.evaluation import assess
 from maintopt.solvers.interface import Attempt, Job, Ranges
+from maintopt.solvers.linear.structure import is_large_linear
 from maintopt.solvers.minlp.scaled import gap_unit
 from maintopt.solvers.running import can_enumerate
 from maintopt.solvers.solutions import STATUSES, Solutions
@@ -61,7 +62,8 @@ class Verifier:
             for attempt, found in zip(attempts, strict, strict=True)
             if found.objective[0] == math.inf
         ]
-        searched_in_full = can_enumerate(job) and not grid.why_not_covered(job.subproblems)
+        listed = not is_large_linear(job.problem) and can_enumerate(job)
+        searched_in_full = listed and not grid.why_not_covered(job.subproblems)
         if not searched_in_full and all(found.objective[0] == math.inf for found in strict):
             strict += [verified(job, attempt, LOOSE_FEASIBILITY) for attempt in attempts]
         nothing = Solutions.blank(job.problem, 1)

@@ -19,7 +19,7 @@ from maintopt.solvers.search.grid_search import MOST_AXES_COVERED
 from maintopt.solvers.separable.problem import BlockGroup, PrimalSolution
 from maintopt.solvers.solutions import FEASIBLE, OPTIMAL, Solutions, values_at
 from maintopt.solvers.tolerances import BINDING, OPTIMALITY_GAP
-from maintopt.solvers.verify.iis import phrase, sentence
+from maintopt.solvers.verify.conflicts import phrase, sentence
 from maintopt.studies.fleet.coupling import CouplingRow, Linked, LinkedSolution
 from maintopt.studies.instances import Group
 from maintopt.studies.sweep.columns import result_frame

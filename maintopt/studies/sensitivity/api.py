@@ -78,7 +78,7 @@ def sensitivity(
     """
     source = source_of(model, where, minimize, maximize)
     built = source.build()
-    result = solve(built, solver or "ipopt", time_limit=time_limit)
+    result = solve(built, solver, time_limit=time_limit)
     return study_sensitivity(
         source, built, result, Settings.of(solver, time_limit), percent, ranges
     )

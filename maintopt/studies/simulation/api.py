@@ -40,7 +40,7 @@ def simulate_source(
     seed: int = 0,
     horizon: float | None = None,
     cycles: int | None = None,
-    solver: str = "ipopt",
+    solver: str | None = None,
     time_limit: float | None = None,
 ) -> Simulation:
     """Play the policy of `result`, which is the source's own optimum if none is given."""
@@ -178,7 +178,7 @@ def simulate(
     where: str | Sequence[str] = (),
     minimize: str | None = None,
     maximize: str | None = None,
-    solver: str = "ipopt",
+    solver: str | None = None,
     time_limit: float | None = None,
 ) -> Simulation:
     """Solve a model, and play its policy event by event to check the model's numbers.

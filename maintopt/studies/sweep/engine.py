@@ -13,7 +13,10 @@ from maintopt.annotations import annotations_of
 from maintopt.data.chunks import Chunk
 from maintopt.data.tables import Table
 from maintopt.solvers.batch import Audit, Batch, BatchResult, Settings
-from maintopt.solvers.registry import find_solver
+from maintopt.solvers.interface import Job
+from maintopt.solvers.linear.structure import is_large_linear
+from maintopt.solvers.method import choose_method
+from maintopt.solvers.registry import find_solver, spelled
 from maintopt.solvers.running import check_options
 from maintopt.solvers.search.cases import TooManyCasesError, integer_cases
 from maintopt.studies.instances import Group, Instances
@@ -25,6 +28,8 @@ from maintopt.studies.sweep.workers import Pool
 AUDITED_ROWS = 16
 # A chunk is about a second's work or less, which is all that an interruption can cost.
 _MOST_ROWS, _ARRAY_WORK, _SINGLE_SOLVES = 65_536, 80_000_000, 200
+# What a row of a large linear model counts as. Within a chunk, each starts from the last answer.
+_LINEAR_CASES = 25
 
 
 @dataclass
@@ -58,9 +63,11 @@ class Sweep:
         self.notes = [*table.notes, *self.instances.notes]
         self.notes += [f"Column '{old}' is kept as '{new}'." for old, new in self.renamed.items()]
         self.notes += [text for text, when in problem.notes if when == problem.graph.one]
-        fast = settings.is_vectorised(problem)
+        values = self.instances.prototype.values
+        fast = settings.is_vectorised(problem, values)
         try:
-            cases = max(1, integer_cases(problem, self.instances.prototype.values).shape[1])
+            linear = is_large_linear(problem)
+            cases = _LINEAR_CASES if linear else max(1, integer_cases(problem, values).shape[1])
         except TooManyCasesError:
             cases = _SINGLE_SOLVES
         work = cases * len(problem.graph.ops)
@@ -68,6 +75,12 @@ class Sweep:
         self.chunk_rows = max(1, rows)
         count = min(audited if fast else 0, table.row_estimate)
         self._audited = np.random.default_rng(0).choice(table.row_estimate, count, replace=False)
+
+    @property
+    def method(self) -> str:
+        """The name of the solver for the rows that the array solver passes on."""
+        prototype = self.instances.prototype
+        return spelled(choose_method(Job(prototype.problem, prototype.values)).name)
 
     def fingerprint(self) -> dict[str, Any]:
         """What the user asked for, as JSON. Checkpoints store it, so its form must not change."""

@@ -20,6 +20,7 @@ from maintopt.solvers.algebra.evaluation import assess
 from maintopt.solvers.algebra.operations import Flags, Floats, Ints
 from maintopt.solvers.algebra.problem import variables_in_use
 from maintopt.solvers.batch import BatchResult
+from maintopt.solvers.linear.structure import is_large_linear
 from maintopt.solvers.search.cases import TooManyCasesError, integer_cases
 from maintopt.solvers.solutions import OPTIMAL, Solutions
 from maintopt.solvers.tolerances import AUDIT
@@ -113,11 +114,13 @@ class Verification:
     def _kept(self, rows: "_Rows", first_row: int) -> Flags:
         """The rows that the sweep's own solver need not solve again."""
         group = rows.group
-        if self._sample is None or self._sweep.settings.is_vectorised(group.problem):
+        if self._sample is None or self._sweep.settings.is_vectorised(
+            group.problem, group.parameters
+        ):
             return np.zeros(len(group.positions), dtype=bool)
         kept: Flags = (rows.status == "optimal") & rows.reproduced
         kept &= ~np.isin(first_row + group.positions, self._sample)
-        if array.fits(group.problem):
+        if array.fits(group.problem) and not is_large_linear(group.problem):
             with suppress(TooManyCasesError):
                 best, unsettled = array.solve_rows(group.problem, group.parameters)
                 same = np.isclose(best.objective, rows.objective, rtol=AUDIT, atol=0)

@@ -1,0 +1,1 @@
+"""Linear models: their matrices, and how they are solved, verified and explained."""

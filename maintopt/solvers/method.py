@@ -1,0 +1,52 @@
+"""Chooses a method from a model's structure, where no solver is named."""
+
+from collections.abc import Callable
+from contextlib import suppress
+
+from maintopt.annotations import Model
+from maintopt.solvers.algebra.reading import read
+from maintopt.solvers.interface import Job, MissingError, Solver, UnsuitableError
+from maintopt.solvers.linear.check import suits_grid
+from maintopt.solvers.linear.program import is_linear, program_of
+from maintopt.solvers.linear.scaling import is_ill_scaled
+from maintopt.solvers.registry import find_solver
+from maintopt.solvers.running import can_enumerate, check_suits
+
+# The global ones first. Bonmin is always there, and proves nothing.
+_MINLP_SOLVERS = ("scip", "maingo", "bonmin")
+
+
+def _linear(job: Job) -> Solver | None:
+    if not is_linear(job.problem, job.parameters):
+        return None
+    # Enumeration has no tolerances to be misled by.
+    if is_ill_scaled(program_of(job.problem, job.parameters)) and suits_grid(job):
+        return None
+    return find_solver("highs")
+
+
+def _enumerated(job: Job) -> Solver | None:
+    return find_solver("ipopt") if can_enumerate(job) else None
+
+
+def _branched(job: Job) -> Solver | None:
+    for solver in map(find_solver, _MINLP_SOLVERS):
+        with suppress(MissingError, UnsuitableError):
+            solver.version()
+            check_suits(solver, job)
+            return solver
+    return None
+
+
+# Each gives a solver if the model has its structure. The first that does is taken.
+ROUTES: tuple[Callable[[Job], Solver | None], ...] = (_linear, _enumerated, _branched)
+
+
+def choose_method(job: Job) -> Solver:
+    """IPOPT, if no route takes the model: its refusal says what is wrong."""
+    return next(filter(None, (route(job) for route in ROUTES)), None) or find_solver("ipopt")
+
+
+def method_for(model: Model) -> Solver:
+    translation, parameters = read(model)
+    return choose_method(Job(translation.problem, parameters))
