@@ -2,17 +2,17 @@
 
 import math
 import time
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from maintopt.annotations import Component, Model, annotations_of
+from maintopt.annotations import Model, annotations_of
 from maintopt.solvers.algebra.evaluation import evaluate
 from maintopt.solvers.algebra.operations import Floats
 from maintopt.solvers.algebra.problem import Problem
-from maintopt.solvers.algebra.reading import as_model, read
+from maintopt.solvers.algebra.reading import as_model, load_solution, read
 from maintopt.solvers.algebra.translation import Translation
 from maintopt.solvers.interface import Job, Solver
 from maintopt.solvers.linear.program import is_linear
@@ -77,7 +77,7 @@ def solve(
     points, advise = checked.outcome.points, annotations_of(model).advise
     translation.solved = (parameters, points) if result.status == "optimal" else None
     if result.objective.value is not None:
-        load_solution(translation.variables, points[:, 0])
+        load_solution(translation, points[:, 0])
         if advise and result.status != "optimal":
             result.notes.extend(advise(model, lambda other: solve(other, "array")))
     result = replace(result, certificate=certificate, seconds=time.perf_counter() - started)
@@ -136,12 +136,6 @@ def _report(model: Model, translation: Translation, job: Job, checked: Checked) 
         notes=notes + result.notes,
         message="" if outcome.search_bound[0] or status == "run_to_failure" else attempt.message,
     )
-
-
-def load_solution(variables: Iterable[Component], point: Floats) -> None:
-    for variable, value in zip(variables, point.tolist(), strict=False):
-        whole = variable.is_integer() and math.isfinite(value)
-        variable.set_value(round(value) if whole else value, skip_validation=True)
 
 
 def reported_values(

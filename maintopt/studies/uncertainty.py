@@ -75,7 +75,10 @@ def bootstrap(
     table = table_from_frame(drawn, "the bootstrap", expected=source.names)
     run = Sweep(source, table, Settings(array.SOLVER.name, time_limit), _AUDITED)
     solved = pl.concat(_results(run, advance))
-    chosen = {variable.name: variable.value for variable in translation.variables}
+    chosen = {
+        v.name: own.value
+        for v, own in zip(translation.problem.variables, translation.variables, strict=True)
+    }
     reached, meets = np.full(len(drawn), np.nan), np.zeros(len(drawn), dtype=bool)
     for group in run.instances.read(next(table.chunks(len(drawn))))[0]:
         reached[group.positions], meets[group.positions] = _under(group, chosen)

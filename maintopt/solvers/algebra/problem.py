@@ -64,6 +64,8 @@ class Constraint:
     quantity: str
     hidden: bool
     closed: bool = False
+    # The constraint of a disjunct is reported only where this is 1.
+    condition: Node | None = None
 
 
 @dataclass(frozen=True)

@@ -6,12 +6,14 @@ from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.gdp import Disjunction
 
 from maintopt.annotations import Component, Model, annotations_of, stated_bounds
 from maintopt.errors import InputError, quote
-from maintopt.solvers.algebra.evaluation import faults
+from maintopt.solvers.algebra.evaluation import evaluate, faults
 from maintopt.solvers.algebra.operations import Floats
 from maintopt.solvers.algebra.problem import Problem
+from maintopt.solvers.algebra.reformulation import BLOCKS
 from maintopt.solvers.algebra.translation import Translation, members
 
 _ATTRIBUTE = "_maintopt_translation"
@@ -101,6 +103,23 @@ def parameter_values(translation: Translation) -> Floats:
     return np.array([_value(source) for source in translation.parameters]).reshape(-1, 1)
 
 
+def load_solution(translation: Translation, point: Floats) -> None:
+    """Leave a point in the user's model."""
+    point = point[: len(translation.variables)]
+    solution = list(zip(translation.variables, point.tolist(), strict=True))
+    if translation.derived:
+        derived, nodes = zip(*translation.derived, strict=True)
+        given = parameter_values(translation)
+        values = evaluate(translation.problem, list(nodes), given, point[:, None])
+        solution += zip(derived, values[:, 0].tolist(), strict=True)
+    for variable, value in solution:
+        if variable.ctype is pyo.BooleanVar:
+            variable.set_value(value > 0.5)
+        else:
+            whole = variable.is_integer() and math.isfinite(value)
+            variable.set_value(round(value) if whole else value, skip_validation=True)
+
+
 def _value(source: Component) -> float:
     try:
         return float(source.value)
@@ -111,7 +130,7 @@ def _value(source: Component) -> float:
 def _structure(model: Model) -> list[object]:
     """Every object whose replacement changes the problem. Pyomo's expressions are immutable."""
     found: list[object] = []
-    for component in model.component_objects():
+    for component in model.component_objects(descend_into=BLOCKS):
         kind = component.ctype
         found += (component, component.active)
         if kind is pyo.Var:
@@ -119,14 +138,19 @@ def _structure(model: Model) -> list[object]:
                 found += (variable, variable.fixed, variable.domain, *stated_bounds(variable))
         elif kind is pyo.Expression:
             found += (member.expr for member in members(component))
-        elif kind is pyo.Constraint:
+        elif kind in (pyo.Constraint, pyo.LogicalConstraint):
             for member in members(component):
                 found += (member.expr, member.active)
         elif kind is pyo.Objective:
             for member in members(component):
                 found += (member.expr, member.active, member.sense)
-        elif kind is pyo.Block:
+        elif kind in BLOCKS:
             found += (member.active for member in members(component))
+        elif kind is Disjunction:
+            for member in members(component):
+                found += (member.active, member.xor, *member.disjuncts)
+        elif kind is pyo.BooleanVar:
+            found += (member.value if member.fixed else None for member in members(component))
         elif kind is pyo.Param and component.mutable:
             found += members(component)
     about = annotations_of(model)

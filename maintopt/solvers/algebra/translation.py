@@ -27,13 +27,14 @@ from maintopt.solvers.algebra.problem import (
     Variable,
     scale_of,
 )
+from maintopt.solvers.algebra.reformulation import BLOCKS, Reformulation, needs_reformulation
 from maintopt.solvers.algebra.tracing import Tracer
 from maintopt.solvers.algebra.validity import with_validity
 
 _READABLE = (
     *(pyo.Block, pyo.Var, pyo.Param, pyo.Expression, pyo.Objective, pyo.Constraint),
     *(pyo.Set, pyo.RangeSet, pyo.SetOf, pyo.Suffix, pyo.BuildAction, pyo.BuildCheck),
-    pyo.ExternalFunction,
+    *(pyo.ExternalFunction, pyo.BooleanVar),
 )
 _POINTS_WITHOUT_ADVICE = 32
 
@@ -46,6 +47,9 @@ class Translation:
     """A compiled `problem`, with the Pyomo objects behind its `parameters` and `variables`."""
 
     def __init__(self, model: Model) -> None:
+        self._nested = model.parent_block() is not None
+        self._copy = copy = Reformulation(model) if needs_reformulation(model) else None
+        model, definitions = (copy.model, copy.definitions) if copy else (model, {})
         for kind in model.collect_ctypes(active=True).difference(_READABLE):
             name = next(model.component_objects(kind, active=True)).name
             raise InputError(f"'{name}' is a {kind.__name__}, and only algebra can be solved")
@@ -53,19 +57,23 @@ class Translation:
         self.solved: tuple[Floats, Floats] | None = None
         self._model, self._about, self._graph = model, annotations_of(model), Graph()
         self._hidden = {id(member) for part in self._about.hidden for member in members(part)}
-        every_variable = list(model.component_data_objects(pyo.Var))
-        mutable = [param for param in model.component_objects(pyo.Param) if param.mutable]
-        self.parameters = [member for param in mutable for member in members(param)]
+        every_variable = model.component_data_objects(pyo.Var, descend_into=BLOCKS)
+        every_variable = [v for v in every_variable if id(v) not in definitions]
+        params = model.component_objects(pyo.Param, descend_into=BLOCKS)
+        self.parameters = [member for param in params if param.mutable for member in members(param)]
         self.parameters += [variable for variable in every_variable if variable.fixed]
         self.variables = [variable for variable in every_variable if not variable.fixed]
         self._leaves = {id(source): self._graph.leaf(PARAMETER) for source in self.parameters}
         for variable in self.variables:
             kind = CONTINUOUS if variable.is_continuous() else INTEGER
             self._leaves[id(variable)] = self._graph.leaf(kind)
+        # The user's variables that are no part of the problem, with the nodes of their values.
+        self.derived: list[tuple[Component, Node]] = []
+        for key, (_, value) in definitions.items():
+            self._leaves[key] = Tracer(self._graph, self._leaves, self._nested)(value)
 
         limit = self._about.limit
         self._infinite = {id(member) for member in members(limit.variable)} if limit else set()
-        self._nested = model.parent_block() is not None
         self._trace = Tracer(self._graph, self._leaves, self._nested)
         self._bounds: list[tuple[Constraint, int, Component, Expr]] = []
         self._described = tuple(self._variable(variable) for variable in self.variables)
@@ -76,6 +84,16 @@ class Translation:
         elif limit:
             self.problem = self._with_baseline(self.problem, None)
         self.problem = with_validity(self.problem, self._about, self._trace, self._name)
+        if copy:
+            self._point_to_sources(copy)
+
+    def _point_to_sources(self, copy: Reformulation) -> None:
+        """Values are read from the user's model, and the solution is left there."""
+        self.parameters = [copy.sources.get(id(each), each) for each in self.parameters]
+        self.variables = [copy.sources.get(id(each), each) for each in self.variables]
+        defined = (key for key in copy.definitions if key in copy.sources)
+        self.derived = [(copy.sources[key], self._leaves[key]) for key in defined]
+        self.derived += [(boolean, self._leaves[id(binary)]) for boolean, binary in copy.booleans]
 
     def _with_limit(self, problem: Problem, competes: bool) -> Problem:
         try:
@@ -229,6 +247,9 @@ class Translation:
                 ) from None
             quantity = self._label(body) or f"the left side of {self._name(constraint)}"
             named = Constraint(self._name(constraint), quantity, id(constraint) in self._hidden)
+            if self._copy and (switch := self._copy.conditions.get(id(constraint))) is not None:
+                quantity = f"the left side of {named.name} less its bound"
+                named = replace(named, quantity=quantity, condition=self._trace(switch))
             pairs = [(0, upper)] if constraint.equality else [(-1, lower), (1, upper)]
             stated += [(named, sign, body, bound) for sign, bound in pairs if bound is not None]
         positions: dict[Constraint, int] = {}
@@ -246,9 +267,11 @@ class Translation:
 
     def _quantities(self) -> tuple[Quantity, ...]:
         lengths = {id(indexed): length for indexed, length in self._about.lengths}
-        quantities = []
+        quantities, defined = [], self._copy.definitions if self._copy else {}
         for kind in (pyo.Var, pyo.Expression):
-            for component in self._model.component_objects(kind):
+            for component in self._model.component_objects(kind, descend_into=BLOCKS):
+                if self._copy and component.is_reference():
+                    continue
                 shown = [member for member in members(component) if id(member) not in self._hidden]
                 if not shown or any(kind is pyo.Expression and m.expr is None for m in shown):
                     continue
@@ -257,7 +280,7 @@ class Translation:
                     Quantity(
                         name,
                         tuple(self._node(member, f"'{name}'") for member in shown),
-                        decision=kind is pyo.Var,
+                        decision=kind is pyo.Var and any(id(m) not in defined for m in shown),
                         whole=kind is pyo.Var and all(member.is_integer() for member in shown),
                         members=component.is_indexed(),
                         length=None if length is None else self._trace(length),
@@ -267,6 +290,8 @@ class Translation:
 
     def _name(self, component: Component) -> str:
         """A name that is the same in every block built alike."""
+        if self._copy and id(component) in self._copy.names:
+            return self._copy.names[id(component)]
         return str(component.getname(fully_qualified=True, relative_to=self._model))
 
     def _label(self, expression: Expr) -> str | None:

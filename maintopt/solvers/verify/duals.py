@@ -44,7 +44,10 @@ def constraint_results(
     # Of a constraint's two sides, the tighter comes last and so is the one kept.
     tightest = {rows[index].constraint: index for index in np.argsort(-slack, kind="stable")}
     for position, constraint in enumerate(problem.constraints):
-        if not constraint.hidden:
+        switch = [] if constraint.condition is None else [constraint.condition]
+        if not constraint.hidden and (
+            not switch or evaluate(problem, switch, parameters, point) > 0.5
+        ):
             index = tightest[position]
             price = problem.sense * (1 if rows[index].sign < 0 else -1) * multipliers[index]
             results[constraint.name] = ConstraintResult(

@@ -9,17 +9,18 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from maintopt.annotations import Component, Model, annotations_of
+from maintopt.annotations import Model, annotations_of
 from maintopt.data.frames import as_table, beside, is_pandas
 from maintopt.errors import InputError, quote
 from maintopt.solvers.algebra.operations import Floats
+from maintopt.solvers.algebra.reading import load_solution
+from maintopt.solvers.algebra.translation import Translation
 from maintopt.solvers.batch import Batch, BatchResult, Settings, solve_batch
 from maintopt.solvers.interface import OUT_OF_TIME
 from maintopt.solvers.result import Objective
 from maintopt.solvers.running import checked_limit
 from maintopt.solvers.separable.problem import BlockGroup, PrimalSolution, blank_plan
 from maintopt.solvers.solutions import FEASIBLE, INFEASIBLE
-from maintopt.solvers.solve import load_solution
 from maintopt.studies.fleet.assets import Assets, expected_columns
 from maintopt.studies.fleet.blocks import Built, build_model
 from maintopt.studies.fleet.coupling import Linked, solve_linked
@@ -92,13 +93,13 @@ class Fleet:
             time_limit: Seconds after which the best plan so far is returned.
         """
         started, deadline = time.perf_counter(), time.monotonic() + checked_limit(time_limit)
-        linked, variables = self._linked, list[list[Component]]()
+        linked, translations = self._linked, list[Translation]()
         counts = self._assets.counts
         if "_built" in vars(self):
             counts = self._built.checked_counts(self._assets)
-            linked, variables = link_by_model(self.model)
+            linked, translations = link_by_model(self.model)
         result, plan = self._solve(linked, counts, deadline)
-        for own, point in zip(variables, plan.points.T if plan else (), strict=False):
+        for own, point in zip(translations, plan.points.T if plan else (), strict=False):
             load_solution(own, point)
         return replace(result, seconds=time.perf_counter() - started)
 

@@ -6,19 +6,21 @@ from contextlib import contextmanager
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.expr import replace_expressions
+from pyomo.gdp import Disjunction
 
 from maintopt.annotations import Component, Model, annotations_of
 from maintopt.errors import InputError
 from maintopt.solvers.algebra.operations import Floats
 from maintopt.solvers.algebra.problem import Problem, equations
 from maintopt.solvers.algebra.reading import read
+from maintopt.solvers.algebra.translation import Translation
 from maintopt.solvers.separable.problem import BlockGroup
 from maintopt.studies.fleet.coupling import Coupling, Linked, bounds_of
 from maintopt.studies.fleet.splitting import Splitter, Term
 
 
-def link_by_model(model: Model) -> tuple[Linked, list[list[Component]]]:
-    """Also gives each asset's variables, in the order of a plan's points."""
+def link_by_model(model: Model) -> tuple[Linked, list[Translation]]:
+    """Also gives each asset's translation, in the order of a plan's points."""
     blocks = list(model.asset.values())
     if inactive := [block.name for block in blocks if not block.active]:
         raise InputError(f"{inactive[0]} is deactivated. Leave its row out of the table instead")
@@ -40,7 +42,7 @@ def link_by_model(model: Model) -> tuple[Linked, list[list[Component]]]:
     shape = max(1, *map(len, splitter.terms)), len(splitter.terms)
     feeds, weights = np.zeros(shape, dtype=np.intp), np.zeros(shape)
     alike: dict[object, tuple[Problem, list[int], list[Floats]]] = {}
-    variables, at_best = [], len(summed) == len(blocks) and not splitter.free
+    translations, at_best = [], len(summed) == len(blocks) and not splitter.free
     for asset, terms in enumerate(splitter.terms):
         feeds[: len(terms), asset] = [term.total for term in terms]
         weights[: len(terms), asset] = [term.weight for term in terms]
@@ -52,19 +54,24 @@ def link_by_model(model: Model) -> tuple[Linked, list[list[Component]]]:
         _, assets, columns = alike.setdefault(equations(problem), (problem, [], []))
         assets.append(asset)
         columns.append(values)
-        variables.append(own)
+        translations.append(own)
     parts = [
         BlockGroup(np.array(at), problem, np.hstack(given)) for problem, at, given in alike.values()
     ]
     if at_best:
         couplings[0] = Coupling(objective.name, parts[0].problem.objective_name, couplings[0].body)
-    return Linked(parts, feeds, weights, splitter.totals, couplings, sense, at_best), variables
+    return Linked(parts, feeds, weights, splitter.totals, couplings, sense, at_best), translations
 
 
 def _outside(block: Model, assets: list[Model]) -> Iterator[Component]:
     inside, pending = set(map(id, assets)), [block]
     while pending:
         block = pending.pop()
+        for kind in (Disjunction, pyo.LogicalConstraint, pyo.SOSConstraint):
+            for found in block.component_objects(kind, active=True, descend_into=False):
+                raise InputError(
+                    f"'{found.name}' is a {kind.__name__}, which must lie within one asset's block"
+                )
         yield from block.component_data_objects(pyo.Constraint, active=True, descend_into=False)
         children = block.component_data_objects(pyo.Block, active=True, descend_into=False)
         pending += [child for child in children if id(child) not in inside]
@@ -78,13 +85,13 @@ def _adds_own_objective(problem: Problem, terms: list[Term], sense: int) -> bool
     return goal == problem.objective
 
 
-def _read_block(block: Model, terms: list[Term]) -> tuple[Problem, Floats, list[Component]]:
+def _read_block(block: Model, terms: list[Term]) -> tuple[Problem, Floats, Translation]:
     try:
         with _on_its_own(block, terms):
             translation, values = read(block)
     except InputError as error:
         raise InputError(f"{block.name}: {error}") from None
-    return translation.problem, values, translation.variables
+    return translation.problem, values, translation
 
 
 @contextmanager
@@ -101,9 +108,7 @@ def _on_its_own(block: Model, terms: list[Term]) -> Iterator[None]:
             objective.deactivate()
 
 
-def _read_variable(
-    variable: Component, terms: list[Term]
-) -> tuple[Problem, Floats, list[Component]]:
+def _read_variable(variable: Component, terms: list[Term]) -> tuple[Problem, Floats, Translation]:
     holder = pyo.ConcreteModel()
     block = holder.block = pyo.Block()
     block.level = pyo.Var(domain=variable.domain, bounds=variable.bounds, initialize=variable.lb)
@@ -111,4 +116,5 @@ def _read_variable(
     swap = {id(variable): block.level}
     annotations_of(block).tracked = [replace_expressions(t.expression, swap) for t in terms]
     translation, values = read(block)
-    return translation.problem, values, [variable]
+    translation.variables = [variable]
+    return translation.problem, values, translation

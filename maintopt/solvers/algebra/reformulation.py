@@ -1,0 +1,262 @@
+"""Disjunctions, logical constraints and piecewise-linear functions as algebra, on a copy.
+
+Pyomo's `gdp.binary_multiplication` needs no big-M, which would have to come from a search range or
+from the present values of the parameters. A linear model with bounds of its own gets `gdp.bigm`,
+and stays linear.
+"""
+
+from itertools import pairwise
+from typing import Any
+
+import pyomo.environ as pyo
+from pyomo.common.modeling import unique_component_name
+from pyomo.core.base.piecewise import Bound, PiecewiseData
+from pyomo.core.expr import identify_mutable_parameters, identify_variables
+from pyomo.gdp import Disjunct, Disjunction, GDP_Error
+
+from maintopt.annotations import Component, Expr, Model, annotations_of, stated_bounds
+from maintopt.errors import InputError
+
+BLOCKS = (pyo.Block, Disjunct)
+_SIGNS = {Bound.Equal: "EQ", Bound.Lower: "LB", Bound.Upper: "UB"}
+
+
+def needs_reformulation(model: Model) -> bool:
+    kinds = model.collect_ctypes(active=True)
+    blocks = model.component_data_objects(pyo.Block, active=True)
+    return bool(kinds & {Disjunct, Disjunction, pyo.LogicalConstraint, pyo.BooleanVar}) or any(
+        isinstance(block, PiecewiseData) for block in blocks
+    )
+
+
+def _all(model: Model, kind: type, active: bool | None = True) -> list[Component]:
+    return list(model.component_data_objects(kind, active=active, descend_into=BLOCKS))
+
+
+class Reformulation:
+    """`model` is the copy. The dictionaries are keyed by the ids of its components.
+
+    `sources` are the user's own components, and `names` what results call those that are new.
+    A variable in `definitions` is replaced by its expression. A constraint in `conditions` holds
+    where that binary variable is 1.
+    """
+
+    def __init__(self, original: Model) -> None:
+        memo: dict[Any, Any] = {}
+        model = original.clone(memo)
+        if original.parent_block() is not None:
+            # Pyomo constructs components only within a concrete model.
+            block, model = model, pyo.ConcreteModel()
+            model.transfer_attributes_from(block)
+        self.model = model
+        own = [each for kind in (pyo.Var, pyo.BooleanVar) for each in _all(original, kind, None)]
+        params = original.component_objects(pyo.Param, descend_into=BLOCKS)
+        own += [member for param in params if param.mutable for member in param.values()]
+        self.sources: dict[int, Component] = {id(memo[id(e)]): e for e in own if id(e) in memo}
+        self.names: dict[int, str] = {}
+        self.definitions: dict[int, tuple[Component, Expr]] = {}
+        self.conditions: dict[int, Component] = {}
+        # Each of the user's Boolean variables, with the binary one that stands for it.
+        self.booleans: list[tuple[Component, Component]] = []
+        self._alive, self._about = memo, annotations_of(model)
+        self._added = pyo.Block()
+        model.add_component(unique_component_name(model, "reformulation"), self._added)
+        self._shown = set(map(id, _all(model, pyo.Var, None) + _all(model, pyo.Constraint)))
+        try:
+            self._transform()
+        except (GDP_Error, ValueError, RuntimeError) as error:
+            raise InputError(f"Pyomo cannot reformulate this model: {error}") from None
+        parts = _all(model, pyo.Var, None) + _all(model, pyo.Constraint)
+        self._about.hide(*(part for part in parts if id(part) not in self._shown))
+
+    def _transform(self) -> None:
+        model = self.model
+        linear = self._is_linear() and self._has_fixed_big_m()
+        self._settle_loose_disjuncts()
+        disjunctions, disjuncts = _all(model, Disjunction), _all(model, Disjunct, None)
+        self._shown -= {id(disjunct.binary_indicator_var) for disjunct in disjuncts}
+        stated = {c: d for d in disjuncts for c in d.component_data_objects(pyo.Constraint, True)}
+        self._report_choices(disjunctions)
+        functions = [block for block in _all(model, pyo.Block) if isinstance(block, PiecewiseData)]
+        for function in functions:
+            if linear:
+                self._without_sos(function)
+            else:
+                self._by_segments(function, functions)
+        self._associate_binaries()
+        method = "bigm" if linear else "binary_multiplication"
+        transformation = pyo.TransformationFactory(f"gdp.{method}")
+        transformation.apply_to(model)
+        for constraint, disjunct in stated.items():
+            if id(constraint) in self._shown and disjunct.transformation_block is not None:
+                for row in transformation.get_transformed_constraints(constraint):
+                    self._show(row, self._name(constraint))
+                    self.conditions[id(row)] = disjunct.binary_indicator_var
+        for disjunct in _all(model, Disjunct, None):
+            if (binary := disjunct.binary_indicator_var).fixed:
+                self.definitions[id(binary)] = binary, binary.value
+
+    def _name(self, component: Component) -> str:
+        return str(component.getname(fully_qualified=True, relative_to=self.model))
+
+    def _add(self, component: Component, name: str = "") -> Component:
+        """A component with a `name` is reported."""
+        self._added.add_component(f"part_{len(self._added.component_map())}", component)
+        if name:
+            self._show(component, name)
+        return component
+
+    def _show(self, component: Component, name: str) -> None:
+        self.names[id(component)] = name
+        for index, member in component.items() if component.is_indexed() else [(None, component)]:
+            self._shown.add(id(member))
+            self.names.setdefault(id(member), f"{name}[{index}]")
+
+    def _is_linear(self) -> bool:
+        if self._about.searches:
+            return False
+        written = [objective.expr for objective in _all(self.model, pyo.Objective)]
+        written += [constraint.body for constraint in _all(self.model, pyo.Constraint)]
+        return all(pyo.polynomial_degree(expression) in (0, 1) for expression in written)
+
+    def _has_fixed_big_m(self) -> bool:
+        """Whether one big-M for each constraint holds whatever values the parameters take."""
+        for disjunct in _all(self.model, Disjunct):
+            for constraint in disjunct.component_data_objects(pyo.Constraint, active=True):
+                variables = list(identify_variables(constraint.expr))
+                if any(None in variable.bounds for variable in variables):
+                    return False
+                ends = [end for v in variables for end in stated_bounds(v) if end is not None]
+                if any(list(identify_mutable_parameters(e)) for e in (constraint.expr, *ends)):
+                    return False
+        return True
+
+    def _settle_loose_disjuncts(self) -> None:
+        """Those of a deactivated disjunction are off. Any other holds if its indicator is true."""
+        listed = {
+            d: each.active for each in _all(self.model, Disjunction, None) for d in each.disjuncts
+        }
+        for disjunct in _all(self.model, Disjunct):
+            if disjunct not in listed or (not listed[disjunct] and disjunct.indicator_var.fixed):
+                parent, other = disjunct.parent_block(), Disjunct()
+                parent.add_component(unique_component_name(parent, "otherwise"), other)
+                either = Disjunction(expr=[disjunct, other], xor=False)
+                parent.add_component(unique_component_name(parent, "either"), either)
+            elif not listed[disjunct]:
+                disjunct._deactivate_without_fixing_indicator()
+
+    def _report_choices(self, disjunctions: list[Component]) -> None:
+        """A decision with the disjunction's name gives the disjunct that holds, counted from 1."""
+        for component in dict.fromkeys(each.parent_component() for each in disjunctions):
+            exclusive = {i: each for i, each in component.items() if each.active and each.xor}
+            if not exclusive:
+                continue
+            indices = [list(exclusive)] if component.is_indexed() else []
+            choice = self._add(pyo.Var(*indices, domain=pyo.Integers), self._name(component))
+            for index, each in exclusive.items():
+                binaries = [disjunct.binary_indicator_var for disjunct in each.disjuncts]
+                choice[index].bounds = int(_disjunct_around(each) is None), len(binaries)
+                number = sum(at * binary for at, binary in enumerate(binaries, start=1))
+                self._add(pyo.Constraint(expr=choice[index] == number))
+        for each in disjunctions:
+            binaries = [disjunct.binary_indicator_var for disjunct in each.disjuncts]
+            if not each.xor:
+                own = (binary for binary in binaries if id(binary) in self.sources)
+                self._shown.update(map(id, own))
+            if (outer := _disjunct_around(each)) is not None:
+                for binary in binaries:
+                    self._add(pyo.Constraint(expr=binary <= outer.binary_indicator_var))
+
+    def _associate_binaries(self) -> None:
+        indicators = {id(disjunct.indicator_var) for disjunct in _all(self.model, Disjunct, None)}
+        for boolean in _all(self.model, pyo.BooleanVar, None):
+            if id(boolean) in indicators:
+                continue
+            if (binary := boolean.get_associated_binary()) is None:
+                binary = self._add(pyo.Var(domain=pyo.Binary), self._name(boolean))
+                boolean.associate_binary_var(binary)
+            if boolean.fixed:
+                self.definitions[id(binary)] = binary, int(boolean.value)
+            self.booleans.append((self.sources[id(boolean)], binary))
+
+    def _without_sos(self, function: Component) -> None:
+        """Pyomo's own mixed-integer form, in place of a special ordered set."""
+        if pyo.SOSConstraint in function.collect_ctypes():
+            (x, y), parent = function.referenced_variables(), function.parent_block()
+            function.deactivate()
+            again = pyo.Piecewise(
+                y,
+                x,
+                pw_pts=list(function._domain_pts),
+                f_rule=list(function._range_pts),
+                pw_constr_type=_SIGNS[function._bound_type],
+                pw_repn="DCC",
+                warning_tol=-1.0,
+                warn_domain_coverage=False,
+                unbounded_domain_var=True,
+            )
+            parent.add_component(unique_component_name(parent, "piecewise"), again)
+        self._hide_within(function)
+
+    def _hide_within(self, function: Component) -> None:
+        for kind in (pyo.Var, pyo.Constraint):
+            self._shown -= set(map(id, function.component_data_objects(kind)))
+
+    def _by_segments(self, function: Component, functions: list[Component]) -> None:
+        """A disjunct for each segment. Unlike weights on the breakpoints, it adds no dimension."""
+        (x, y), parent = function.referenced_variables(), function.parent_block()
+        function.deactivate()
+        self._hide_within(function)
+        segments, sign = _segments(function, x), _SIGNS[function._bound_type]
+        uses = [v for other in functions for v in other.referenced_variables() if v is y]
+        searched = [search.variable for search in self._about.searches]
+        defined = (sign, len(uses), _disjunct_around(function)) == ("EQ", 1, None)
+        defined &= y.is_continuous() and not y.fixed
+        defined &= not any(v is y or v is y.parent_component() for v in searched)
+        block = pyo.Block()
+        parent.add_component(unique_component_name(parent, "segments"), block)
+        block.segment = Disjunct(range(len(segments)))
+        for at, (low, high, line) in enumerate(segments):
+            # The outer ends belong to the constraint that results report.
+            if len(segments) > 1:
+                ends = (low if at else None, x, high if at + 1 < len(segments) else None)
+                block.segment[at].within = pyo.Constraint(expr=ends)
+            if not defined:
+                sides = {
+                    "EQ": (0, y - line, 0),
+                    "LB": (0, y - line, None),
+                    "UB": (None, y - line, 0),
+                }
+                block.segment[at].on_line = pyo.Constraint(expr=sides[sign])
+        block.choice = Disjunction(expr=list(block.segment.values()))
+        block.domain = pyo.Constraint(expr=(segments[0][0], x, segments[-1][1]))
+        self._show(block.domain, self._name(function))
+        if defined:
+            binaries = (disjunct.binary_indicator_var for disjunct in block.segment.values())
+            value = sum(b * line for b, (*_, line) in zip(binaries, segments, strict=True))
+            self.definitions[id(y)] = y, value
+            for side, ends in (("lower", (y.lower, y, None)), ("upper", (None, y, y.upper))):
+                if getattr(y, side) is not None:
+                    bound = self._add(pyo.Constraint(expr=ends))
+                    self.names[id(bound)] = f"{self._name(y)}_{side}_bound"
+
+
+def _segments(function: Component, x: Component) -> list[tuple[Expr, Expr, Expr]]:
+    """The ends and the line of each. At a step, the function takes the value on either side."""
+    points = list(zip(function._domain_pts, function._range_pts, strict=True))
+    steps = [pyo.value(a) == pyo.value(b) for (a, _), (b, _) in pairwise(points)]
+    segments = []
+    for at, (low, value) in enumerate(points):
+        if at < len(steps) and not steps[at]:
+            high, last = points[at + 1]
+            segments.append((low, high, value + (last - value) / (high - low) * (x - low)))
+        elif at == 0 or steps[at - 1]:
+            segments.append((low, low, value))
+    return segments
+
+
+def _disjunct_around(component: Component) -> Component | None:
+    block = component.parent_block()
+    while block is not None and block.ctype is not Disjunct:
+        block = block.parent_block()
+    return block
