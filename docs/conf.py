@@ -75,6 +75,7 @@ def _reference(app: Sphinx, page: str, source: list[str]) -> None:
     fields = "\n   :members:\n   :undoc-members:"
     sections = {
         "Functions": [f"autofunction:: maintopt.{name}" for name in functions],
+        "Toolkit": [f"autofunction:: maintopt.toolkit.{name}" for name in maintopt.toolkit.__all__],
         "Results": [f"autoclass:: {_path(kind)}(){fields}" for kind in _with_parts(returned)],
         "Models": [f"autoclass:: maintopt.{name}()" for name in models],
         "Other classes": [

@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from maintopt import toolkit as toolkit
     from maintopt.errors import InputError
     from maintopt.estimation.api import fit
     from maintopt.formulations.age_replacement import AgeReplacement
@@ -80,6 +81,8 @@ _HOMES = {
 if not TYPE_CHECKING:
 
     def __getattr__(name: str) -> Any:
+        if name == "toolkit":
+            return import_module("maintopt.toolkit")
         if name not in _HOMES:
             raise AttributeError(f"module 'maintopt' has no attribute {name!r}")
         return getattr(import_module(f"maintopt.{_HOMES[name]}"), name)

@@ -1,7 +1,6 @@
 """Pieces of algebra that several models use."""
 
 import math
-from collections.abc import Callable
 from typing import Any
 
 import pyomo.environ as pyo
@@ -17,12 +16,7 @@ from maintopt.annotations import (
     snapshot,
 )
 from maintopt.errors import InputError
-
-# Turns an expression into a hidden named one, which Pyomo's writers then write only once.
-NameSubexpression = Callable[[Expr], Expr]
-
-# Keeps a base or a divisor off zero, and is lost in any sum that matters.
-TINY = 1e-100
+from maintopt.toolkit.expressions import NameSubexpression
 
 # These three take parameters only. Unlike `pyo.Expr_if`, they are legal in a variable's bounds.
 
@@ -51,19 +45,6 @@ held_ratio = clipped_ratio  # Its name in release 0.1.
 def clipped_exp(exponent: Expr) -> Expr:
     """The exponential of a parameter expression, clipped to what can still be squared."""
     return pyo.exp(larger(-200, smaller(exponent, 200)))
-
-
-def positive_part(x: Expr) -> Expr:
-    """max(x, 0). The outer `abs` stops a factor from being multiplied in, and so keeps 0 exact."""
-    return abs(x + abs(x)) / 2
-
-
-def smaller_positive(first: Expr, second: Expr) -> Expr:
-    """The minimum of two positive expressions that may hold variables.
-
-    Global solvers have `abs` but no `min`, and (x + y - |x - y|)/2 cancels where y dwarfs x.
-    """
-    return 2 * first * second / (first + second + abs(first - second))
 
 
 def sharer(terms: Component) -> NameSubexpression:

@@ -18,6 +18,8 @@ from pyomo.core.expr import (
 )
 
 from maintopt.annotations import Component, Expr, Model, annotations_of, stated_bounds
+from maintopt.toolkit.approximation import Approximation
+from maintopt.toolkit.expressions import Shared, post_order
 
 _WRITTEN = (pyo.Expression, pyo.Objective, pyo.Constraint)
 
@@ -73,9 +75,9 @@ def _rebuilt(item: Any, args: list[Any] | None) -> Any:
     return item.create_node_with_local_data(tuple(args))
 
 
-def substitution(pairs: Iterable[tuple[Component, Expr]], into_named: bool = True) -> _Fold:
+def substitution(pairs: Iterable[tuple[Component, Expr]]) -> _Fold:
     """A function that copies an expression with the first of each pair replaced by the second."""
-    fold = _Fold(_rebuilt, into_named)
+    fold = _Fold(_rebuilt, into_named=True)
     fold.known.update((id(old), (old, new)) for old, new in pairs)
     return fold
 
@@ -95,7 +97,14 @@ def written_parts(model: Model) -> list[Component]:
 
 def replace_everywhere(model: Model, pairs: Iterable[tuple[Component, Expr]]) -> None:
     """Substitute in the model's equations and in its annotations, in place."""
-    replaced = substitution(pairs, into_named=False)
+
+    def combine(item: Any, args: list[Any] | None) -> Any:
+        if isinstance(item, Shared):  # The toolkit's named expressions are in no block.
+            item.rewrite(replaced)
+        return _rebuilt(item, args)
+
+    replaced = _Fold(combine, into_named=False)
+    replaced.known.update(substitution(pairs).known)
     for part in written_parts(model):
         if (new := replaced(part.expr)) is not part.expr:
             part.set_value(new)
@@ -122,6 +131,10 @@ def structure_hash(model: Model, but: Iterable[str]) -> int:
         return hash(item.name if hasattr(item, "parent_component") else repr(item))
 
     of, about, ignored = _Fold(combine, into_named=True), annotations_of(model), set(but)
+    for item in post_order(part.expr for part in written_parts(model)):
+        # How finely an integral is written follows from the values, and does not count.
+        if isinstance(item, Approximation) and item.function.body is not None:
+            of.known[id(item)] = item, hash(tuple(map(of, (item.function.body, *item.rule.ends))))
     found: list[object] = [of(part.expr) for part in written_parts(model)]
     for param in model.component_objects(pyo.Param):
         if param.mutable and param.name not in ignored:

@@ -21,6 +21,7 @@ from maintopt.solvers.registry import find_solver
 from maintopt.solvers.result import Objective, Result, remember
 from maintopt.solvers.running import checked_limit, checked_options
 from maintopt.solvers.solutions import STATUSES
+from maintopt.solvers.verify.accuracy import MOST_ROUNDS, refine_at
 from maintopt.solvers.verify.certificate import certified, installed_provers
 from maintopt.solvers.verify.check import Checked, check_attempt, run_solver
 from maintopt.solvers.verify.duals import constraint_results
@@ -58,18 +59,22 @@ def solve(
     started, deadline = time.perf_counter(), time.monotonic() + checked_limit(time_limit)
     model, named = as_model(model), None if solver is None else find_solver(solver)
 
-    # Compile.
-    translation, parameters = read(model)
-    job = Job(translation.problem, parameters, deadline, checked_options(options), log)
-    provers = installed_provers(job) if certify else []
-    # Choose a method.
-    chosen = named or choose_method(job)
-    if is_linear(job.problem, job.parameters) and chosen.abilities.integers != "enumerated":
-        job = replace(job, warm_start=_present_values(translation))
-    elif chosen.name == "ipopt" and not (options or log):
-        job = replace(job, warm_start=_warm_start(translation, parameters))
-    # Run the solver, verify its point, and check it by a second search.
-    checked, certificate = check_attempt(chosen, job, run_solver(chosen, job)), None
+    for rounds_left in reversed(range(MOST_ROUNDS)):
+        # Compile.
+        translation, parameters = read(model)
+        job = Job(translation.problem, parameters, deadline, checked_options(options), log)
+        provers = installed_provers(job) if certify else []
+        # Choose a method.
+        chosen = named or choose_method(job)
+        if is_linear(job.problem, job.parameters) and chosen.abilities.integers != "enumerated":
+            job = replace(job, warm_start=_present_values(translation))
+        elif chosen.name == "ipopt" and not (options or log):
+            job = replace(job, warm_start=_warm_start(translation, parameters))
+        # Run the solver, verify its point, and check it by a second search.
+        checked, certificate = check_attempt(chosen, job, run_solver(chosen, job)), None
+        # Go round again if an integral or a series was too coarse for this answer.
+        if job.overdue or not (rounds_left and refine_at(translation, parameters, checked.outcome)):
+            break
     if certify or chosen.abilities.search == "proof":
         checked, certificate = certified(chosen, job, checked, provers)
     # Report.

@@ -9,6 +9,8 @@ from maintopt.errors import InputError
 from maintopt.solvers.algebra.operations import Floats, Ints
 from maintopt.solvers.algebra.problem import Problem, equations
 from maintopt.solvers.algebra.reading import fill_tables, parameter_values, resize, translate
+from maintopt.solvers.batch import Batch, Settings, solve_batch
+from maintopt.solvers.verify.accuracy import MOST_ROUNDS, refine_at
 from maintopt.studies.model_source import ModelSource
 
 
@@ -24,6 +26,7 @@ class ParametricModel:
         self._series = annotations_of(model).series
         self._length = self._series.length if self._series else 0
         self._by_length = {self._length: self.problem}
+        self._is_refinable = not all(each.rule.is_exact for each in translation.approximations)
         self._equations = equations(self.problem)
 
     def columns(self, numbers: Mapping[str, Floats], count: int) -> Floats:
@@ -39,7 +42,7 @@ class ParametricModel:
         if not parameters.shape[1]:
             return
         if self._series is None:
-            yield self.problem, slice(None)
+            yield self._accurate(self.problem, parameters), slice(None)
             return
         needed = self._series.needed(dict(zip(self.problem.parameters, parameters, strict=True)))
         lengths = np.broadcast_to(needed, parameters.shape[1:])
@@ -47,7 +50,26 @@ class ParametricModel:
             if length not in self._by_length:
                 resize(self.model, length)
                 self._by_length[length] = translate(self.model).problem
-            yield self._by_length[length], np.flatnonzero(lengths == length)
+            chosen = np.flatnonzero(lengths == length)
+            yield self._accurate(self._by_length[length], parameters[:, chosen], length), chosen
+
+    def _accurate(self, problem: Problem, parameters: Floats, length: int = 0) -> Problem:
+        """With the toolkit's formulas refined for the instances with the most extreme values.
+
+        Any other instance that needs more is still found out, and is only `feasible`.
+        """
+        if not self._is_refinable:
+            return problem
+        extremes = np.unique([parameters.argmin(axis=1), parameters.argmax(axis=1)])
+        # A copy, so that no result depends on the instances that came before.
+        model, pilot = self.model.clone(), parameters[:, extremes if extremes.size else [0]]
+        resize(model, length)
+        for _ in range(MOST_ROUNDS):
+            translation = translate(model)
+            answers = solve_batch(Batch(translation.problem, pilot, Settings())).solutions
+            if not refine_at(translation, pilot, answers):
+                break
+        return translate(model).problem
 
     def find_structural(
         self, source: ModelSource, held: dict[str, object], numbers: dict[str, float]

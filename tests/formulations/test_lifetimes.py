@@ -8,9 +8,9 @@ import pytest
 
 import maintopt as mo
 from maintopt.formulations.lifetimes import LIFETIMES, Distribution, lifetime_of
-from maintopt.formulations.lifetimes.special import log_gamma
 from maintopt.solvers.algebra.evaluation import evaluate
 from maintopt.solvers.algebra.reading import read
+from maintopt.toolkit.special import log_gamma
 from tests.formulations.lives import FAMILIES, Life
 from tests.formulations.oracles import evaluator
 

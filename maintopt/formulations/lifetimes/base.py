@@ -7,8 +7,9 @@ from typing import ClassVar
 import pyomo.environ as pyo
 
 from maintopt.annotations import Annotations, Expr, Model
-from maintopt.formulations.algebra import TINY, NameSubexpression, larger, smaller
+from maintopt.formulations.algebra import larger, smaller
 from maintopt.formulations.lifetimes.quadrature import discounted_rule, integral
+from maintopt.toolkit.expressions import TINY, NameSubexpression
 
 # Powers of an age overflow soon after this, and real lives stay far below it.
 MAX_SHAPE = 100

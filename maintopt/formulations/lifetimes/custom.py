@@ -13,11 +13,12 @@ import pyomo.environ as pyo
 
 from maintopt.annotations import Annotations, Expr
 from maintopt.errors import InputError
-from maintopt.formulations.algebra import choose, larger, positive_part, smaller
+from maintopt.formulations.algebra import choose, larger, smaller
 from maintopt.formulations.base import hyphenated
 from maintopt.formulations.lifetimes.base import Distribution
 from maintopt.formulations.lifetimes.quadrature import integral
 from maintopt.formulations.lifetimes.tables import Floats, HazardCurve, Values, tabulate
+from maintopt.toolkit.expressions import positive_part
 from maintopt.user_files import placed
 
 # The survey finds the age at each of these cumulative hazards.

@@ -6,17 +6,12 @@ from functools import cached_property
 import pyomo.environ as pyo
 
 from maintopt.annotations import Expr
-from maintopt.formulations.algebra import TINY, larger, positive_part, smaller, smaller_positive
+from maintopt.formulations.algebra import larger, smaller
 from maintopt.formulations.lifetimes.base import MAX_SHAPE, Distribution
 from maintopt.formulations.lifetimes.quadrature import annuity, discounted_rule
-from maintopt.formulations.lifetimes.special import (
-    gamma_fraction,
-    gamma_series,
-    log_gamma,
-    polynomial,
-    rough_failure_probability,
-    rough_normal_score,
-)
+from maintopt.formulations.lifetimes.rough import rough_failure_probability, rough_normal_score
+from maintopt.toolkit.expressions import TINY, positive_part, smaller_positive
+from maintopt.toolkit.special import gamma_fraction, gamma_series, log_gamma, polynomial
 
 # Each gives 1e-12 on its side of the seam, which lies this far above the shape.
 _SERIES_TERMS, _FRACTION_TERMS, _SEAM = 84, 31, 2.137

@@ -6,9 +6,10 @@ from collections.abc import Sequence
 import pyomo.environ as pyo
 
 from maintopt.annotations import Expr
-from maintopt.formulations.algebra import choose, larger, smaller_positive
+from maintopt.formulations.algebra import choose, larger
 from maintopt.formulations.lifetimes.base import MAX_SHAPE, Distribution
-from maintopt.formulations.lifetimes.quadrature import gauss
+from maintopt.toolkit.expressions import smaller_positive
+from maintopt.toolkit.quadrature import gauss
 
 # Pyomo raises an error where exp overflows. By this many scales H is beyond any use.
 _OLDEST = 500

@@ -10,7 +10,8 @@ import pyomo.environ as pyo
 from maintopt.annotations import Expr
 from maintopt.formulations.algebra import choose, clipped_exp, larger
 from maintopt.formulations.lifetimes.base import MAX_SHAPE, Distribution
-from maintopt.formulations.lifetimes.special import log_gamma, polynomial, rough_failure_probability
+from maintopt.formulations.lifetimes.rough import rough_failure_probability
+from maintopt.toolkit.special import log_gamma, polynomial
 
 
 class LogLogistic(Distribution):

@@ -8,7 +8,8 @@ import pyomo.environ as pyo
 from maintopt.annotations import Expr
 from maintopt.formulations.algebra import clipped_exp
 from maintopt.formulations.lifetimes.base import Distribution
-from maintopt.formulations.lifetimes.special import normal_hazard, rough_normal_score
+from maintopt.formulations.lifetimes.rough import rough_normal_score
+from maintopt.toolkit.special import normal_hazard
 
 
 class Lognormal(Distribution):

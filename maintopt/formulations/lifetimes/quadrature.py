@@ -5,21 +5,19 @@ the shape. Every edge is held to the age, which leaves the later panels with no 
 """
 
 from collections.abc import Callable, Sequence
-from functools import cache
 from itertools import pairwise
 
-import numpy as np
 import pyomo.environ as pyo
 
 from maintopt.annotations import Expr
-from maintopt.formulations.algebra import TINY, NameSubexpression, larger, smaller, smaller_positive
+from maintopt.formulations.algebra import larger, smaller
+from maintopt.toolkit.expressions import TINY, NameSubexpression, smaller_positive
+from maintopt.toolkit.quadrature import Nodes, gauss, tanh_sinh
 
 # Values of rate · age: discounting has an edge at each of the first, and leaves 4e-18 at the last.
 _DISCOUNTS_AT_EDGES, _LAST_DISCOUNT = (1e-4, 0.1, 4), 40
 _GAUSS_NODES = 16
 _STEP, _DISCOUNTED_STEP = 1 / 9, 1 / 13
-
-Rule = list[tuple[Expr, Expr]]
 
 
 def integral(
@@ -35,7 +33,7 @@ def integral(
 
 def discounted_rule(
     edges: Sequence[Expr], age: Expr | None, rate: Expr, share: NameSubexpression
-) -> tuple[Rule, Expr]:
+) -> tuple[Nodes, Expr]:
     """Nodes and weights that also follow exp(-rate·t), and the age at which they end."""
     per_discount = 1 / larger(rate, TINY / edges[0])
     for discount in _DISCOUNTS_AT_EDGES:
@@ -61,8 +59,8 @@ def _held(edges: Sequence[Expr], age: Expr | None, share: NameSubexpression) -> 
     return [share(smaller_positive(age, edge)) for edge in edges]
 
 
-def _nodes(edges: Sequence[Expr], step: float, share: NameSubexpression) -> Rule:
-    rule = [(place * edges[0], weight * edges[0]) for place, weight in _tanh_sinh(step)]
+def _nodes(edges: Sequence[Expr], step: float, share: NameSubexpression) -> Nodes:
+    rule = [(place * edges[0], weight * edges[0]) for place, weight in tanh_sinh(step)]
     for start, end in pairwise(edges):
         # In the logarithm of the age, where a heavy tail is smooth.
         width = share(pyo.log(end / start))
@@ -70,19 +68,3 @@ def _nodes(edges: Sequence[Expr], step: float, share: NameSubexpression) -> Rule
             node = share(start * pyo.exp(place * width))
             rule.append((node, weight * width * node))
     return rule
-
-
-@cache
-def gauss(count: int) -> Rule:
-    """Gauss and Legendre's places and weights on 0 to 1."""
-    places, weights = np.polynomial.legendre.leggauss(count)
-    return list(zip(((places + 1) / 2).tolist(), (weights / 2).tolist(), strict=True))
-
-
-@cache
-def _tanh_sinh(step: float) -> Rule:
-    """Takahasi and Mori's rule on 0 to 1. Its nodes crowd at both ends, where a life changes."""
-    steps = step * np.arange(-int(2.9 / step), int(2.9 / step) + 1)
-    odds = np.exp(np.pi * np.sinh(steps))
-    weights = np.cosh(steps) * odds / (1 + odds) ** 2
-    return list(zip((odds / (1 + odds)).tolist(), (weights / weights.sum()).tolist(), strict=True))

@@ -15,13 +15,14 @@ import pyomo.environ as pyo
 from numpy.typing import NDArray
 
 from maintopt.annotations import Annotations, Component, Expr, Model, Series
-from maintopt.formulations.algebra import choose, larger, positive_part, smaller
+from maintopt.formulations.algebra import choose, larger, smaller
 from maintopt.formulations.lifetimes import renewal_table as layout
 from maintopt.formulations.lifetimes.asymptotic import WithAsymptotes
 from maintopt.formulations.lifetimes.renewal_tail import MOST_WAVES
 from maintopt.formulations.lifetimes.shifted import Shifted
-from maintopt.formulations.lifetimes.special import polynomial
 from maintopt.formulations.lifetimes.tables import HazardCurve, tabulate
+from maintopt.toolkit.expressions import positive_part
+from maintopt.toolkit.special import polynomial
 
 _INACCURATE = (
     "At this interval the renewal function of this lifetime is not known to six digits, so the "

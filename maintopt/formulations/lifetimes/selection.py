@@ -10,7 +10,7 @@ from pydantic import PlainSerializer, PlainValidator, model_validator
 from maintopt.annotations import Annotations, Model, annotations_of
 from maintopt.data.columns import respelled
 from maintopt.errors import InputError, quote, unknown
-from maintopt.formulations.algebra import NameSubexpression, sharer
+from maintopt.formulations.algebra import sharer
 from maintopt.formulations.base import Formulation, check_requirements, parameter
 from maintopt.formulations.lifetimes.asymptotic import WithAsymptotes
 from maintopt.formulations.lifetimes.base import MAX_SHAPE, Distribution
@@ -21,6 +21,7 @@ from maintopt.formulations.lifetimes.log_logistic import LogLogistic
 from maintopt.formulations.lifetimes.lognormal import Lognormal
 from maintopt.formulations.lifetimes.shifted import Shifted
 from maintopt.formulations.lifetimes.weibull import Exponential, Weibull
+from maintopt.toolkit.expressions import NameSubexpression
 
 LIFETIMES: dict[str, type[Distribution]] = {
     law.name: law for law in (Weibull, Exponential, Gamma, Lognormal, LogLogistic, Gompertz)

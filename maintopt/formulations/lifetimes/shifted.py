@@ -5,9 +5,10 @@ from collections.abc import Sequence
 import pyomo.environ as pyo
 
 from maintopt.annotations import Expr
-from maintopt.formulations.algebra import TINY, choose, larger, positive_part, smaller_positive
+from maintopt.formulations.algebra import choose, larger
 from maintopt.formulations.lifetimes.base import Distribution
 from maintopt.formulations.lifetimes.quadrature import annuity
+from maintopt.toolkit.expressions import TINY, positive_part, smaller_positive
 
 # A long wait crowds the whole of the life into one cell of a grid, so these get points too.
 _EARLY_HAZARDS = (1e-9, 1e-6, 1e-4, 3e-3, 0.03, 0.1, 0.3, 1, 3)

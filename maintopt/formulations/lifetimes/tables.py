@@ -14,43 +14,19 @@ from numpy.typing import NDArray
 
 from maintopt.annotations import Annotations, Component, Expr, Model, ParamTable
 from maintopt.formulations.lifetimes.base import Distribution
+from maintopt.toolkit.expressions import evaluate
 
 Floats = NDArray[np.float64]
 Values = Mapping[str, float]
 
 _AGE = "the age"
 _ROWS_REMEMBERED = 256
-_FOR_ARRAYS: tuple[tuple[type, Callable[..., Any]], ...] = (
-    (nodes.Expr_ifExpression, np.where),
-    (nodes.MaxExpression, np.maximum),
-    (nodes.MinExpression, np.minimum),
-)
 
 
 def numeric(expression: Expr, values: Mapping[str, Any]) -> Any:
     """Pyomo's `value` for arrays, with the `Param`s given by name."""
-    known: dict[int, Any] = {}
-
-    def visit(node: Expr) -> Any:
-        if isinstance(node, int | float):
-            return np.float64(node)
-        if not node.is_expression_type():
-            return np.asarray(node() if node.is_constant() else values[node.getname()])
-        if id(node) not in known:
-            known[id(node)] = _operation(node, [visit(argument) for argument in node.args])
-        return known[id(node)]
-
     with np.errstate(all="ignore"):
-        return visit(expression)
-
-
-def _operation(node: Expr, arguments: list[Any]) -> Any:
-    if isinstance(node, nodes.UnaryFunctionExpression):
-        return getattr(np, node.getname())(*arguments)
-    for kind, function in _FOR_ARRAYS:
-        if isinstance(node, kind):
-            return function(*arguments)
-    return node._apply_operation(arguments)
+        return evaluate([expression], lambda leaf: values[leaf.getname()])[0]
 
 
 class HazardCurve:

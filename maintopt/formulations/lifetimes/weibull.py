@@ -6,9 +6,10 @@ from collections.abc import Iterable, Sequence
 import pyomo.environ as pyo
 
 from maintopt.annotations import Expr
-from maintopt.formulations.algebra import choose, larger, smaller_positive
+from maintopt.formulations.algebra import choose, larger
 from maintopt.formulations.lifetimes.base import Distribution
-from maintopt.formulations.lifetimes.special import gamma_series, log_gamma, polynomial
+from maintopt.toolkit.expressions import smaller_positive
+from maintopt.toolkit.special import gamma_series, log_gamma, polynomial
 
 # Enough for the restricted mean of any shape from 0.2 up.
 _SERIES_TERMS, _MOST_HAZARD = 68, 32

@@ -85,6 +85,18 @@ def lifetime_equivalents(
             yield node, trace(each.age), Equivalent(trace(each.equivalent), each.rough)
 
 
+def toolkit_equivalents(
+    trace: Tracer, problem: Problem
+) -> Iterator[tuple[Node, Node | None, Equivalent]]:
+    """A fixed rule says nothing of infinity, so the limit of an integral or a series is unknown."""
+    graph = trace.graph
+    growing = next(variable.node for variable in problem.variables if variable.runs_to_infinity)
+    unknown = Equivalent(graph.apply("pow", growing, graph.constant(math.nan)))
+    for formula in list(trace.approximations):
+        if not formula.rule.is_exact:
+            yield trace(formula), None, unknown
+
+
 def stated_limits(
     trace: Tracer, about: Annotations
 ) -> Iterator[tuple[Node, None, Equivalent] | None]:

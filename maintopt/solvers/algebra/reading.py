@@ -93,7 +93,7 @@ def translate(model: Model) -> Translation:
     same = len(structure) == len(memory.structure) and all(
         map(operator.is_, structure, memory.structure)
     )
-    if memory.translation is None or not same:
+    if memory.translation is None or not same or memory.translation.is_outdated:
         memory.translation, memory.structure = Translation(model), structure
     translation: Translation = memory.translation
     return translation

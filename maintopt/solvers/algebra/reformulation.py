@@ -16,6 +16,8 @@ from pyomo.gdp import Disjunct, Disjunction, GDP_Error
 
 from maintopt.annotations import Component, Expr, Model, annotations_of, stated_bounds
 from maintopt.errors import InputError
+from maintopt.toolkit.approximation import Approximation
+from maintopt.toolkit.expressions import post_order
 
 BLOCKS = (pyo.Block, Disjunct)
 _SIGNS = {Bound.Equal: "EQ", Bound.Lower: "LB", Bound.Upper: "UB"}
@@ -52,6 +54,9 @@ class Reformulation:
         own = [each for kind in (pyo.Var, pyo.BooleanVar) for each in _all(original, kind, None)]
         params = original.component_objects(pyo.Param, descend_into=BLOCKS)
         own += [member for param in params if param.mutable for member in param.values()]
+        kinds = (pyo.Expression, pyo.Objective, pyo.Constraint)
+        written = post_order(each.expr for kind in kinds for each in _all(original, kind))
+        own += [each for each in written if isinstance(each, Approximation)]
         self.sources: dict[int, Component] = {id(memo[id(e)]): e for e in own if id(e) in memo}
         self.names: dict[int, str] = {}
         self.definitions: dict[int, tuple[Component, Expr]] = {}

@@ -11,6 +11,7 @@ from maintopt.annotations import Expr
 from maintopt.errors import InputError
 from maintopt.solvers.algebra.graph import CONTINUOUS, INTEGER, Graph, Node
 from maintopt.solvers.algebra.operations import FUNCTIONS
+from maintopt.toolkit.approximation import Approximation
 
 _PLAIN = (
     (expr.DivisionExpression, "div"),
@@ -35,6 +36,7 @@ class Tracer:
     def __init__(self, graph: Graph, given: dict[int, Node], nested: bool = False) -> None:
         self.graph, self._nested = graph, nested
         self.nodes = dict(given)
+        self.approximations: list[Approximation] = []
         self._alive: list[Expr] = []
 
     def __call__(self, root: Expr) -> Node:
@@ -74,6 +76,8 @@ class Tracer:
     def _operation(self, item: Expr, args: list[Node]) -> Node:
         graph = self.graph
         if item.is_named_expression_type():
+            if isinstance(item, Approximation):
+                self.approximations.append(item)
             return args[0]
         if isinstance(item, expr.ProductExpression):
             return self._product(*args)

@@ -16,6 +16,7 @@ from maintopt.solvers.algebra.limit import (
     is_edited,
     lifetime_equivalents,
     stated_limits,
+    toolkit_equivalents,
 )
 from maintopt.solvers.algebra.operations import Floats
 from maintopt.solvers.algebra.problem import (
@@ -30,6 +31,7 @@ from maintopt.solvers.algebra.problem import (
 from maintopt.solvers.algebra.reformulation import BLOCKS, Reformulation, needs_reformulation
 from maintopt.solvers.algebra.tracing import Tracer
 from maintopt.solvers.algebra.validity import with_validity
+from maintopt.toolkit.expressions import Shared
 
 _READABLE = (
     *(pyo.Block, pyo.Var, pyo.Param, pyo.Expression, pyo.Objective, pyo.Constraint),
@@ -84,6 +86,9 @@ class Translation:
         elif limit:
             self.problem = self._with_baseline(self.problem, None)
         self.problem = with_validity(self.problem, self._about, self._trace, self._name)
+        sources = copy.sources if copy else {}
+        self.approximations = [sources.get(id(each), each) for each in self._trace.approximations]
+        self._written = [formula.args[0] for formula in self.approximations]
         if copy:
             self._point_to_sources(copy)
 
@@ -95,6 +100,12 @@ class Translation:
         self.derived = [(copy.sources[key], self._leaves[key]) for key in defined]
         self.derived += [(boolean, self._leaves[id(binary)]) for boolean, binary in copy.booleans]
 
+    @property
+    def is_outdated(self) -> bool:
+        """Whether an integral or a series has been refined since."""
+        pairs = zip(self.approximations, self._written, strict=True)
+        return any(formula.args[0] is not written for formula, written in pairs)
+
     def _with_limit(self, problem: Problem, competes: bool) -> Problem:
         try:
             stated = list(stated_limits(self._trace, self._about))
@@ -103,7 +114,8 @@ class Translation:
         # Past a cap the formulas say nothing, so a void limit cannot be derived again.
         if None in stated and any(search.capped for search in self._about.searches):
             return problem
-        declared = [*lifetime_equivalents(self._trace, self._about), *filter(None, stated)]
+        declared = [*toolkit_equivalents(self._trace, problem)]
+        declared += [*lifetime_equivalents(self._trace, self._about), *filter(None, stated)]
         asymptotics = asymptotics_of(problem, declared)
         problem = self._with_baseline(problem, asymptotics)
         return replace(problem, limit=at_infinity(problem, asymptotics), limit_competes=competes)
@@ -295,4 +307,5 @@ class Translation:
         return str(component.getname(fully_qualified=True, relative_to=self._model))
 
     def _label(self, expression: Expr) -> str | None:
-        return self._name(expression) if hasattr(expression, "parent_component") else None
+        named = hasattr(expression, "parent_component") and not isinstance(expression, Shared)
+        return self._name(expression) if named else None

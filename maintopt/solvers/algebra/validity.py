@@ -1,5 +1,6 @@
 """Notes on a finite answer that lies where the model's formulas do not hold, or may not."""
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -23,6 +24,8 @@ def with_validity(
 ) -> Problem:
     graph = problem.graph
     void = [(text, trace(when)) for text, when in about.voids]
+    inaccurate = _inaccurate(trace)
+    void += inaccurate
     far, unverified = [], []
     for search in about.searches:
         name = name_of(search.variable)
@@ -43,9 +46,24 @@ def with_validity(
     if limit:
         first, last = ([(text, graph.zero) for text, _ in notes] for notes in (void, far))
         limit = replace(limit, notes=(*first, *last, *limit.notes))
+        # A limit that is stated by an inaccurate formula is not known.
+        growing = {variable.node for variable in problem.variables if variable.runs_to_infinity}
+        for _, when in inaccurate:
+            if growing.isdisjoint(graph.below([when])):
+                doubted = graph.apply("if", when, graph.constant(math.nan), limit.objective)
+                limit = replace(limit, objective=doubted)
     notes = (*void, *far, *problem.notes)
     voids = tuple(when for _, when in void)
     return replace(problem, notes=notes, limit=limit, void=voids, unverified=tuple(unverified))
+
+
+def _inaccurate(trace: Tracer) -> list[tuple[str, Node]]:
+    """For each kind of formula of the toolkit, the condition that one has too large an error."""
+    graph, found = trace.graph, dict[str, Node]()
+    for formula in list(trace.approximations):
+        text, wrong = formula.rule.failure, graph.subtract(graph.one, trace(formula.is_accurate))
+        found[text] = graph.apply("max", found.get(text, wrong), wrong)
+    return list(found.items())
 
 
 def _past(trace: Tracer, about: Annotations, search: Search, sign: int, factor: float) -> Node:

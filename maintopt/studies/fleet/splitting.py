@@ -10,6 +10,7 @@ from pyomo.common.numeric_types import native_types
 from maintopt.annotations import Component, Expr, Model
 from maintopt.errors import InputError
 from maintopt.studies.fleet.coupling import Totals
+from maintopt.toolkit.approximation import Approximation
 
 # What an expression depends on, if it is not the number of one asset.
 _NOTHING, _SEVERAL = -1, -2
@@ -52,7 +53,9 @@ class Splitter:
 
     def _linear(self, item: Expr, owner: int) -> list[tuple[float, Expr]] | None:
         if item.is_named_expression_type():
-            return None if self._home(item) == owner else [(1.0, item.expr)]
+            # An integral stays whole, with its error estimate.
+            whole = self._home(item) == owner or (isinstance(item, Approximation) and owner >= 0)
+            return None if whole else [(1.0, item.expr)]
         if isinstance(item, expr.SumExpression):
             return [(1.0, part) for part in item.args]
         if isinstance(item, expr.NegationExpression):
