@@ -58,6 +58,7 @@ bench: .venv/dev.installed .venv/peers/installed
 	$(BIN)/python benchmarks/age_replacement.py
 	$(BIN)/python benchmarks/fit.py
 	$(BIN)/python benchmarks/fleet.py
+	$(BIN)/python benchmarks/linear.py
 
 LOCK := $(BIN)/uv pip compile -q --universal --python-version 3.11 --generate-hashes \
 	--no-header --no-annotate

@@ -210,9 +210,7 @@ class Annotations:
 
 def stated_bounds(variable: Component) -> tuple[Expr | None, Expr | None]:
     """A variable's bounds as they were set. `lower` and `upper` blend them with the domain's."""
-    pairs = zip((variable.lower, variable.upper), variable.domain.bounds(), strict=True)
-    low, high = (b if own is None else getattr(b, "args", [None])[0] for b, own in pairs)
-    return low, high
+    return variable._lb, variable._ub
 
 
 def snapshot(component: Component) -> Snapshot:

@@ -82,9 +82,8 @@ def parameters_behind(problem: Problem, node: Node) -> list[tuple[int, str]]:
 def faults(problem: Problem, parameters: Floats) -> dict[int, str]:
     """Why an instance's parameters cannot be used, for each column where they cannot."""
     found: dict[int, str] = {}
-    used = parameters_in_use(problem)
     if not np.isfinite(parameters).all():
-        names = list(problem.parameters)
+        used, names = parameters_in_use(problem), list(problem.parameters)
         for position, column in zip(*np.nonzero(~np.isfinite(parameters[used])), strict=True):
             found.setdefault(int(column), f"{names[used[position]]} must be a finite number")
     held = evaluate(problem, [node for _, node in problem.requirements], parameters)

@@ -71,6 +71,31 @@ class Graph:
         self._known[key] = node
         return node
 
+    def multiple(self, factor: float, leaf: Node) -> Node:
+        """A number times an input. A linear model has many, so this is `apply` written out."""
+        known, ops, args, depends = self._known, self.ops, self.args, self.depends
+        kind = depends[leaf]
+        if factor in (1, 0, -1) or factor != factor:
+            pair = self.constant(factor), leaf
+            return (
+                self.apply("indicator_mul", *pair[::-1])
+                if kind == INTEGER
+                else self.apply("mul", *pair)
+            )
+        node = len(ops)
+        if (number := known.setdefault(("constant", factor := float(factor)), node)) == node:
+            self.constants[node] = factor
+            ops.append("constant")
+            args.append(())
+            depends.append(0)
+            node += 1
+        key = ("indicator_mul", (leaf, number)) if kind == INTEGER else ("mul", (number, leaf))
+        if (product := known.setdefault(key, node)) == node:
+            ops.append(key[0])
+            args.append(key[1])
+            depends.append(kind)
+        return product
+
     def add(self, terms: Iterable[Node]) -> Node:
         kept = [term for term in terms if term != self.zero]
         if len(kept) < 2:

@@ -70,6 +70,8 @@ NUMPY: dict[str, Callable[..., Any]] = {
     "abs": operator.abs,
     "min": np.minimum,
     "max": np.maximum,
+    # The largest absolute value. Only a constraint's scale holds it.
+    "largest": lambda *terms: reduce(np.maximum, map(abs, terms)),
     # A product in which a zero on the left also cancels an overflow on the right.
     "indicator_mul": _gate,
     "polynomial": _polynomial,

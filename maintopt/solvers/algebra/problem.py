@@ -4,12 +4,14 @@ import pickle
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
 from functools import lru_cache, partial, reduce, wraps
+from itertools import chain
 from typing import Any, Concatenate, ParamSpec, TypeVar
 
 from maintopt.solvers.algebra.graph import Graph, Node
 
 Arguments = ParamSpec("Arguments")
 Compiled = TypeVar("Compiled")
+_PLAIN = frozenset({"leaf", "constant", "neg", "mul", "indicator_mul"})
 
 
 @dataclass(frozen=True)
@@ -140,9 +142,20 @@ def _uncancelled(graph: Graph, node: Node, depth: int, sharp: bool) -> Node:
         return graph.apply(
             op, _uncancelled(graph, args[0], depth - 1, sharp), graph.apply("abs", args[1])
         )
+    if op == "add" and not sharp and _are_plain(graph, args):
+        return graph.apply("largest", *args)
     scales = [_uncancelled(graph, argument, depth - (op != "neg"), sharp) for argument in args]
     size = reduce(partial(graph.apply, op if op in ("mul", "indicator_mul") else "max"), scales)
     return graph.apply("if", node, size, graph.zero) if sharp and op == "add" else size
+
+
+def _are_plain(graph: Graph, terms: tuple[Node, ...]) -> bool:
+    """Whether each is an input, a number or a product of those, in which nothing can cancel."""
+    args = graph.args
+    inner = chain.from_iterable(map(args.__getitem__, terms))
+    return _PLAIN.issuperset(map(graph.ops.__getitem__, terms)) and not any(
+        map(args.__getitem__, inner)
+    )
 
 
 def cached_on_problem(

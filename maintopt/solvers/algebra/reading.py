@@ -1,7 +1,10 @@
 """Reads a model for a solve, and translates it again only if its structure has changed."""
 
+import gc
 import math
 import operator
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -82,6 +85,19 @@ def resize(model: Model, length: int) -> bool:
     return True
 
 
+@contextmanager
+def _without_collection() -> Iterator[None]:
+    """Translating makes many objects and no garbage, so collecting only costs time."""
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if enabled:
+            gc.enable()
+
+
+@_without_collection()
 def translate(model: Model) -> Translation:
     if model.parent_block() is not None:
         # It holds the values of parameters outside it, which may have changed.

@@ -22,6 +22,7 @@ _CASADI: dict[str, Callable[..., Any]] = {
     "abs": casadi.fabs,
     "min": casadi.fmin,
     "max": casadi.fmax,
+    "largest": lambda *terms: reduce(casadi.fmax, map(casadi.fabs, terms)),
     "indicator_mul": lambda switch, value: casadi.if_else(switch, switch * value, 0),
     "polynomial": lambda z, *terms: casadi.polyval(casadi.vertcat(*terms[::-1]), z),
     "if": casadi.if_else,

@@ -28,6 +28,7 @@ _FOLDED = (
     (expr.AndExpression, "min"),
 )
 _SHORTEST_POLYNOMIAL = 6
+_SUMS = (expr.LinearExpression, expr.SumExpression)
 
 
 class Tracer:
@@ -40,6 +41,8 @@ class Tracer:
         self._alive: list[Expr] = []
 
     def __call__(self, root: Expr) -> Node:
+        if (known := self.nodes.get(id(root))) is not None:
+            return known
         # Held so that no id is used twice. A loop, since recursion would limit the depth.
         self._alive.append(root)
         nodes, pending = self.nodes, [root]
@@ -47,6 +50,8 @@ class Tracer:
             item = pending[-1]
             if id(item) in nodes:
                 pending.pop()
+            elif type(item) in _SUMS and (linear := self._linear(item)) is not None:
+                nodes[id(item)] = linear
             elif type(item) in native_types or not hasattr(item, "is_expression_type"):
                 nodes[id(item)] = self._number(item)
             elif not item.is_expression_type():
@@ -56,6 +61,26 @@ class Tracer:
             else:
                 nodes[id(item)] = self._operation(item, [nodes[id(child)] for child in item.args])
         return nodes[id(root)]
+
+    def _linear(self, item: Expr) -> Node | None:
+        """A quicker way to the same node, for a sum of numbers times variables. None for others."""
+        nodes, graph, terms = self.nodes, self.graph, []
+        for term in item.args:
+            if type(term) is expr.MonomialTermExpression:
+                factor, variable = term.args
+                if (leaf := nodes.get(id(variable))) is None or graph.ops[leaf] != "leaf":
+                    return None
+                if type(factor) is float or (type(factor) is int and abs(factor) < 1e300):
+                    terms.append(graph.multiple(factor, leaf))
+                elif (known := nodes.get(id(factor))) is not None:
+                    terms.append(self._product(known, leaf))
+                else:
+                    return None
+            elif (leaf := nodes.get(id(term))) is not None and graph.ops[leaf] == "leaf":
+                terms.append(leaf)
+            else:
+                return None
+        return graph.add(terms)
 
     def _number(self, item: Expr) -> Node:
         try:

@@ -1,6 +1,7 @@
 """Translates a whole Pyomo model, with its annotations, into a `Problem`."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import reduce
 
@@ -18,6 +19,7 @@ from maintopt.solvers.algebra.limit import (
     stated_limits,
     toolkit_equivalents,
 )
+from maintopt.solvers.algebra.names import Names
 from maintopt.solvers.algebra.operations import Floats
 from maintopt.solvers.algebra.problem import (
     Constraint,
@@ -58,6 +60,8 @@ class Translation:
         # The parameters and the point of the last solve that found an optimum.
         self.solved: tuple[Floats, Floats] | None = None
         self._model, self._about, self._graph = model, annotations_of(model), Graph()
+        # A name is the same in every block that is built alike.
+        self._name = Names(model, copy.names if copy else {})
         self._hidden = {id(member) for part in self._about.hidden for member in members(part)}
         every_variable = model.component_data_objects(pyo.Var, descend_into=BLOCKS)
         every_variable = [v for v in every_variable if id(v) not in definitions]
@@ -78,7 +82,7 @@ class Translation:
         self._infinite = {id(member) for member in members(limit.variable)} if limit else set()
         self._trace = Tracer(self._graph, self._leaves, self._nested)
         self._bounds: list[tuple[Constraint, int, Component, Expr]] = []
-        self._described = tuple(self._variable(variable) for variable in self.variables)
+        self._described = tuple(self._variables())
         self._held = [rule for v in every_variable if v.fixed for rule in self._rules_for(v)]
         self.problem = self._problem()
         if limit and all(not member.fixed for member in members(limit.variable)):
@@ -191,6 +195,27 @@ class Translation:
             rules.append((f"{name} must be a whole number", whole))
         return rules
 
+    def _variables(self) -> Iterator[Variable]:
+        """Bounds that are those of the variable before are not read again."""
+        last = None
+        for variable in self.variables:
+            key = (id(variable.domain), *map(id, stated_bounds(variable)))
+            if key != last or self._about.searches:
+                first = len(self._bounds)
+                last, like, bounds = key, self._variable(variable), self._bounds[first:]
+                yield like
+                continue
+            name, value = self._name(variable), variable.value
+            for constraint, sign, _, bound in bounds:
+                named = Constraint(name + constraint.name.removeprefix(like.name), name, True)
+                self._bounds.append((named, sign, variable, bound))
+            yield Variable(
+                *(name, self._leaves[id(variable)], like.integer, like.low, like.high),
+                like.search_range,
+                math.nan if value is None else float(value),
+                id(variable) in self._infinite,
+            )
+
     def _variable(self, variable: Component) -> Variable:
         graph, name, integer = self._graph, self._name(variable), not variable.is_continuous()
         if integer and not variable.is_integer():
@@ -257,8 +282,9 @@ class Translation:
                 raise InputError(
                     f"cannot read constraint '{self._name(constraint)}': {error}"
                 ) from None
-            quantity = self._label(body) or f"the left side of {self._name(constraint)}"
-            named = Constraint(self._name(constraint), quantity, id(constraint) in self._hidden)
+            name = self._name(constraint)
+            quantity = self._label(body) or f"the left side of {name}"
+            named = Constraint(name, quantity, id(constraint) in self._hidden)
             if self._copy and (switch := self._copy.conditions.get(id(constraint))) is not None:
                 quantity = f"the left side of {named.name} less its bound"
                 named = replace(named, quantity=quantity, condition=self._trace(switch))
@@ -299,12 +325,6 @@ class Translation:
                     )
                 )
         return tuple(quantities)
-
-    def _name(self, component: Component) -> str:
-        """A name that is the same in every block built alike."""
-        if self._copy and id(component) in self._copy.names:
-            return self._copy.names[id(component)]
-        return str(component.getname(fully_qualified=True, relative_to=self._model))
 
     def _label(self, expression: Expr) -> str | None:
         named = hasattr(expression, "parent_component") and not isinstance(expression, Shared)

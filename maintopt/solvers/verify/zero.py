@@ -35,6 +35,8 @@ def or_at_zero(problem: Problem, parameters: Floats, found: Solutions) -> Soluti
 @cached_on_problem
 def _candidates(problem: Problem) -> list[tuple[int, bool]]:
     """The variables that may be 0, and whether a constraint could allow 0 and nothing near it."""
+    if not any(variable.search_range for variable in problem.variables):
+        return []
     used, graph = variables_in_use(problem)[1], problem.graph
     ranged = [(at, problem.variables[at].search_range) for at in used]
     if not (allowed := [at for at, hint in ranged if hint and hint.may_be_zero]):
