@@ -6,11 +6,10 @@ from contextlib import suppress
 from maintopt.annotations import Model
 from maintopt.solvers.algebra.reading import read
 from maintopt.solvers.interface import Job, MissingError, Solver, UnsuitableError
-from maintopt.solvers.linear.check import suits_grid
 from maintopt.solvers.linear.program import is_linear, program_of
 from maintopt.solvers.linear.scaling import is_ill_scaled
 from maintopt.solvers.registry import find_solver
-from maintopt.solvers.running import can_enumerate, check_suits
+from maintopt.solvers.running import can_enumerate, check_suits, suits_grid
 
 # The global ones first. Bonmin is always there, and proves nothing.
 _MINLP_SOLVERS = ("scip", "maingo", "bonmin")

@@ -4,10 +4,13 @@ import math
 from collections.abc import Mapping
 
 from maintopt.errors import InputError, quote, unknown
+from maintopt.solvers.algebra.problem import variables_in_use
 from maintopt.solvers.interface import Attempt, Job, Solver, UnsuitableError
 from maintopt.solvers.linear.program import obstacle
+from maintopt.solvers.linear.structure import is_large_linear
 from maintopt.solvers.minlp.bounds import VARYING, Instance
 from maintopt.solvers.search.cases import TooManyCasesError
+from maintopt.solvers.search.grid_search import MOST_AXES_COVERED
 
 _IN_WORDS = dict.fromkeys(("if", "le", "lt", "eq"), "a condition")
 
@@ -85,3 +88,10 @@ def can_enumerate(job: Job) -> bool:
     except TooManyCasesError:
         return False
     return True
+
+
+def suits_grid(job: Job) -> bool:
+    """Whether a linear model is so small that it is checked as a nonlinear one would be."""
+    if is_large_linear(job.problem):
+        return False
+    return len(variables_in_use(job.problem)[1]) <= MOST_AXES_COVERED and can_enumerate(job)

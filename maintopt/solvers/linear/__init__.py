@@ -1,1 +1,1 @@
-"""Linear models: their matrices, and how they are solved, verified and explained."""
+"""Linear models: their matrices, how those are scaled, and how HiGHS holds them."""

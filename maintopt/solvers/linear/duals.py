@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from maintopt.solvers.algebra.evaluation import evaluate
 from maintopt.solvers.algebra.operations import Floats
 from maintopt.solvers.algebra.problem import Problem
 from maintopt.solvers.linear.driver import with_integers_held
@@ -32,11 +33,14 @@ def linear_constraint_results(
     slack[binding] = 0.0
     results: dict[str, ConstraintResult] = {}
     rows, constraints = problem.rows, problem.constraints
+    switches = list({each.condition for each in constraints if each.condition is not None})
+    values = evaluate(problem, switches, parameters, point)[:, 0] if switches else ()
+    off = {switch for switch, value in zip(switches, values, strict=True) if not value > 0.5}
     for at, room, tight, price in zip(
         structure.rows.tolist(), slack.tolist(), binding.tolist(), prices.tolist(), strict=True
     ):
         constraint = constraints[rows[at].constraint]
-        if constraint.hidden:
+        if constraint.hidden or constraint.condition in off:
             continue
         # Of a constraint's two sides, the tighter is the one kept.
         other = results.get(constraint.name)

@@ -12,7 +12,6 @@ from maintopt.solvers import grid, running
 from maintopt.solvers.algebra.evaluation import assess
 from maintopt.solvers.algebra.problem import variables_in_use
 from maintopt.solvers.interface import OUT_OF_TIME, Attempt, Job, Solver, Termination
-from maintopt.solvers.linear.check import check_linear, suits_grid, verified_linear
 from maintopt.solvers.linear.program import is_linear
 from maintopt.solvers.minlp.scaled import gap_unit
 from maintopt.solvers.result import Check
@@ -27,6 +26,7 @@ from maintopt.solvers.tolerances import (
     SAME_OBJECTIVE,
 )
 from maintopt.solvers.verify.limit import limit_to_search
+from maintopt.solvers.verify.linear_check import check_linear, verified_linear
 from maintopt.solvers.verify.polish import refined
 from maintopt.solvers.verify.status import conclude
 
@@ -63,7 +63,7 @@ class _Search(NamedTuple):
 def verified(job: Job, attempt: Attempt, tolerance: float = REPORTED_FEASIBILITY) -> Solutions:
     """The attempt's point, if the model as written allows it."""
     problem, parameters, point = job.problem, job.parameters, attempt.point
-    if is_linear(problem, parameters) and not suits_grid(job):
+    if is_linear(problem, parameters) and not running.suits_grid(job):
         return verified_linear(job, attempt, tolerance)
     if point is not None:
         objective, violation = assess(problem, parameters, point)
@@ -105,7 +105,7 @@ def checked_run(solver: Solver, job: Job) -> Checked:
 def check_attempt(solver: Solver, job: Job, attempt: Attempt) -> Checked:
     """Verify the point, search a second time, and restart the solver if that finds better."""
     proves = solver.abilities.search == "proof"
-    if is_linear(job.problem, job.parameters) and (proves or not suits_grid(job)):
+    if is_linear(job.problem, job.parameters) and (proves or not running.suits_grid(job)):
         return Checked(*check_linear(solver, job, attempt))
     found, limit = verified(job, attempt), best_at_limit(solver, job)
     weigh = partial(conclude, job.problem, job.parameters, limit=limit)

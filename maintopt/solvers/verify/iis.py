@@ -14,7 +14,6 @@ from maintopt.solvers.algebra.operations import Floats, Ints
 from maintopt.solvers.algebra.problem import Problem, variables_in_use
 from maintopt.solvers.algebra.transforms import relaxed
 from maintopt.solvers.interface import Job
-from maintopt.solvers.linear.iis import linear_iis
 from maintopt.solvers.linear.program import is_linear
 from maintopt.solvers.linear.structure import why_not_linear
 from maintopt.solvers.method import choose_method
@@ -25,6 +24,7 @@ from maintopt.solvers.search.subproblems import all_subproblems, batches
 from maintopt.solvers.solutions import FAILED
 from maintopt.solvers.verify.check import checked_run
 from maintopt.solvers.verify.conflicts import NOT_FOUND_IN_TIME, phrase, sentence
+from maintopt.solvers.verify.linear_iis import linear_iis
 
 # Finding a conflict takes a search for each constraint.
 MOST_IIS_CANDIDATES = 60

@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from maintopt.solvers.interface import Attempt, Job
-from maintopt.solvers.linear.check import refined_linear
 from maintopt.solvers.linear.program import is_linear
 from maintopt.solvers.minlp.scaled import gap_unit
 from maintopt.solvers.search.subproblems import subproblems_at
+from maintopt.solvers.verify.linear_check import refined_linear
 
 # A larger change would be a solve by IPOPT under another solver's name.
 _SMALL_CHANGE = 1e-3

@@ -7,7 +7,6 @@ from dataclasses import replace
 import numpy as np
 
 from maintopt.solvers import highs
-from maintopt.solvers.algebra.problem import variables_in_use
 from maintopt.solvers.interface import Attempt, Job, Solver
 from maintopt.solvers.linear.driver import (
     LEAST_SECONDS,
@@ -18,10 +17,7 @@ from maintopt.solvers.linear.driver import (
 from maintopt.solvers.linear.program import LinearProgram, program_of
 from maintopt.solvers.linear.scaling import scaling_of
 from maintopt.solvers.linear.session import Session
-from maintopt.solvers.linear.structure import is_large_linear
 from maintopt.solvers.result import Check
-from maintopt.solvers.running import can_enumerate
-from maintopt.solvers.search.grid_search import MOST_AXES_COVERED
 from maintopt.solvers.solutions import FEASIBLE, INFEASIBLE, Solutions
 from maintopt.solvers.tolerances import (
     BOUND_TOLERANCE,
@@ -150,10 +146,3 @@ def _if_unbounded(job: Job, program: LinearProgram, found: Solutions) -> Solutio
             found = verified_linear(job, replace(some, point=point), REPORTED_FEASIBILITY)
     at = int(np.argmin(cone.cost * ray))
     return replace(found, search_bound=np.array([(at + 1) * int(np.sign(ray[at]))]))
-
-
-def suits_grid(job: Job) -> bool:
-    """Whether the model is so small that it is checked as a nonlinear one would be."""
-    if is_large_linear(job.problem):
-        return False
-    return len(variables_in_use(job.problem)[1]) <= MOST_AXES_COVERED and can_enumerate(job)
