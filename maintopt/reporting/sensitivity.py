@@ -55,6 +55,10 @@ def show_bands(terminal: Terminal, study: Sensitivity) -> None:
         held = f"limited by {' and '.join(limits)}" if limits else ""
         rows.append([percent(band.within, decimals=0), assignments(band.choice), low, high, held])
     terminal.table(rows, "><>>~", header=True)
+    if again := ", ".join(bands[0].solved_again):
+        terminal.paragraph(
+            f"Solved again at each {bands[0].decision}: {again}.", lead="  ", style="dim"
+        )
 
 
 def band_ends(band: Band) -> tuple[str, str]:

@@ -8,7 +8,7 @@ import numpy as np
 from maintopt.errors import InputError
 from maintopt.solvers.algebra.evaluation import evaluate
 from maintopt.solvers.algebra.operations import Flags, Floats
-from maintopt.solvers.algebra.problem import integer_decisions, quantity_of
+from maintopt.solvers.algebra.problem import quantity_of
 from maintopt.solvers.algebra.transforms import without
 from maintopt.solvers.batch import Batch, Settings, solve_batch
 from maintopt.solvers.result import Origin, Result, origin_of
@@ -16,7 +16,8 @@ from maintopt.studies.choices import Choices, best_for_each
 from maintopt.studies.near_optimal import Band, near_optimal
 from maintopt.studies.slices import Slice, main_decision
 
-_POINTS = 600
+# Along the curve: where they are only evaluated or are solved together, and where each is a solve.
+_POINTS, _POINTS_SINGLY = 600, 40
 
 
 @dataclass(frozen=True)
@@ -55,8 +56,11 @@ def cost_profile(result: Result, settings: Settings | None = None) -> CostProfil
         raise InputError("there is nothing to plot: no single decision of the model is free")
     curve = None
     if decision:
-        curve = _curve(Slice(origin.problem, origin.parameters, origin.point, decision), result)
-    return CostProfile(result, curve, choices, near_optimal(result, choices))
+        given = (origin.problem, origin.parameters, origin.point, decision)
+        curve = _curve(
+            Slice(*given, Settings(time_limit=settings.time_limit), not answered), result
+        )
+    return CostProfile(result, curve, choices, near_optimal(result, choices, settings))
 
 
 def _unconstrained(origin: Origin, settings: Settings) -> Origin:
@@ -69,28 +73,20 @@ def _unconstrained(origin: Origin, settings: Settings) -> Origin:
 
 
 def _curve(line: Slice, result: Result) -> Curve:
-    problem = line.problem
     positions, logarithmic = _view(line, result.status == "optimal")
-    objective, broken_rows = line.assess(positions)
-    broken: dict[str, Flags] = {}
-    for row, where in zip(problem.rows, broken_rows, strict=True):
-        # An equality is broken almost everywhere, which shading would only hide.
-        if where.any() and (row.sign or result.objective.value is None):
-            name = problem.constraints[row.constraint].name
-            broken[name] = where | broken.get(name, False)
+    policies = line.at(positions)
     total, names = next(iter(result.parts.items()), ("", []))
-    parts = line.values([quantity_of(problem, name).nodes[0] for name in names], positions)
-    integers = [q for q in integer_decisions(problem) if not q.members]
-    chosen = evaluate(problem, [q.nodes[0] for q in integers], line.parameters, line.point)[:, 0]
+    parts = policies.values(lambda problem: [quantity_of(problem, name).nodes[0] for name in names])
     return Curve(
         line,
-        {q.name: round(value) for q, value in zip(integers, chosen, strict=True)},
+        line.choice,
         positions,
         logarithmic,
-        problem.sense * objective,
+        line.problem.sense * policies.objective,
         total,
         dict(zip(names, parts, strict=True)),
-        broken,
+        # An equality is broken almost everywhere, which shading would only hide.
+        policies.broken_by_name(equalities=result.objective.value is None),
         _without_pm(line),
     )
 
@@ -99,25 +95,32 @@ def _without_pm(line: Slice) -> float | None:
     limit = line.problem.limit
     if limit is None:
         return None
-    value = limit.sense * evaluate(limit, [limit.objective], line.parameters, line.point)[0, 0]
+    if line.solved_again:
+        value = solve_batch(Batch(limit, line.parameters, line.settings)).objective[0]
+    else:
+        value = limit.sense * evaluate(limit, [limit.objective], line.parameters, line.point)[0, 0]
     return float(value) if math.isfinite(value) else None
 
 
 def _view(line: Slice, is_optimum: bool) -> tuple[Floats, bool]:
     """Positions that show the answer with the unconstrained best, and if they are logarithmic."""
     centre, (low, high) = line.position, line.expected
+    count = _POINTS if line.is_quick else _POINTS_SINGLY
     if line.search_range is None and centre <= 0:
-        return centre + (abs(centre) or 1.0) * np.linspace(-2, 2, _POINTS), False
+        return centre + (abs(centre) or 1.0) * np.linspace(-2, 2, count), False
     if line.search_range is None:
         low, high = centre / 4, centre * 4
-    wide = np.geomspace(low / 10, min(high * 10, line.end), _POINTS)
-    objective = line.assess(wide)[0]
+    wide = np.geomspace(low / 10, min(high * 10, line.end), count)
+    objective = line.at(wide).objective
     if np.isnan(objective).all():
         return wide, True
     at = int(np.nanargmin(objective))
+    if centre == 0:
+        worse = wide[(wide > wide[at]) & (objective > objective[at] + 0.2 * abs(objective[at]))]
+        return np.linspace(0, min([*worse[:1], high]), count), False
     if is_optimum or low / 10 < centre < high * 10:
         lowest = float(np.clip(wide[at], centre / 30, centre * 30))
-        ends = [centre, lowest] if wide[at] == lowest and 0 < at < _POINTS - 1 else [centre]
+        ends = [centre, lowest] if wide[at] == lowest and 0 < at < count - 1 else [centre]
         first, last = min(ends) / 4, min(2.2 * max(ends), line.end)
     elif centre <= low / 10:
         first, last = low, high
@@ -131,5 +134,5 @@ def _view(line: Slice, is_optimum: bool) -> tuple[Floats, bool]:
         if math.isfinite(centre) and 1e-3 * first < centre < 1e3 * last:
             first, last = min(first, centre / 2), max(last, min(centre * 2, line.end))
     if last > 40 * first:
-        return np.geomspace(first, last, _POINTS), True
-    return np.linspace(first, last, _POINTS), False
+        return np.geomspace(first, last, count), True
+    return np.linspace(first, last, count), False

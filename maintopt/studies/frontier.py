@@ -10,17 +10,18 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 
 from maintopt.display import Displayed
-from maintopt.errors import InputError, on_command_line, quote, unknown
-from maintopt.solvers.algebra.evaluation import evaluate
+from maintopt.errors import InputError, quote, unknown
 from maintopt.solvers.algebra.graph import CONTINUOUS, INTEGER
 from maintopt.solvers.algebra.operations import Floats
 from maintopt.solvers.algebra.problem import Problem, Quantity
-from maintopt.solvers.algebra.transforms import LEVEL, aiming_at, at_levels, bounded, without
+from maintopt.solvers.algebra.transforms import LEVEL, at_levels, bounded, without
 from maintopt.solvers.batch import Batch, BatchResult, Settings, solve_batch
 from maintopt.solvers.result import Result, Status, json_ready, origin_of
-from maintopt.solvers.solutions import RUN_TO_FAILURE
+from maintopt.solvers.solutions import FEASIBLE, values_at
 from maintopt.solvers.solve import solve
 from maintopt.solvers.verify.duals import constraint_results
+from maintopt.solvers.verify.iis import caps_in_words
+from maintopt.studies.frontier_ends import End, TradeOff
 from maintopt.studies.model_source import source_of
 
 if TYPE_CHECKING:
@@ -28,8 +29,6 @@ if TYPE_CHECKING:
 
 MOST_POINTS = 1000
 _AUDITS = 3
-# Smaller differences than this share are rounding.
-_SAME = 1e-9
 _MORE_IS_BETTER = re.compile("availability|reliability|saving|interval|cycle_length")
 
 
@@ -137,26 +136,90 @@ def study_frontier(
             f"the front cannot end at {to:g}: the optimum has {against} = {start:.6g}, and "
             f"{front.prefer} values are preferred"
         )
-    end, is_utmost, notes = _far_end(result, problem, against, sign, to, settings)
-    levels = _levels(start, end, points, quantity.whole, sign)
+    best = problem.sense * result.objective.value
+    trade_off = TradeOff(problem, origin.parameters, settings, against, sign, start, best)
+    end = trade_off.end(to)
+    levels, notes = trade_off.levels(end.value, points, quantity.whole), [end.note]
     optimum = {quantity.name: result.values.get(quantity.name) for quantity in problem.quantities}
-    found = [FrontPoint(result.status, result.objective.value, optimum, None)]
+    smooth = not quantity.whole and result.status == "optimal"
+    price = _first_price(result, origin.problem, node, sign) if smooth else None
+    found = {start: FrontPoint(result.status, result.objective.value, optimum, price)}
+    said: dict[float, str] = {}
     if len(levels):
-        held, instances = bounded(problem, against, sign), at_levels(origin.parameters, levels)
-        solved = solve_batch(Batch(held, instances, settings).with_audits(_AUDITS))
-        answered = np.flatnonzero(solved.answered).tolist()
-        found += [_point(held, instances, solved, at) for at in answered]
-        if is_utmost and solved.answered[-1]:
-            found[-1] = replace(found[-1], shadow_price=None)
-        if missing := int((~solved.answered).sum()):
-            notes.append(f"No policy was found for {missing} of the values of {against}.")
-        notes += solved.audit.warnings("point")
-    if not (quantity.whole or result.status != "optimal"):
-        found[0] = replace(found[0], shadow_price=_first_price(result, origin.problem, node, sign))
-    kept = _undominated(found, against, sign, problem.sense)
-    if len(kept) == 1 and not notes:
+        others, said, warnings = _solve_levels(trade_off, levels, end)
+        found, notes = found | others, notes + warnings
+    kept = _undominated(list(found.values()), against, sign, problem.sense)
+    notes += _account_for(trade_off, [start, *levels.tolist()], found, kept, said)
+    if quantity.whole and 1 < len(levels) + 1 < points:
+        notes.append(f"{against} is a whole number, so only {len(levels) + 1} values were tried.")
+    if len(kept) == 1 and not any(notes):
         notes.append(f"There is no trade-off: no policy has {front.prefer} {against} than this.")
-    return replace(front, points=kept, notes=notes)
+    return replace(front, points=kept, notes=list(filter(None, notes)))
+
+
+def _solve_levels(
+    trade_off: TradeOff, levels: Floats, end: End
+) -> tuple[dict[float, FrontPoint], dict[float, str], list[str]]:
+    """By level, the points and what is said of those in doubt. Then the audit's warnings."""
+    held = bounded(trade_off.problem, trade_off.name, trade_off.sign)
+    instances, last = at_levels(trade_off.parameters, levels), len(levels) - 1
+    solved = solve_batch(Batch(held, instances, trade_off.settings).with_audits(_AUDITS))
+    if end.policy and not solved.answered[last]:
+        # The policies with the very best value can be too few for a search to meet again.
+        solved.solutions.update(np.array([last]), end.policy)
+        (objective,) = values_at(held, lambda p: [p.objective], instances, solved.solutions)
+        solved.solutions.objective[last], solved.solutions.status[last] = objective[last], FEASIBLE
+        solved.solver_messages[last] = "It may not be the best policy with this value."
+    answered = np.flatnonzero(solved.answered).tolist()
+    found = {float(levels[at]): _point(held, instances, solved, at) for at in answered}
+    if end.policy:
+        found[float(levels[last])] = replace(found[float(levels[last])], shadow_price=None)
+    indices, texts = solved.messages
+    doubted = np.flatnonzero(solved.solutions.status >= FEASIBLE).tolist()
+    asked = f"the bound on {trade_off.name}"
+    said = {float(levels[at]): texts[indices[at]].replace(LEVEL, asked) for at in doubted}
+    return found, said, solved.audit.warnings("point")
+
+
+def _account_for(
+    trade_off: TradeOff,
+    tried: list[float],
+    found: dict[float, FrontPoint],
+    kept: list[FrontPoint],
+    said: dict[float, str],
+) -> list[str]:
+    """Why each value that was tried has no point, or has one that is not shown to be optimal."""
+    name, notes = trade_off.name, []
+    if missing := [level for level in tried if level not in found]:
+        reason = f" At {missing[0]:.6g}: {said[missing[0]]}" if said.get(missing[0]) else ""
+        notes.append(f"No policy was found for {_values(name, missing)}.{reason}")
+    # A point that answers several levels counts for the last of them.
+    owners = {point.values[name]: level for level, point in found.items()}
+    last = {
+        next(level for value, level in reversed(owners.items()) if _same(value, p.values[name]))
+        for p in kept
+    }
+    if dropped := [level for level in found if level not in last]:
+        (cap,) = caps_in_words(trade_off.problem, trade_off.parameters)
+        notes.append(
+            f"There is no separate point for {_values(name, dropped)}: the best policy that is at "
+            f"least as good in {name} is one of those shown.{cap}"
+        )
+    doubts: dict[str, list[float]] = {}
+    for level, point in found.items():
+        if said.get(level) and any(point is each for each in kept):
+            doubts.setdefault(said[level], []).append(point.values[name])
+    return notes + [f"At {_values(name, at)}: {text}" for text, at in doubts.items()]
+
+
+def _same(value: float | None, other: float) -> bool:
+    return value is not None and math.isclose(value, other, rel_tol=1e-13)
+
+
+def _values(name: str, values: list[float]) -> str:
+    if len(values) > 4:
+        return f"{len(values)} values of {name} from {values[0]:.6g} to {values[-1]:.6g}"
+    return f"{name} = {', '.join(f'{value:.6g}' for value in values)}"
 
 
 def _check_options(prefer: object, to: object, points: object) -> None:
@@ -186,54 +249,6 @@ def _more_is_better(problem: Problem, quantity: Quantity) -> bool:
     signs = {row.sign for row in problem.rows if row.body == quantity.nodes[0]}
     has_floor = signs == {-1} and not quantity.decision
     return has_floor or bool(_MORE_IS_BETTER.fullmatch(quantity.name))
-
-
-def _far_end(
-    result: Result, problem: Problem, name: str, sign: int, to: float | None, settings: Settings
-) -> tuple[float, bool, list[str]]:
-    """Where the front ends, whether nothing lies beyond, and what the user should know of it."""
-    parameters, start = origin_of(result).parameters, float(result[name])
-    utmost = _best(problem, parameters, name, sign, settings)
-    if utmost is not None and (to is None or sign * (to - utmost) <= 0):
-        note = f"The best {name} that can be had is {utmost:.10g}."
-        return utmost, True, [] if to in (None, utmost) else [note]
-    if to is not None:
-        return to, False, []
-    best = problem.sense * (result.objective.value or 0.0)
-    capped = at_levels(parameters, [2 * best if best > 0 else best / 2 if best else 1.0])
-    end = _best(bounded(problem, None, 1), capped, name, sign, settings)
-    place = f"where {result.objective.name} is twice as bad"
-    if end is None:
-        step = 3 * abs(start) if sign * start < 0 else 0.75 * abs(start)
-        end = start - sign * (step or 1.0) if math.isfinite(start) else start
-        place = f"at {end:.6g}"
-    note = f"The best {name} is never reached, so the front is cut {place}."
-    note += f" {'frontier --to VALUE' if on_command_line.get() else 'to='!r} sets another end."
-    return end, False, [note] if math.isfinite(end) else []
-
-
-def _best(
-    problem: Problem, parameters: Floats, name: str, sign: int, settings: Settings
-) -> float | None:
-    """The best value of a quantity, if some policy attains it at a finite objective."""
-    solved = solve_batch(Batch(aiming_at(problem, name, sign), parameters, settings))
-    if not solved.answered[0] or solved.solutions.search_bound[0]:
-        return None
-    if solved.solutions.status[0] == RUN_TO_FAILURE and problem.limit:
-        limit = problem.limit
-        if not np.isfinite(evaluate(limit, [limit.objective], parameters, solved.solutions.points)):
-            return None
-    return float(solved.objective[0])
-
-
-def _levels(start: float, end: float, count: int, whole: bool, sign: int) -> Floats:
-    """The values to ask for, after the optimum's own."""
-    if math.isinf(start) and math.isfinite(end):
-        start = 10 * end
-    if not (math.isfinite(start + end) and sign * (start - end) > _SAME * abs(start)):
-        return np.empty(0)
-    levels = np.linspace(start, end, count)[1:]
-    return np.array(list(dict.fromkeys(-sign * np.ceil(-sign * levels)))) if whole else levels
 
 
 def _point(problem: Problem, instances: Floats, solved: BatchResult, at: int) -> FrontPoint:
@@ -266,7 +281,7 @@ def _undominated(points: list[FrontPoint], name: str, sign: int, sense: int) -> 
     kept: list[FrontPoint] = []
     valued = [point for point in points if point.values[name] is not None]
     for point in sorted(valued, key=lambda p: (sign * p.values[name], sense * p.objective)):
-        if kept and math.isclose(point.values[name], kept[-1].values[name], rel_tol=1e-13):
+        if kept and _same(point.values[name], kept[-1].values[name]):
             continue
         if not kept or sense * (kept[-1].objective - point.objective) > 1e-13 * abs(
             point.objective

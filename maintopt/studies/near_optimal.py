@@ -1,14 +1,14 @@
 """How far the interval may move before the objective is more than a little worse."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from maintopt.solvers.algebra.evaluation import evaluate
 from maintopt.solvers.algebra.operations import Flags, Floats
-from maintopt.solvers.algebra.problem import free_decisions, integer_decisions
+from maintopt.solvers.algebra.problem import free_decisions
 from maintopt.solvers.algebra.scaling import BOX_EXPANSION
+from maintopt.solvers.batch import Settings
 from maintopt.solvers.result import Result, origin_of
 from maintopt.studies.choices import Choices
 from maintopt.studies.slices import Slice, main_decision
@@ -16,15 +16,16 @@ from maintopt.studies.slices import Slice, main_decision
 SHARES = (0.01, 0.05)
 MODEL_ENDS = "the model's range"
 _OTHER_CHOICES = 4
-_STEPS, _CUTS, _REFINEMENTS = 600, 100, 4
+# Steps outwards, then the cuts of the step that leaves the band, round after round.
+_EVALUATED, _SOLVED_TOGETHER, _SOLVED_SINGLY = (600, 100, 4), (120, 26, 6), (24, 3, 17)
 
 
 @dataclass(frozen=True)
 class Band:
     """A near-optimal range: `decision` from `low` to `high` stays `within` this share of the best.
 
-    The other decisions stand still, the integers at `choice`. `low_limit` and `high_limit` name
-    what ends the band before the objective does.
+    The integers stay at `choice`, and the decisions in `solved_again` follow. `low_limit` and
+    `high_limit` name what ends the band before the objective does.
     """
 
     within: float
@@ -34,9 +35,10 @@ class Band:
     high: float
     low_limit: str | None
     high_limit: str | None
+    solved_again: list[str] = field(default_factory=list)
 
 
-def near_optimal(result: Result, choices: Choices | None = None) -> list[Band]:
+def near_optimal(result: Result, choices: Choices | None, settings: Settings) -> list[Band]:
     """The bands around the answer, and around the best policies of the next best `choices`."""
     origin = origin_of(result)
     problem, decision = origin.problem, main_decision(origin.problem)
@@ -45,8 +47,16 @@ def near_optimal(result: Result, choices: Choices | None = None) -> list[Band]:
     if decision is None or decision not in free_decisions(problem):
         return []
     best = problem.sense * result.objective.value
-    lines = [Slice(problem, origin.parameters, origin.point, decision)]
-    if choices:
+    lines = [
+        Slice(
+            problem,
+            origin.parameters,
+            origin.point,
+            decision,
+            Settings(time_limit=settings.time_limit),
+        )
+    ]
+    if choices and lines[0].is_quick:
         outcome = choices.solved.solutions
         ranked = np.argsort(outcome.objective, kind="stable")
         others = [
@@ -71,37 +81,48 @@ def _band(line: Slice, best: float, share: float) -> Band | None:
     high, high_limit = (math.inf, None) if endless else _end(line, start, 1, worst)
     if high - low <= 1e-7 * abs(start) and not endless:
         return None
-    integers = [q for q in integer_decisions(line.problem) if not q.members]
-    chosen = evaluate(line.problem, [q.nodes[0] for q in integers], line.parameters, line.point)
-    choice = {q.name: round(value) for q, value in zip(integers, chosen[:, 0], strict=True)}
-    return Band(share, line.label, choice, low, high, low_limit, high_limit)
+    limits = low_limit, high_limit
+    return Band(share, line.label, line.choice, low, high, *limits, line.solved_again)
 
 
 def _allowed(line: Slice, positions: Floats, worst: float) -> Flags:
-    objective, broken = line.assess(positions)
-    allowed: Flags = (objective <= worst) & ~broken.any(axis=0)
+    """Up to the first position that is not. Where each is a solve, the rest are not tried."""
+    allowed = np.zeros(len(positions), dtype=bool)
+    size = len(positions) if line.is_quick else 1
+    for first in range(0, len(positions), size):
+        policies = line.at(positions[first : first + size])
+        allowed[first : first + size] = (policies.objective <= worst) & ~policies.broken.any(axis=0)
+        if not allowed[first : first + size].all():
+            break
     return allowed
 
 
 def _end(line: Slice, start: float, direction: int, worst: float) -> tuple[float, str | None]:
     """The last allowed position on the way out from `start`, and the constraint that stops it."""
-    steps = np.linspace(0, 1, _STEPS) ** 2
+    together = _SOLVED_TOGETHER if line.solved_again else _EVALUATED
+    count, cuts, rounds = together if line.is_quick else _SOLVED_SINGLY
+    steps = np.linspace(0, 1, count)[1:] ** 2
     if line.search_range:
         low, high = line.expected
+        if start == 0 and direction < 0:
+            return 0.0, None
         far = max(high, start) * BOX_EXPANSION if direction > 0 else min(low, start) / BOX_EXPANSION
-        path = start * (far / start) ** steps
+        near = start or low / BOX_EXPANSION
+        path = near * (far / near) ** steps
     else:
         path = start + direction * (abs(start) or 1.0) * ((1 + BOX_EXPANSION) ** steps - 1)
-    for _ in range(1 + _REFINEMENTS):
-        allowed = _allowed(line, path, worst)
-        if allowed.all():
-            return (0.0 if line.search_range and direction < 0 else direction * math.inf), None
-        first = max(1, int(allowed.argmin()))
-        inside, outside = path[first - 1 : first + 1]
-        path = np.linspace(inside, outside, _CUTS)
+    if (allowed := _allowed(line, path, worst)).all():
+        return (0.0 if line.search_range and direction < 0 else direction * math.inf), None
+    inside, outside = np.append(start, path)[allowed.argmin() :][:2]
+    for _ in range(rounds):
+        path = np.linspace(inside, outside, cuts)
+        passed = np.append(_allowed(line, path[1:-1], worst), False).argmin()
+        inside, outside = path[passed : passed + 2]
     if outside > line.end:
         return line.end, MODEL_ENDS
-    broken = np.flatnonzero(line.assess(np.array([outside]))[1])
-    names = [line.problem.constraints[line.problem.rows[at].constraint].name for at in broken]
+    beyond = line.at(np.array([outside]))
+    if np.isnan(beyond.objective[0]):
+        # A conflict cannot be narrowed down within the tolerance of its constraints.
+        beyond = line.at(np.array([outside + direction * 1e-5 * abs(outside)]))
     # Eight digits leave out the tolerance by which a constraint may be broken.
-    return float(f"{inside:.8g}"), next(iter(names), None)
+    return float(f"{inside:.8g}"), next(iter(beyond.broken_by_name()), None)

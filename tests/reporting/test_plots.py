@@ -80,7 +80,7 @@ def test_plain_models_and_a_fixed_interval_are_drawn():
     (whole,) = mo.plot(mo.solve(crews(15))).axes
     assert whole.lines[0].get_ydata() == approx([n + 15 / n for n in range(1, 10)])
     x, y = drawn(mo.plot(mo.solve(field())).axes[0], "area").get_data()
-    assert y == approx(5 * x, rel=1e-6)
+    assert y == approx(np.where(x <= 19.8, x * (20 - x) / 2, np.nan), rel=1e-6, nan_ok=True)
     m = Filter.example().build()
     m.interval.fix(20)
     assert drawn(mo.plot(mo.solve(m)).axes[0], "held").get_xydata()[0] == approx([20, 12.5])

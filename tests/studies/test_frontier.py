@@ -9,6 +9,7 @@ import maintopt as mo
 from tests.draws import MODELS, draw, each_row
 from tests.formulations import oracles
 from tests.simple_models import Filter, crews, field
+from tests.spare_order import SpareOrder, uptime
 
 approx = pytest.approx
 
@@ -31,6 +32,48 @@ def test_an_endless_front_is_cut_at_twice_the_cost(prefer, end):
     front = mo.frontier(Filter.example(), "interval", prefer=prefer, points=3)
     assert (column(front, "interval")[-1], front.points[-1].objective) == approx((40 * end, 20))
     assert "never reached" in front.notes[0]
+
+
+def test_a_front_ends_at_a_best_value_that_is_only_approached():
+    front = mo.frontier(SpareOrder.example(), "availability", points=3)
+    # The spare is ordered at once, and the unit is never replaced.
+    most = uptime(math.inf) / (uptime(math.inf) + 80 - uptime(80))
+    assert column(front, "availability")[1:] == approx([(0.9964962 + most) / 2, most], abs=1e-7)
+    assert front.points[-1].values["order_time"] == 0
+    assert "0.999953, is only approached" in front.notes[0]
+
+
+def test_an_endless_front_with_a_finite_cost_is_cut_near_that_cost():
+    front = mo.frontier(mo.AgeReplacement.example(), "interval", points=3)
+    best, limit = front.points[0].objective, 5 / (1000 * math.gamma(1.4))
+    assert front.points[-1].objective == approx(best + 0.99 * (limit - best))
+    assert "99 %" in front.notes[0]
+
+
+def test_a_front_from_running_to_failure_starts_where_the_cost_rises():
+    front = mo.frontier(mo.AgeReplacement.example(shape=1), "interval", prefer="lower", points=4)
+    objectives = [point.objective for point in front.points]
+    assert (len(objectives), objectives[:2], objectives[3]) == (
+        4,
+        approx([5e-3, 5.05e-3]),
+        approx(0.01),
+    )
+
+
+def test_every_value_that_has_no_point_is_named_with_the_reason():
+    gap = mo.frontier(mo.BlockReplacement.example(), "pm_rate", points=5)
+    first = gap.points[0].values["pm_rate"]
+    assert column(gap, "pm_rate") == approx([first, 0.75 * first, 0])
+    assert f"no separate point for pm_rate = {first / 2:.6g}, {first / 4:.6g}:" in gap.notes[0]
+    assert f"holds only for interval up to {2000 * 0.6**0.4:.6g}" in gap.notes[0]
+    assert gap.notes[1].startswith("At pm_rate = 0: Not shown to be an optimum")
+    beyond = mo.frontier(mo.AgeReplacement.example(), "reliability", to=1.1, points=2)
+    assert (
+        "for reliability = 1.1. At 1.1: the bound on reliability cannot be met" in beyond.notes[0]
+    )
+    assert mo.frontier(crews(15), "n").notes == [
+        "n is a whole number, so only 4 values were tried."
+    ]
 
 
 def test_guos_front_has_the_reference_values():

@@ -68,7 +68,9 @@ def draw_cost_profile(
 def _objective(figure: "Figure", around: CostProfile, curve: Curve, place: Place) -> None:
     result, name = around.result, around.result.objective.name
     held = ", ".join(f"{key} = {value}" for key, value in curve.choice.items())
-    title = f"With {shorten(held, 50)}" if held else ""
+    if again := ", ".join(curve.line.solved_again):
+        held = " and ".join(filter(None, (held, f"the best {again} at each point")))
+    title = f"With {shorten(held, 55)}" if held else ""
     axes = _along(figure, around, curve, name, title, place)
     axes.plot(curve.positions, curve.objective, color=_BLUE, linewidth=2, label=shorten(name))
     low, high = _limits(curve, result)

@@ -103,6 +103,8 @@ def _latitude(result: Result, band: Band, fit: "Fit | None") -> str:
     if math.isinf(band.high):
         span = f"of {_amount(band.low, band.decision, fit)} or more"
     others = ", with the other decisions unchanged" if len(result.decisions) > 1 else ""
+    if band.solved_again:
+        others = f", with {_listed(band.solved_again)} chosen to suit it"
     return f"Any {band.decision} {span} stays within {share} of the best{others}."
 
 

@@ -78,11 +78,11 @@ def _nonlinear_iis(
                     phrases[instance].append(
                         phrase(constraint.quantity, need, value, bool(movable))
                     )
-    ends = zip(conflicts, phrases, _caps_in_words(problem, parameters), strict=True)
+    ends = zip(conflicts, phrases, caps_in_words(problem, parameters), strict=True)
     return [(found, sentence(found, said) + cap) for found, said, cap in ends]
 
 
-def _caps_in_words(problem: Problem, parameters: Floats) -> list[str]:
+def caps_in_words(problem: Problem, parameters: Floats) -> list[str]:
     for variable in problem.variables:
         if variable.search_range and variable.search_range.capped:
             (caps,) = evaluate(problem, [variable.search_range.high], parameters).tolist()

@@ -102,7 +102,7 @@ def study_sensitivity(
         # Such a point moves with the end of the search, or with the clock.
         return Sensitivity(result, notes=["Nothing is varied, since no optimum has been found."])
     choices = best_for_each(origin_of(result), settings) if neighbours.quick else None
-    bands = near_optimal(result, choices)
+    bands = near_optimal(result, choices, settings)
     spans = {name: given.get(name) or usual_range(neighbours, name, percent) for name in values}
     spans = {name: (low, high) for name, (low, high) in spans.items() if low < high}
     notes = _left_out(result, values, spans)
