@@ -10,11 +10,15 @@ if TYPE_CHECKING:
     from maintopt.formulations.age_replacement import AgeReplacement
     from maintopt.formulations.base import Formulation, parameter
     from maintopt.formulations.block_replacement import BlockReplacement
+    from maintopt.formulations.delay_time import DelayTime
+    from maintopt.formulations.failure_count import FailureCount
     from maintopt.formulations.fallible_pm import FalliblePM
     from maintopt.formulations.imperfect_pm import ImperfectPM
     from maintopt.formulations.lifetimes.custom import Lifetime
+    from maintopt.formulations.lifetimes.selection import LifetimeFormulation
     from maintopt.formulations.markov_inspection import MarkovInspection
     from maintopt.formulations.minimal_repair import MinimalRepair
+    from maintopt.formulations.proof_test import ProofTest
     from maintopt.formulations.sequential_pm import SequentialPM
     from maintopt.formulations.spares_interval import SparesInterval
     from maintopt.reporting.plots.api import plot
@@ -30,13 +34,17 @@ if TYPE_CHECKING:
 __all__ = [
     "AgeReplacement",
     "BlockReplacement",
+    "DelayTime",
+    "FailureCount",
     "FalliblePM",
     "Formulation",
     "ImperfectPM",
     "InputError",
     "Lifetime",
+    "LifetimeFormulation",
     "MarkovInspection",
     "MinimalRepair",
+    "ProofTest",
     "Result",
     "SequentialPM",
     "SparesInterval",
@@ -56,13 +64,17 @@ __all__ = [
 _HOMES = {
     "AgeReplacement": "formulations.age_replacement",
     "BlockReplacement": "formulations.block_replacement",
+    "DelayTime": "formulations.delay_time",
+    "FailureCount": "formulations.failure_count",
     "FalliblePM": "formulations.fallible_pm",
     "Formulation": "formulations.base",
     "ImperfectPM": "formulations.imperfect_pm",
     "InputError": "errors",
     "Lifetime": "formulations.lifetimes.custom",
+    "LifetimeFormulation": "formulations.lifetimes.selection",
     "MarkovInspection": "formulations.markov_inspection",
     "MinimalRepair": "formulations.minimal_repair",
+    "ProofTest": "formulations.proof_test",
     "Result": "solvers.result",
     "SequentialPM": "formulations.sequential_pm",
     "SparesInterval": "formulations.spares_interval",

@@ -99,6 +99,36 @@ def _sequential(spread, uniform):
     }
 
 
+def _delay(spread, uniform):
+    scale = spread(1e-3, 1e7)
+    return {
+        "shape": spread(0.5, 20),
+        "scale": scale,
+        "defect_rate": spread(0.1, 100) / scale,
+        "inspection_cost": spread(1, 3000),
+        "inspection_time": scale * spread(1e-7, 1e-4),
+    }
+
+
+def _proof(spread, uniform):
+    scale = spread(1e-3, 1e7)
+    return {
+        "shape": spread(0.5, 2.2),
+        "scale": scale,
+        "downtime_cost": spread(30, 1e6) / scale,
+        "max_unavailability": spread(1e-4, 0.5),
+    }
+
+
+def _count(spread, uniform):
+    return {
+        "shape": spread(0.8, 12),
+        "scale": spread(1e-3, 1e7),
+        "repair_cost": spread(0.3, 10),
+        "pm_cost": spread(0.1, 8),
+    }
+
+
 # The formulation, what it is built with, and how its other parameters are drawn.
 MODELS = {
     "imperfect-pm": (mo.ImperfectPM, {"max_periods": 8}, _imperfect),
@@ -108,6 +138,9 @@ MODELS = {
     "spares-interval": (mo.SparesInterval, {}, _spares),
     "age-replacement": (mo.AgeReplacement, {}, _age),
     "minimal-repair": (mo.MinimalRepair, {}, _minimal),
+    "delay-time": (mo.DelayTime, {}, _delay),
+    "proof-test": (mo.ProofTest, {}, _proof),
+    "failure-count": (mo.FailureCount, {"max_failures": 3}, _count),
     "renewal": (mo.BlockReplacement, {"variant": "renewal"}, _block),
 }
 # No grid covers these, so they are kept from the tests that hold a solver to it.

@@ -33,8 +33,6 @@ class AgeReplacement(lifetimes.LifetimeFormulation):
     discount_rate: float | None = parameter(
         "δ", "continuous rate of discount per unit time", default=None, ge=0
     )
-    lifetime: lifetimes.LifetimeName = lifetimes.lifetime_parameter()
-    location: float | None = lifetimes.location_parameter()
 
     def formulate(self, m: Model, about: Annotations) -> None:
         life = lifetimes.lifetime_of(m, self.lifetime, about, integrated=True)

@@ -108,7 +108,10 @@ class Formulation(BaseModel):
 
     def _label(self, about: Annotations) -> None:
         about.model, about.variant = self.name, self.variant
-        about.parameters = self.model_dump(mode="json", exclude={"variant"}, warnings=False)
+        values = self.model_dump(mode="json", exclude={"variant"}, warnings=False)
+        about.parameters = {
+            name: values[name] for name in self._declared if name in values
+        } | values
 
     @classmethod
     def __pydantic_init_subclass__(cls, **kwargs: Any) -> None:

@@ -47,8 +47,6 @@ class BlockReplacement(lifetimes.LifetimeFormulation):
     scale: float = lifetimes.scale_parameter("η", example=2000)
     pm_cost: float = parameter("C_p", "cost of a preventive replacement", example=0.25, ge=0)
     failure_cost: float = parameter("C_f", "cost of a replacement at failure", example=1, ge=0)
-    lifetime: lifetimes.LifetimeName = lifetimes.lifetime_parameter()
-    location: float | None = lifetimes.location_parameter()
 
     def formulate(self, m: Model, about: Annotations) -> None:
         life = lifetimes.lifetime_of(m, self.lifetime, about)

@@ -43,8 +43,6 @@ class FalliblePM(lifetimes.LifetimeFormulation):
         "r", "factor on that chance as the count of PMs doubles", example=0.9, gt=0, le=1
     )
     perfect_to_failed_ratio: float = parameter("k", "perfect PMs per failed one", example=9, ge=0)
-    lifetime: lifetimes.LifetimeName = lifetimes.lifetime_parameter()
-    location: float | None = lifetimes.location_parameter()
 
     def formulate(self, m: Model, about: Annotations) -> None:
         life = lifetimes.lifetime_of(m, self.lifetime, about, integrated=True)

@@ -44,8 +44,6 @@ class ImperfectPM(lifetimes.LifetimeFormulation):
     recovery_decay: float = parameter("b", "how fast later PMs weaken", example=0.005, ge=0)
     min_availability: float = parameter("A₀", "lowest availability", example=0.9, ge=0, le=1)
     max_periods: int = parameter("", "largest N to try", default=30, ge=1, le=1000, structural=True)
-    lifetime: lifetimes.LifetimeName = lifetimes.lifetime_parameter()
-    location: float | None = lifetimes.location_parameter()
 
     def formulate(self, m: Model, about: Annotations) -> None:
         life = lifetimes.lifetime_of(m, self.lifetime, about)

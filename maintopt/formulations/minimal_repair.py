@@ -32,8 +32,6 @@ class MinimalRepair(lifetimes.LifetimeFormulation):
     repair_cost: float = parameter("c_r", "cost of a minimal repair", example=5, ge=0)
     pm_time: float = parameter("d_p", "duration of a replacement", default=0.0, ge=0)
     repair_time: float = parameter("d_r", "duration of a minimal repair", default=0.0, ge=0)
-    lifetime: lifetimes.LifetimeName = lifetimes.lifetime_parameter()
-    location: float | None = lifetimes.location_parameter()
 
     def formulate(self, m: Model, about: Annotations) -> None:
         life = lifetimes.lifetime_of(m, self.lifetime, about)

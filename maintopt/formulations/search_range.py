@@ -1,4 +1,4 @@
-"""The one rule that takes an interval's search range and grid from the lifetime and the costs.
+"""The rules that take an interval's search range and grid from the lifetime and the costs.
 
 For a power law of slope b, the cumulative hazard at an optimum is near the ratio of a planned cost
 to a failure's, over b - 1. The range is the ages at hazards well below and above that.
@@ -10,6 +10,10 @@ from maintopt.annotations import Annotations, Component, Expr
 from maintopt.formulations.algebra import choose, clipped_ratio, larger, search_interval, smaller
 from maintopt.formulations.lifetimes import WithAsymptotes
 from maintopt.formulations.lifetimes.renewal import Renewal
+from maintopt.toolkit.expressions import positive_part, smaller_positive
+
+# A search takes no more points than this from a model.
+_POINTS_A_RIPPLE, _MOST_POINTS = 3, 2000
 
 
 def search_range(
@@ -57,6 +61,62 @@ def search_range(
         corners += [life.bracket_age(hazard) for hazard in (0.95 * best, best, 1.05 * best, 18)]
     hints = {"capped": bool(only_to_the_mode), "beyond": only_to_the_mode}
     search_interval(interval, about, low, high, points=points, corners=corners, **hints)
+
+
+def search_defect_inspections(
+    interval: Component, about: Annotations, delay: WithAsymptotes, costs: tuple[Expr, Expr]
+) -> None:
+    """`costs` are those of an inspection, and of the failures per unit time without any."""
+    slope, ratio = delay.weibull_slope(), clipped_ratio(costs[0], costs[1] * delay.bracket_age(1))
+    # At an optimum the partial mean of the delay is near that ratio, in units of the delay.
+    best = smaller(ratio * (1 + 1 / slope), 1) ** (slope / (slope + 1))
+    low, high = delay.bracket_age(best / (4 * larger(slope, 1))), delay.bracket_age(25)
+    search_interval(interval, about, low, high, points=delay.points(8), corners=delay.corners())
+
+
+def search_to_a_failure_count(
+    interval: Component,
+    about: Annotations,
+    life: WithAsymptotes,
+    costs: tuple[Expr, Expr],
+    most: int,
+) -> None:
+    """For a cycle that ends at failure number `most` at the latest."""
+    fewest = smaller(clipped_ratio(*costs), 1) / (2 * larger(life.weibull_slope(), 1))
+    low, high = life.bracket_age(fewest), life.bracket_age(25 + 2 * most)
+    search_interval(interval, about, low, high, points=life.points(16), corners=life.corners())
+
+
+def search_proof_tests(
+    interval: Component,
+    about: Annotations,
+    life: WithAsymptotes,
+    costs: tuple[Expr, Expr],
+    unavailability: Expr,
+) -> None:
+    """`costs` are those of a test, and of a unit of time failed.
+
+    A failure waits half an interval, which gives the cheapest interval and the longest allowed.
+    """
+    mean = larger(life.mean(), 0)
+    cheapest = (2 * clipped_ratio(costs[0], costs[1] * mean)) ** 0.5
+    low = mean * smaller(smaller(cheapest, 2 * unavailability), 1) / 3
+    high = larger(life.bracket_age(25), 4 * mean)
+    # The cost ripples with the number of tests that fit into a steep life, or a failure-free time.
+    location, span = life.m.component("location"), pyo.log(high / low)
+    ripples = smaller(1.5 * life.wear_out_slope(), mean / low)
+    if location is not None:
+        ripples = larger(ripples, location / low)
+    points = life.points(smaller(larger(ripples * _POINTS_A_RIPPLE, 1.5) * span, _MOST_POINTS))
+    search_interval(interval, about, low, high, points=points, corners=life.corners())
+    if location is not None:
+        unseen = positive_part(_POINTS_A_RIPPLE * span * location / interval - _MOST_POINTS)
+        depth = life.failure_probability(location + interval)
+        about.void(
+            smaller_positive(unseen, 1) * depth >= 1e-8,
+            "The cost has a local minimum for each number of tests that fit into the failure-free "
+            "time, and these lie too close to be searched. Another may be slightly cheaper.",
+        )
 
 
 def search_time_scales(

@@ -35,8 +35,6 @@ class SequentialPM(lifetimes.LifetimeFormulation):
     hazard_growth: float = parameter("a", "factor on the hazard at a PM", example=1.1, ge=1, le=100)
     age_retained: float = parameter("b", "share of the age left by a PM", example=0.3, ge=0, le=1)
     max_periods: int = parameter("", "largest N to try", default=30, ge=1, le=100, structural=True)
-    lifetime: lifetimes.LifetimeName = lifetimes.lifetime_parameter()
-    location: float | None = lifetimes.location_parameter()
 
     def formulate(self, m: Model, about: Annotations) -> None:
         life = lifetimes.lifetime_of(m, self.lifetime, about)

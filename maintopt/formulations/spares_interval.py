@@ -45,8 +45,6 @@ class SparesInterval(lifetimes.LifetimeFormulation):
     max_reliability: float | None = parameter(
         "UpperBound", "highest reliability", default=None, gt=0, le=1
     )
-    lifetime: lifetimes.LifetimeName = lifetimes.lifetime_parameter()
-    location: float | None = lifetimes.location_parameter()
 
     def formulate(self, m: Model, about: Annotations) -> None:
         life = lifetimes.lifetime_of(m, self.lifetime, about)

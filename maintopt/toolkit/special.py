@@ -89,10 +89,10 @@ def poisson_cdf(k: Expr, mean: Expr) -> Expr:
     return share((1 - upper) + (2 * upper - 1) * tail)
 
 
-def poisson_chances(count: int, mean: Expr) -> list[Expr]:
-    """The chances of 0, 1, ... events. Each follows from the last, so no power can overflow."""
+def poisson_chances(count: int, mean: Expr, factor: Expr = 1) -> list[Expr]:
+    """The chances of 0, 1, ... events, times `factor`. They hold no power that could overflow."""
     mean = share(mean)
-    chances = [share(pyo.exp(-mean))]
+    chances = [share(factor * pyo.exp(-mean))]
     for events in range(1, count):
         chances.append(share(chances[-1] * mean / events))
     return chances

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -144,6 +144,6 @@ def euler_maclaurin(terms: Sequence[Expr]) -> tuple[Expr, Expr]:
     return total(w * term for w, term in zip(weights.tolist(), terms, strict=True)), abs(error)
 
 
-def cut(count: int) -> int:
+def cut(count: Any) -> Any:
     """The k at which `euler_maclaurin` leaves a series of `count` terms to the integral."""
     return count - 1 - len(_CENTRAL)

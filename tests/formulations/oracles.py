@@ -8,6 +8,7 @@ import math
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.expr import ProductExpression
+from scipy import special
 
 import maintopt as mo
 from tests.formulations.lives import Life
@@ -173,7 +174,50 @@ def sequential_pm(f, intervals):
     }
 
 
+def delay_time(f, interval, _=None):
+    life, cycle = Life(f), interval + f.inspection_time
+    found, failures = (
+        f.defect_rate * life.integral(g, interval) for g in (life.reliability, life.failed)
+    )
+    outlay = f.inspection_cost + f.repair_cost * found + f.failure_cost * failures
+    return {"cost_rate": outlay / cycle, "defects_found": found, "pm_rate": 1 / cycle}
+
+
+def proof_test(f, interval, _=None, terms=4000):
+    """Thousands of terms, and the rest by the trapezoidal rule with its first correction."""
+    life, interval = Life(f), np.asarray(interval, float)
+    plain = Life(f.model_copy(update={"location": None}))
+    wait = interval - life.location % interval if life.location else 0 * interval
+    ages = wait[..., None] + interval[..., None] * np.arange(terms + 1)
+    survives, last = plain.reliability(ages), ages[..., -1]
+    with np.errstate(all="ignore"):
+        rest = survives[..., -1] / 2 + interval * np.nan_to_num(plain.law.pdf(last)) / 12
+    down = wait + interval * (survives[..., :-1].sum(axis=-1) + rest) - plain.uptime(last)
+    cycle = life.mean() + down
+    cost = f.inspection_cost / interval + (f.downtime_cost * down + f.replacement_cost) / cycle
+    return {"cost_rate": cost, "downtime": down, "unavailability": down / cycle}
+
+
+def failure_count(f, interval, n):
+    life = Life(f)
+    at_least = [special.gammainc(j, life.hazard(interval)) for j in range(1, n + 1)]
+    cycle = life.integral(lambda t: special.gammaincc(n, life.hazard(t)), interval)
+    planned = special.gammaincc(n, life.hazard(interval))
+    outlay = (
+        f.repair_cost * sum(at_least[:-1]) + f.pm_cost * planned + f.failure_cost * at_least[-1]
+    )
+    return {
+        "cost_rate": outlay / cycle,
+        "cycle_length": cycle,
+        "pm_rate": planned / cycle,
+        "failure_rate": sum(at_least) / cycle,
+    }
+
+
 ORACLES = {
+    mo.DelayTime: delay_time,
+    mo.ProofTest: proof_test,
+    mo.FailureCount: failure_count,
     mo.AgeReplacement: age_replacement,
     mo.MinimalRepair: minimal_repair,
     mo.ImperfectPM: imperfect_pm,
@@ -196,6 +240,10 @@ def draw(model, seed):
     whole = None
     if model is mo.ImperfectPM:
         whole = int(rng.integers(1, 31))
+    elif model is mo.FailureCount:
+        whole = int(rng.integers(1, 13))
+    elif model is mo.ProofTest:
+        values["max_unavailability"] = 1
     elif model is mo.MarkovInspection:
         values["stages"] = int(rng.integers(2, 9))
         whole = values["major_threshold"] = int(rng.integers(1, values["stages"] + 1))
@@ -211,6 +259,8 @@ def draw(model, seed):
 
 def place(m, interval, whole=None):
     m.interval.set_value(interval, skip_validation=True)
+    if hasattr(m, "failure_limit"):
+        m.failure_limit.set_value(whole or 1)
     if hasattr(m, "runs"):
         m.periods.set_value(whole or 1)
         for i in m.runs:

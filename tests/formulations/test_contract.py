@@ -121,6 +121,8 @@ def test_the_search_range_follows_the_units(model):
     for name in mutable(model):
         if name.endswith(("downtime_cost", "operating_cost")):
             factors[name] = 1e-9 / 3600
+        elif name == "defect_rate":
+            factors[name] = 1 / 3600
         elif "cost" in name:
             factors[name] = 1e-9
         elif "time" in name.split("_") or name in ("scale", "horizon"):

@@ -27,8 +27,10 @@ def test_quantities_match_over_the_search_range_and_beyond(model, seed):
     for interval in [low / 1e6, *np.geomspace(low, min(high, far), 7).tolist(), far]:
         place(m, interval, whole)
         value = evaluator()
+        # Without expm1, each of the N counts of failures is off by a rounding.
+        noise = 1e-14 / min(interval, 1) if model is mo.FailureCount else 1e-14
         for name, expected in ORACLES[model](formulation, interval, whole).items():
-            assert value(m.component(name)) == pytest.approx(expected, rel=1e-8, abs=1e-14), name
+            assert value(m.component(name)) == pytest.approx(expected, rel=1e-8, abs=noise), name
         assert sum(map(value, about.parts)) == pytest.approx(value(about.total), rel=1e-12)
 
 

@@ -69,6 +69,8 @@ def in_other_units(values, money, time):
             value *= money / time if name.endswith(per_time) else money
         elif name.endswith(("_time", "_time_step", "scale", "horizon")):
             value *= time
+        elif name == "defect_rate":
+            value /= time
         elif name == "pm_cost_step":
             value *= money
         scaled[name] = value

@@ -81,7 +81,7 @@ def test_a_users_model_has_its_square_roots(model):
 @pytest.mark.parametrize("name", built_in())
 def test_a_built_model_is_varied_as_its_formulation_is(name):
     kind = built_in()[name]
-    few = {"max_periods": 2} if "max_periods" in kind.model_fields else {}
+    few = dict.fromkeys(kind.model_fields.keys() & {"max_periods", "max_failures"}, 2)
     formulation = kind.example(variant=list(kind.variants)[-1], **few)
     whole, built = (
         mo.sensitivity(m, percent=5).parameters for m in (formulation, formulation.build())

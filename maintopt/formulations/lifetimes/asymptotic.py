@@ -8,6 +8,7 @@ import pyomo.environ as pyo
 from pyomo.core.expr import SumExpression, is_potentially_variable
 
 from maintopt.annotations import Annotations, Asymptote, Expr
+from maintopt.formulations.base import check_requirements
 from maintopt.formulations.lifetimes.base import Distribution
 
 # Models written for release 0.1 use these.
@@ -25,9 +26,13 @@ class WithAsymptotes:
     counts. From these equivalents the solvers derive every other limit of a model.
     """
 
-    def __init__(self, life: Distribution, about: Annotations, rewritable: bool) -> None:
+    def __init__(
+        self, life: Distribution, about: Annotations, rewritable: bool, undeclared: bool = False
+    ) -> None:
+        """An `undeclared` lifetime adds the requirements of its integrals when one is asked for."""
+        self._undeclared = undeclared
         self.life, self._about, self._rewritable = life, about, rewritable
-        self.mean = cache(life.mean)
+        self.mean, self._times_without_end = cache(life.mean), cache(life.times_between_failures)
         # Each holds its rate too, so that no other takes its id.
         self._forever: dict[int, tuple[Expr, Expr, Expr]] = {}
         if rewritable:
@@ -51,12 +56,38 @@ class WithAsymptotes:
             return Distribution.hazard_over(cast(Distribution, self), unit, spans)
         return self.life.hazard_over(unit, spans)
 
+    def hazard_rate(self, age: Expr) -> Expr:
+        return self.life.hazard_rate(age)
+
+    def density(self, age: Expr) -> Expr:
+        return self.hazard_rate(age) * self.reliability(age)
+
+    def integrated(self) -> None:
+        """Require what the integrals of this lifetime need."""
+        if self._undeclared:
+            self._undeclared = False
+            self.life.declare_integrated(self._about)
+            check_requirements(self._about)
+
+    def times_between_failures(self, count: int, age: Expr | None) -> list[Expr]:
+        self.integrated()
+        limits = self._times_without_end(count, None)
+        if age is None:
+            return limits
+        pairs = zip(self.life.times_between_failures(count, age), limits, strict=True)
+        return [self.equivalent(time, age, partial(_constant, limit)) for time, limit in pairs]
+
+    def restricted_mean(self, age: Expr) -> Expr:
+        return self.restricted_means([age])[0]
+
     def restricted_means(self, ages: Sequence[Expr]) -> list[Expr]:
+        self.integrated()
         asymptote = partial(self.life.restricted_mean_asymptote, mean=self.mean())
         pairs = zip(self.life.restricted_means(ages), ages, strict=True)
         return [self.equivalent(uptime, age, asymptote) for uptime, age in pairs]
 
     def discounted(self, age: Expr | None, rate: Expr) -> tuple[Expr, Expr]:
+        self.integrated()
         if id(rate) not in self._forever:
             self._forever[id(rate)] = (*self.life.discounted(None, rate), rate)
         last_run, last_failure, _ = self._forever[id(rate)]
@@ -80,3 +111,7 @@ class WithAsymptotes:
         record = Asymptote(expression, age, equivalent, rough, self._rewritable)
         self._about.asymptotes.append(record)
         return expression
+
+
+def _constant(value: Expr, age: Expr) -> Expr:
+    return value

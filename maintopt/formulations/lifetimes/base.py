@@ -1,15 +1,18 @@
 """What a model may ask of a lifetime."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
 from typing import ClassVar
 
+import numpy as np
 import pyomo.environ as pyo
 
 from maintopt.annotations import Annotations, Expr, Model
-from maintopt.formulations.algebra import larger, smaller
-from maintopt.formulations.lifetimes.quadrature import discounted_rule, integral
-from maintopt.toolkit.expressions import TINY, NameSubexpression
+from maintopt.formulations.algebra import choose, larger, smaller
+from maintopt.formulations.lifetimes.quadrature import discounted_rule, integral, nodes_up_to
+from maintopt.toolkit.expressions import TINY, NameSubexpression, total
+from maintopt.toolkit.special import poisson_chances
 
 # Powers of an age overflow soon after this, and real lives stay far below it.
 MAX_SHAPE = 100
@@ -29,6 +32,8 @@ class Distribution(ABC):
     scale_free: ClassVar[bool] = True
     # Whether `hazard_asymptote` only grows without limit, and need not keep pace with the hazard.
     rough_asymptote: bool = False
+    # Whether the reliability may fall as slowly as a power.
+    heavy_tailed: ClassVar[bool] = False
     # Where the panels of its integrals end.
     hazards_at_edges: ClassVar[tuple[float, ...]] = (0.01, 1, 6, 20, 40, 64)
 
@@ -39,6 +44,10 @@ class Distribution(ABC):
     @abstractmethod
     def cumulative_hazard(self, age: Expr) -> Expr:
         """H(age): the failures expected by `age` under minimal repair."""
+
+    @abstractmethod
+    def hazard_rate(self, age: Expr) -> Expr:
+        """h(age), the slope of the cumulative hazard."""
 
     @abstractmethod
     def inverse_cumulative_hazard(self, hazard: Expr) -> Expr:
@@ -55,6 +64,10 @@ class Distribution(ABC):
     @abstractmethod
     def weibull_slope(self) -> Expr:
         """About the greatest slope of log H against log age. It only sizes search ranges."""
+
+    def wear_out_slope(self) -> Expr:
+        """The shape of a Weibull life whose reliability falls as steeply as this one's."""
+        return self.weibull_slope()
 
     def hazard_asymptote(self, age: Expr) -> Expr | None:
         """H at great ages, up to terms that vanish. None where its own formula is that plain."""
@@ -81,6 +94,13 @@ class Distribution(ABC):
         if (least, most) != (0, MAX_SHAPE):
             text = f"shape must be at least {least:g} and at most {most:g} for a {self.name} life"
             about.require(pyo.inequality(least, self.shape, most), text)
+
+    def declare_integrated(self, about: Annotations) -> None:
+        """What `declare` adds for a lifetime that is `integrated`."""
+        if self.shapes and self.least_integrated_shape > self.shapes[0]:
+            least = self.least_integrated_shape
+            text = f"shape must be at least {least:g} for a {self.name} life in this model"
+            about.require(self.shape >= least, text)
 
     def note_infinite_mean(self, about: Annotations, mean: Expr) -> None:
         """For a model with renewals, in which a unit that lasts for ever costs nothing."""
@@ -124,6 +144,34 @@ class Distribution(ABC):
         """The integral of the reliability from zero to each age, to 1e-9 of its value."""
         edges = self._edges()
         return [integral(self.reliability, edges, age, self.share) for age in ages]
+
+    def times_between_failures(self, count: int, age: Expr | None) -> list[Expr]:
+        """The mean time up to `age` with just 0, 1, ... failures, under minimal repair.
+
+        There are `count` of them. An `age` of None is infinite.
+        """
+        # In the root of the hazard, each Poisson chance is a bell of the same width.
+        roots = np.arange(2.5, math.sqrt(count) + (14 if self.heavy_tailed else 7), 2)
+        hazards = (*(h for h in self.hazards_at_edges if h < 6), *(roots**2).tolist())
+        edges = [self.share(self._age_at_edge(hazard)) for hazard in hazards]
+        rule = nodes_up_to(edges, age, self.share)
+        rows = [poisson_chances(count, self.cumulative_hazard(at), weight) for at, weight in rule]
+        times = [total(column) for column in zip(*rows, strict=True)]
+        if age is None and self.heavy_tailed:
+            times = [a + b for a, b in zip(times, self._power_tail(count, edges[-1]), strict=True)]
+        return [self.share(time) for time in times]
+
+    def _power_tail(self, count: int, last: Expr) -> list[Expr]:
+        """What comes after the `last` age, if from there the reliability falls as a power."""
+        hazard = self.share(self.cumulative_hazard(last))
+        power = self.share((self.cumulative_hazard(2 * last) - hazard) / math.log(2))
+        excess, tails = self.share(larger(power - 1, 1e-9)), [0]
+        for chance in poisson_chances(count, hazard, last):
+            tails.append(self.share((power * tails[-1] + chance) / excess))
+        return [choose(power > 1 + 1e-9, tail, math.inf) for tail in tails[1:]]
+
+    def _age_at_edge(self, hazard: float) -> Expr:
+        return self.inverse_cumulative_hazard(hazard)
 
     def discounted(self, age: Expr | None, rate: Expr) -> tuple[Expr, Expr]:
         """The present values of the time run, and of a cost of 1 at a failure, up to `age`.

@@ -10,6 +10,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.core.expr import differentiate
 
 from maintopt.annotations import Annotations, Expr
 from maintopt.errors import InputError
@@ -18,7 +19,8 @@ from maintopt.formulations.base import hyphenated
 from maintopt.formulations.lifetimes.base import Distribution
 from maintopt.formulations.lifetimes.quadrature import integral
 from maintopt.formulations.lifetimes.tables import Floats, HazardCurve, Values, tabulate
-from maintopt.toolkit.expressions import positive_part
+from maintopt.toolkit.approximation import Function
+from maintopt.toolkit.expressions import Substitution, positive_part
 from maintopt.user_files import placed
 
 # The survey finds the age at each of these cumulative hazards.
@@ -39,6 +41,7 @@ class Lifetime(Distribution):
 
     scale_free: ClassVar = False
     rough_asymptote = True
+    heavy_tailed: ClassVar = True
     hazards_at_edges: ClassVar = (1e-3, 0.03, 0.1, 0.3, 1, 3, 6, 20, 40, 64)
 
     def __init_subclass__(cls, **kwargs: Any) -> None:
@@ -55,6 +58,12 @@ class Lifetime(Distribution):
             f"this model needs to know what the hazard rate tends to in old age: give "
             f"{type(self).__name__} a method final_hazard_rate(self), which may return math.inf"
         )
+
+    def hazard_rate(self, age: Expr) -> Expr:
+        """The derivative of `cumulative_hazard`."""
+        function = Function(type(self)(self.m, lambda expr: expr).cumulative_hazard)
+        slope = differentiate(function.body, wrt=function.variable, mode="reverse_symbolic")
+        return Substitution([slope], [function.variable])([age])[0]
 
     def hazard_asymptote(self, age: Expr) -> Expr:
         """For a formula from which none can be derived: a power with the final hazard rate."""
@@ -75,7 +84,11 @@ class Lifetime(Distribution):
             f"the cumulative hazard of the {self.name} lifetime must start from 0 at age 0, never "
             "fall, and grow without limit",
         )
-        if integrated and table[_SOUND].value:
+        if integrated:
+            self.declare_integrated(about)
+
+    def declare_integrated(self, about: Annotations) -> None:
+        if self.m.lifetime_table[_SOUND].value:
             others = [
                 self.inverse_cumulative_hazard(hazard)
                 for hazard in (1e-4, 0.01, 0.05, 0.2, 0.6, 2, 4.5, 12, 20)
@@ -102,6 +115,14 @@ class Lifetime(Distribution):
             covered = pyo.log(larger(low, smaller(hazard, high)) / low) / math.log(high / low)
             log_age = log_age + covered * (end - start)
         return pyo.exp(log_age)
+
+    def _age_at_edge(self, hazard: float) -> Expr:
+        """Past the survey, the last rise of the age goes on as under a power law of reliability."""
+        before, last = (self.inverse_cumulative_hazard(each) for each in _HAZARDS[-2:])
+        if hazard <= _HAZARDS[-1]:
+            return self.inverse_cumulative_hazard(hazard)
+        steps = (hazard - _HAZARDS[-1]) / (_HAZARDS[-1] - _HAZARDS[-2])
+        return last * pyo.exp(smaller(steps * pyo.log(last / before), 200))
 
     def mean(self) -> Expr:
         _, area, excess = self._tail

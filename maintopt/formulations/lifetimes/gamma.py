@@ -30,6 +30,13 @@ class Gamma(Distribution):
         bend = past * pyo.log(fraction / fraction_at_seam)
         return self.share(late - self.shape * pyo.log(1 + late / seam) + bend - pyo.log(1 - failed))
 
+    def hazard_rate(self, age: Expr) -> Expr:
+        """The density over the reliability. Far out, the continued fraction is that ratio."""
+        (early, late, past), seam = self._split(age), self._at_seam[0]
+        young = self.shape * self._first_term(early) / self.reliability(early * self.scale)
+        old = gamma_fraction(self.shape, self.share(seam + late), _FRACTION_TERMS)
+        return (young * (1 - past) + old * past) / age
+
     def hazard_asymptote(self, age: Expr) -> Expr:
         x = age / self.scale
         return x - (self.shape - 1) * pyo.log(x) + self._log_factorial - pyo.log(self.shape)
@@ -98,6 +105,9 @@ class Gamma(Distribution):
 
     def weibull_slope(self) -> Expr:
         return self.shape
+
+    def wear_out_slope(self) -> Expr:
+        return 1 + self.shape**0.5
 
     def repair_span(self, fewest: Expr, most: Expr) -> tuple[Expr, Expr]:
         # The hazard rate levels off so slowly that a dear replacement pays only at a great age.

@@ -23,6 +23,9 @@ class Gompertz(Distribution):
     def cumulative_hazard(self, age: Expr) -> Expr:
         return self.shape * (pyo.exp(smaller_positive(age / self.scale, _OLDEST)) - 1)
 
+    def hazard_rate(self, age: Expr) -> Expr:
+        return (self.shape + self.cumulative_hazard(age)) / self.scale
+
     def hazard_asymptote(self, age: Expr) -> Expr:
         return self.shape * (pyo.exp(age / self.scale) - 1)
 

@@ -18,11 +18,15 @@ class LogLogistic(Distribution):
     name = "log-logistic"
     shapes = (0.2, MAX_SHAPE)
     least_integrated_shape = 0.4
+    heavy_tailed = True
 
     def cumulative_hazard(self, age: Expr) -> Expr:
         """log(1 + odds), in a form in which the odds cannot overflow."""
         log_odds = self._log_odds(age)
         return (log_odds + abs(log_odds)) / 2 + pyo.log(1 + pyo.exp(-abs(log_odds)))
+
+    def hazard_rate(self, age: Expr) -> Expr:
+        return self.shape * self.failure_probability(age) / age
 
     def hazard_asymptote(self, age: Expr) -> Expr:
         return self.shape * pyo.log(age / self.scale)

@@ -15,9 +15,15 @@ from maintopt.toolkit.special import normal_hazard
 class Lognormal(Distribution):
     name = "lognormal"
     shapes = (0.01, 5)
+    heavy_tailed = True
 
     def cumulative_hazard(self, age: Expr) -> Expr:
         return normal_hazard(self._score(age), self.share)
+
+    def hazard_rate(self, age: Expr) -> Expr:
+        z = self.share(self._score(age))
+        ratio = pyo.exp(self.cumulative_hazard(age) - z * z / 2)
+        return ratio / (math.sqrt(2 * math.pi) * self.shape * age)
 
     def hazard_asymptote(self, age: Expr) -> Expr:
         z = self._score(age)
@@ -48,3 +54,6 @@ class Lognormal(Distribution):
 
     def weibull_slope(self) -> Expr:
         return 1 + 4 / self.shape
+
+    def wear_out_slope(self) -> Expr:
+        return 1 + 0.8 / self.shape

@@ -27,8 +27,11 @@ def integral(
     share: NameSubexpression,
 ) -> Expr:
     """From zero to `age`, which None makes infinite. Nothing counts beyond the last edge."""
-    nodes = _nodes(_held(edges, age, share), _STEP, share)
-    return sum(weight * integrand(node) for node, weight in nodes)
+    return sum(weight * integrand(node) for node, weight in nodes_up_to(edges, age, share))
+
+
+def nodes_up_to(edges: Sequence[Expr], age: Expr | None, share: NameSubexpression) -> Nodes:
+    return _nodes(_held(edges, age, share), _STEP, share)
 
 
 def discounted_rule(

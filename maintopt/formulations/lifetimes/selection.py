@@ -1,7 +1,7 @@
 """The parameters by which a user chooses a model's lifetime, and the lifetime that they give."""
 
 from collections.abc import Mapping
-from inspect import isabstract
+from inspect import get_annotations, isabstract
 from typing import Annotated, Any
 
 import pyomo.environ as pyo
@@ -84,7 +84,34 @@ def location_parameter() -> Any:
 
 
 class LifetimeFormulation(Formulation):
-    """A model with a `lifetime` and its `shape`, which an exponential life does without."""
+    """A model that takes any lifetime: `life = self.lifetime_of(m, about)`.
+
+    It has the parameters `shape`, `scale`, `lifetime` and `location`. Declare one again to give it
+    another example.
+    """
+
+    shape: float = shape_parameter("β", example=2.5)
+    scale: float = scale_parameter("η", example=1000)
+    lifetime: LifetimeName = lifetime_parameter()
+    location: float | None = location_parameter()
+
+    def lifetime_of(self, m: Model, about: Annotations | None = None) -> WithAsymptotes:
+        """The chosen lifetime, whose methods give Pyomo expressions in the `Param`s of `m`."""
+        return lifetime_of(m, self.lifetime, about, integrated=None)
+
+    @classmethod
+    def __pydantic_init_subclass__(cls, **kwargs: Any) -> None:
+        super().__pydantic_init_subclass__(**kwargs)
+        # The optional two come last in every list of parameters, or where a subclass puts them.
+        own = [
+            name
+            for kind in reversed(cls.__mro__)
+            if issubclass(kind, Formulation) and kind.__module__ != __name__
+            for name in get_annotations(kind)
+        ]
+        first = [name for name in ("shape", "scale") if name not in own]
+        order = dict.fromkeys([*first, *own, *cls._declared])
+        cls._declared = {name: cls._declared[name] for name in order if name in cls._declared}
 
     @classmethod
     def needless(cls, given: Mapping[str, object]) -> set[str]:
@@ -108,13 +135,14 @@ def lifetime_of(
     lifetime: str,
     about: Annotations | None = None,
     *,
-    integrated: bool = False,
+    integrated: bool | None = False,
     share: NameSubexpression | None = None,
 ) -> WithAsymptotes:
     """The lifetime called `lifetime`, over the `shape`, `scale` and `location` of `m`.
 
-    A model that asks for restricted means says that the lifetime is `integrated`. A model that
-    rewrites its terms gives its own `share`, so that it can drop the old ones.
+    A model that asks for restricted means says that the lifetime is `integrated`, or leaves that
+    to be seen with None. A model that rewrites its terms gives its own `share`, so that it can drop
+    the old ones.
     """
     first = m.component("lifetime_term") is None
     if first:
@@ -124,8 +152,8 @@ def lifetime_of(
     if first:
         check_requirements(about)
         about.hide(m.lifetime_term)
-        life.declare(about, integrated)
+        life.declare(about, bool(integrated))
         # Now, since a shape outside its range can overflow in whatever is built next.
         check_requirements(about)
     life = life if m.component("location") is None else Shifted(life)
-    return WithAsymptotes(life, about, rewritable=share is not None)
+    return WithAsymptotes(life, about, share is not None, undeclared=integrated is None)

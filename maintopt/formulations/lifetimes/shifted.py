@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import pyomo.environ as pyo
 
-from maintopt.annotations import Expr
+from maintopt.annotations import Annotations, Expr
 from maintopt.formulations.algebra import choose, larger
 from maintopt.formulations.lifetimes.base import Distribution
 from maintopt.formulations.lifetimes.quadrature import annuity
@@ -29,6 +29,13 @@ class Shifted(Distribution):
         exposed = self._exposed(age)
         return self.life.cumulative_hazard(exposed) * (positive_part(age - self.location) / exposed)
 
+    def hazard_rate(self, age: Expr) -> Expr:
+        exposed = self._exposed(age)
+        return self.life.hazard_rate(exposed) * (positive_part(age - self.location) / exposed)
+
+    def declare_integrated(self, about: Annotations) -> None:
+        self.life.declare_integrated(about)
+
     def hazard_asymptote(self, age: Expr) -> Expr:
         asymptote = self.life.hazard_asymptote(age - self.location)
         return self.life.cumulative_hazard(age - self.location) if asymptote is None else asymptote
@@ -41,6 +48,12 @@ class Shifted(Distribution):
         exposed = self.life.restricted_means([self._exposed(age) for age in ages])
         safe = [smaller_positive(age, self.location) for age in ages]
         return [first + then for first, then in zip(safe, exposed, strict=True)]
+
+    def times_between_failures(self, count: int, age: Expr | None) -> list[Expr]:
+        safe = self.location if age is None else smaller_positive(age, self.location)
+        exposed = None if age is None else self._exposed(age)
+        first, *later = self.life.times_between_failures(count, exposed)
+        return [safe + first, *later]
 
     def discounted(self, age: Expr | None, rate: Expr) -> tuple[Expr, Expr]:
         safe = self.location if age is None else smaller_positive(age, self.location)
@@ -63,6 +76,9 @@ class Shifted(Distribution):
 
     def weibull_slope(self) -> Expr:
         return self.life.weibull_slope()
+
+    def wear_out_slope(self) -> Expr:
+        return self.life.wear_out_slope()
 
     def bracket_age(self, hazard: Expr) -> Expr:
         return self.location + self.life.bracket_age(hazard)

@@ -9,7 +9,7 @@ from maintopt.annotations import Expr
 from maintopt.formulations.algebra import choose, larger
 from maintopt.formulations.lifetimes.base import Distribution
 from maintopt.toolkit.expressions import smaller_positive
-from maintopt.toolkit.special import gamma_series, log_gamma, polynomial
+from maintopt.toolkit.special import gamma_cdf, gamma_series, log_gamma, poisson_chances, polynomial
 
 # Enough for the restricted mean of any shape from 0.2 up.
 _SERIES_TERMS, _MOST_HAZARD = 68, 32
@@ -25,6 +25,9 @@ class Weibull(Distribution):
 
     def cumulative_hazard(self, age: Expr) -> Expr:
         return (age / self.scale) ** self.power
+
+    def hazard_rate(self, age: Expr) -> Expr:
+        return self.power / self.scale * (age / self.scale) ** (self.power - 1)
 
     def inverse_cumulative_hazard(self, hazard: Expr) -> Expr:
         return self.scale * hazard ** (1 / self.power)
@@ -62,6 +65,24 @@ class Weibull(Distribution):
             z = share(self.cumulative_hazard(held))
             means.append(held * pyo.exp(-z) * polynomial(coefficients, share(z / _MOST_HAZARD)))
         return means
+
+    def times_between_failures(self, count: int, age: Expr | None) -> list[Expr]:
+        """The j-th is scale · a · γ(j + a, H)/j!, with a = 1/shape.
+
+        Each follows from the next by a recurrence in which nothing cancels.
+        """
+        if count == 1:
+            return [self.mean()] if age is None else self.restricted_means([age])
+        a, last, share = 1 / self.power, count - 1, self.share
+        times = [self.scale * a * pyo.exp(log_gamma(last + a) - math.lgamma(count))]
+        gains = [0] * count
+        if age is not None:
+            hazard = share(self.cumulative_hazard(age))
+            times[0] *= gamma_cdf(last + a, hazard)
+            gains = poisson_chances(count, hazard, a * age)
+        for j in reversed(range(last)):
+            times.append(share(((j + 1) * times[-1] + gains[j]) / (j + a)))
+        return times[::-1]
 
     def bracket_age(self, hazard: Expr) -> Expr:
         return self.scale * hazard ** (1 / larger(self.power, 1))

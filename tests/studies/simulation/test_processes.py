@@ -14,6 +14,7 @@ MODELS = built_in()
 APPROXIMATE = {("block-replacement", "published"), ("markov-inspection", "printed-solution")}
 EXACT = [(n, v) for n in MODELS for v in MODELS[n].variants if (n, v) not in APPROXIMATE]
 SMALL = {"imperfect-pm": {"max_periods": 4}, "sequential-pm": {"max_periods": 3}}
+SMALL["failure-count"] = {"max_failures": 3}
 SHAPES = {"exponential": 1, "gamma": 4, "lognormal": 0.4, "log-logistic": 5, "gompertz": 0.05}
 
 
@@ -52,6 +53,7 @@ def test_a_fixed_policy_agrees_under_every_lifetime(name, variant, lifetime):
         values = {"shape": 1.5, "scale": 100, "location": 30}
     floors = {"imperfect-pm": "min_availability", "spares-interval": "min_reliability"}
     values |= {floors[name]: 0} if name in floors else {}
+    values |= {"max_unavailability": 1} if name == "proof-test" else {}
     values |= {"imperfect_probability": 0.05} if name == "fallible-pm" else {}
     m = example(name, variant=variant, **values).build()
     for index in m.component("intervals") or ():
@@ -59,7 +61,7 @@ def test_a_fixed_policy_agrees_under_every_lifetime(name, variant, lifetime):
     if name != "sequential-pm":
         m.interval.fix(160)
     if name in SMALL:
-        m.periods.fix(3)
+        (m.failure_limit if name == "failure-count" else m.periods).fix(3)
     assert_agreement(mo.simulate(m, cycles=20_000))
 
 

@@ -36,6 +36,8 @@ PROCESSES = {
             "them all. So does the variant renewal."
         },
     ),
+    "delay-time": Process(inspection.delay_time),
+    "failure-count": Process(repairs.failure_count),
     "fallible-pm": Process(renewals.fallible_pm),
     "imperfect-pm": Process(
         repairs.imperfect_pm,
@@ -49,6 +51,7 @@ PROCESSES = {
         },
     ),
     "minimal-repair": Process(repairs.minimal_repair),
+    "proof-test": Process(inspection.proof_test),
     "sequential-pm": Process(repairs.sequential_pm),
     "spares-interval": Process(
         repairs.spares_interval,

@@ -1,5 +1,6 @@
-"""A unit that wears in stages, and is inspected at random times."""
+"""The processes in which an inspection shows what could not be seen."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from maintopt.solvers.algebra.operations import Ints
 from maintopt.studies.simulation.cycles import Cycles
+from maintopt.studies.simulation.processes.units import Life
 
 
 def markov_inspection(values: Mapping[str, Any], cycles: Cycles) -> None:
@@ -36,3 +38,60 @@ def markov_inspection(values: Mapping[str, Any], cycles: Cycles) -> None:
         cycles.book(who[failed], failure_rate=1, repair_part=values["repair_cost"])
         stop(who[failed], "repair", "repair")
         who, stage = who[~(worn | failed)], stage[~(worn | failed)]
+
+
+def delay_time(values: Mapping[str, Any], cycles: Cycles) -> None:
+    """Defects arise one by one, and each fails if its delay ends before the inspection."""
+    life, interval, who = Life(values), values["interval"], cycles.all
+    gap, found, failures = 1 / values["defect_rate"], np.zeros(len(who)), np.zeros(len(who))
+    if math.isinf(interval):
+        # Every defect fails in the end, and so failures come as the defects do.
+        cycles.wait(who, cycles.random.exponential(gap, len(who)))
+        cycles.book(who, failure_part=values["failure_cost"], failure_rate=1)
+        return
+    arisen = np.zeros(len(who))
+    while who.size:
+        arisen = arisen + cycles.random.exponential(gap, len(who))
+        who, arisen = who[arisen < interval], arisen[arisen < interval]
+        fails_at = arisen + life.draw(cycles, who)
+        fails = fails_at < interval
+        # Failures do not come in the order of their defects, so the clock is set to each.
+        cycles.clock[who[fails]] = fails_at[fails]
+        cycles.book(who[fails], failure_part=values["failure_cost"], failure_rate=1)
+        failures[who[fails]] += 1
+        found[who[~fails]] += 1
+    cycles.clock[:] = 0
+    cycles.wait(cycles.all, interval)
+    costs = {
+        "inspection_part": values["inspection_cost"],
+        "repair_part": values["repair_cost"] * found,
+    }
+    cycles.book(cycles.all, pm_rate=1, **costs)
+    cycles.wait(cycles.all, values["inspection_time"], up=False)
+    cycles.observe(defects_found=found, failures=failures)
+
+
+def proof_test(values: Mapping[str, Any], cycles: Cycles) -> None:
+    """A life can have millions of tests, so those that find nothing are booked together."""
+    life, interval, who = Life(values), values["interval"], cycles.all
+    lives = life.draw(cycles, who)
+    if math.isinf(interval):
+        # Nothing ends the downtime, so in the long run there is nothing else.
+        cycles.wait(who, lives, up=False)
+        cycles.book(who, over=lives, downtime_part=values["downtime_cost"] * lives)
+        cycles.book(who, over=lives, unavailability=lives)
+        return
+    passed = np.floor(lives / interval)
+    down = (passed + 1) * interval - lives
+    cycles.wait(who, lives)
+    tests = {"pm_rate": passed, "inspection_part": values["inspection_cost"] * passed}
+    cycles.book(who, over=lives, **tests)
+    cycles.book(who, failure_rate=1)
+    cycles.wait(who, down, up=False)
+    cycles.book(who, over=down, unavailability=down, downtime_part=values["downtime_cost"] * down)
+    costs = {
+        "inspection_part": values["inspection_cost"],
+        "replacement_part": values["replacement_cost"],
+    }
+    cycles.book(who, pm_rate=1, **costs)
+    cycles.observe(downtime=down)

@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 from maintopt.solvers.algebra.operations import Ints
 from maintopt.studies.simulation.cycles import Cycles
 from maintopt.studies.simulation.processes.units import Life, run_with_repairs
@@ -19,6 +21,20 @@ def minimal_repair(values: Mapping[str, Any], cycles: Cycles) -> None:
         cycles.book(cycles.all, pm_part=values["pm_cost"], pm_rate=1)
         cycles.wait(cycles.all, values["pm_time"], up=False)
         cycles.observe(failures=failures, reliability=failures == 0)
+
+
+def failure_count(values: Mapping[str, Any], cycles: Cycles) -> None:
+    life, interval, limit = Life(values), values["interval"], values["failure_limit"]
+    who, hazard = cycles.all, np.zeros(len(cycles.all))
+    for failure in range(1, limit + 1):
+        hazard = hazard + cycles.random.standard_exponential(len(who))
+        fails = (age := life.age_at(hazard)) < interval
+        cycles.wait(who, np.maximum(np.minimum(age, interval) - cycles.clock[who], 0))
+        cycles.book(who[~fails], pm_part=values["pm_cost"], pm_rate=1)
+        who, hazard = who[fails], hazard[fails]
+        kind = "repair" if failure < limit else "failure"
+        cycles.book(who, failure_rate=1, **{f"{kind}_part": values[f"{kind}_cost"]})
+    cycles.observe(reaches_limit=np.isin(cycles.all, who))
 
 
 def imperfect_pm(
