@@ -20,48 +20,66 @@ from maintopt.solvers.verify.status import conclude
 _CLOSER = 5
 # Instances whose answers are weighed and evaluated at a time.
 _JUDGED = 8192
+# Instances with more continuous decisions are IPOPT's, which is sparse.
+MOST_DECISIONS = 40
 
 
-def fits(problem: Problem) -> bool:
+def fewest_instances(problem: Problem) -> int:
+    """Below this many, IPOPT is done before the derivatives of many decisions are compiled."""
+    return 1 if len(variables_in_use(problem)[1]) <= 2 else 4
+
+
+def is_line(problem: Problem) -> bool:
+    """Whether there is one continuous decision at most, so that a search covers all of it."""
     return len(variables_in_use(problem)[1]) <= 1
 
 
 def solve_rows(problem: Problem, parameters: Floats) -> tuple[Solutions, Flags]:
     """Every instance's outcome, and which of them are unsettled and need another solver."""
     count = parameters.shape[1]
-    outcome, unsettled = Solutions.blank(problem, count), np.zeros(count, dtype=bool)
-    finite, at_limit = _search(problem, parameters), limit_to_search(problem)
+    outcome, at_limit = Solutions.blank(problem, count), limit_to_search(problem)
+    finite, unsettled = _search(problem, parameters)
     for part in (slice(first, first + _JUDGED) for first in range(0, count, _JUDGED)):
-        given, found = parameters[:, part], finite.take(np.arange(count)[part])
-        limit = _fine_search(at_limit, given) if at_limit else None
+        given, found, limit = parameters[:, part], finite.take(np.arange(count)[part]), None
+        if at_limit:
+            limit, open_rows = _search(at_limit, given)
+            unsettled[part] |= open_rows
         outcome.update(part, conclude(problem, given, found, limit))
         # The kernel is a rewritten form, so the model as written has the last word.
         objective, violation = assess(problem, given, found.points)
         with np.errstate(invalid="ignore"):
             same = np.abs(objective - found.objective) <= 1e-9 * np.abs(objective) + 1e-300
-        unsettled[part] = (found.objective < np.inf) & ~(same & (violation <= REPORTED_FEASIBILITY))
+        unsettled[part] |= (found.objective < np.inf) & ~(
+            same & (violation <= REPORTED_FEASIBILITY)
+        )
     return outcome, unsettled
 
 
-def _search(problem: Problem, parameters: Floats) -> Solutions:
+def _search(problem: Problem, parameters: Floats) -> tuple[Solutions, Flags]:
     """The doubtful instances are few, so those of all batches get their closer look together."""
+    found, doubtful = _each_batch(problem, parameters, closely=False)
+    if len(again := np.flatnonzero(doubtful)) and len(variables_in_use(problem)[1]) <= 2:
+        closer, doubtful[again] = _each_batch(problem, parameters[:, again], closely=True)
+        found.update(again, closer)
+    return found, doubtful
+
+
+def _each_batch(problem: Problem, parameters: Floats, closely: bool) -> tuple[Solutions, Flags]:
     count = parameters.shape[1]
     found, doubtful = Solutions.blank(problem, count), np.zeros(count, dtype=bool)
     for part in batches(problem, parameters):
-        given = parameters[:, part]
-        some, doubtful[part] = _coarse_search(all_subproblems(problem, given), given)
+        nlps = all_subproblems(problem, given := parameters[:, part])
+        if len(nlps.kernel.axes) > 1:
+            # Imported late: a sweep along a line is spared loading CasADi.
+            from maintopt.solvers.nlp import batched_search
+
+            some, doubtful[part] = batched_search.search(nlps, given, 3 if closely else 1)
+        elif closely or not nlps.kernel.axes:
+            some = grid.search(nlps, given, _CLOSER)
+        else:
+            some, doubtful[part] = _coarse_search(nlps, given)
         found.update(part, some)
-    if len(again := np.flatnonzero(doubtful)):
-        found.update(again, _fine_search(problem, parameters[:, again]))
-    return found
-
-
-def _fine_search(problem: Problem, parameters: Floats) -> Solutions:
-    found = Solutions.blank(problem, parameters.shape[1])
-    for part in batches(problem, parameters):
-        given = parameters[:, part]
-        found.update(part, grid.search(all_subproblems(problem, given), given, _CLOSER))
-    return found
+    return found, doubtful
 
 
 def _coarse_search(nlps: Subproblems, parameters: Floats) -> tuple[Solutions, Flags]:

@@ -14,7 +14,7 @@ from maintopt.errors import InputError
 from maintopt.solvers import array
 from maintopt.solvers.algebra.graph import Node
 from maintopt.solvers.algebra.operations import Flags, Floats, Ints
-from maintopt.solvers.algebra.problem import Problem, Quantity, packed, unpacked
+from maintopt.solvers.algebra.problem import Problem, Quantity, packed, unpacked, variables_in_use
 from maintopt.solvers.interface import Job
 from maintopt.solvers.linear.structure import is_large_linear, why_not_linear
 from maintopt.solvers.method import choose_method
@@ -56,9 +56,14 @@ class Settings:
     def of(cls, solver: str | None, time_limit: float | None) -> "Settings":
         return cls(solver or array.SOLVER.name, checked_limit(time_limit))
 
-    def is_vectorised(self, problem: Problem, parameters: Floats) -> bool:
-        """Whether a thousand instances cost about as much as one."""
-        if self.solver != array.SOLVER.name or not array.fits(problem) or is_large_linear(problem):
+    def is_vectorised(
+        self, problem: Problem, parameters: Floats, most: int = array.MOST_DECISIONS
+    ) -> bool:
+        """Whether instances are solved together, and have `most` continuous decisions or fewer."""
+        most = most if why_not_linear(problem) else 1
+        if self.solver != array.SOLVER.name or len(variables_in_use(problem)[1]) > most:
+            return False
+        if is_large_linear(problem):
             return False
         try:
             integer_cases(problem, parameters)
@@ -126,7 +131,7 @@ def solve_batch(batch: Batch) -> "BatchResult":
     if start is not None and not linear:
         solutions = _from_warm_start(problem, parameters, start)
         singly = solutions.status != OPTIMAL
-    elif settings.is_vectorised(problem, parameters):
+    elif count >= array.fewest_instances(problem) and settings.is_vectorised(problem, parameters):
         solutions, singly = array.solve_rows(problem, parameters)
     result = BatchResult(problem, parameters, solutions, passed_on=int(singly.sum()) * fast)
     result.time_limit = settings.time_limit

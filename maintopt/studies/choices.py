@@ -33,7 +33,7 @@ def best_for_each(origin: Origin, settings: Settings) -> Choices | None:
     variable = next(v for v in problem.variables if v.node == decision.nodes[0])
     nodes = [variable.low, variable.node, variable.high]
     low, best, high = evaluate(problem, nodes, origin.parameters, origin.point)[:, 0]
-    most = _MOST_TOGETHER if settings.is_vectorised(problem, origin.parameters) else _MOST_SINGLY
+    most = _MOST_TOGETHER if settings.is_vectorised(problem, origin.parameters, 2) else _MOST_SINGLY
     first = max(np.ceil(low), min(best - most // 2, np.floor(high) - most + 1))
     values = np.arange(first, min(first + most, np.floor(high) + 1))
     held = bounded(problem, decision.name, 0)

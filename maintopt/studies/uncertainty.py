@@ -52,7 +52,7 @@ class Bootstrap:
 
 def usual_resamples(model: Model) -> int:
     """Fewer where each costs a full solve, or a long series or a table of its own."""
-    if not array.fits(translate(model).problem):
+    if not array.is_line(translate(model).problem):
         return 40
     about = annotations_of(model)
     return 200 if about.series or about.tables else 1000

@@ -9,13 +9,7 @@ import pyomo.environ as pyo
 
 from maintopt.annotations import Expr
 from maintopt.errors import InputError
-from maintopt.toolkit.approximation import (
-    TOLERANCE,
-    UNDEFINED,
-    Approximation,
-    Function,
-    Rule,
-)
+from maintopt.toolkit.approximation import TOLERANCE, UNDEFINED, Approximation, Function, Rule
 from maintopt.toolkit.expressions import evaluate, is_operation, post_order
 
 # In operations: what a formula takes before any values are known, and what it may grow to.

@@ -40,7 +40,7 @@ _READABLE = (
     *(pyo.Set, pyo.RangeSet, pyo.SetOf, pyo.Suffix, pyo.BuildAction, pyo.BuildCheck),
     *(pyo.ExternalFunction, pyo.BooleanVar),
 )
-_POINTS_WITHOUT_ADVICE = 32
+_POINTS_WITHOUT_ADVICE = 30
 
 
 def members(component: Component) -> list[Component]:

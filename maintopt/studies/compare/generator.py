@@ -212,7 +212,7 @@ class InstanceGenerator:
         if (job := self._job_at(values)) is None:
             return None
         problem, parameters = job.problem, job.parameters
-        if array.fits(problem):
+        if array.is_line(problem):
             return job, array.solve_rows(problem, parameters)[0]
         found = verified(job, ipopt.SOLVER.run(job))
         return job, conclude(problem, parameters, found, best_at_limit(ipopt.SOLVER, job))

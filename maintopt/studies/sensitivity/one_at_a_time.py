@@ -44,7 +44,7 @@ class Neighbours:
     ) -> None:
         self._source, self._settings = source, settings
         self._parametric = parametric = ParametricModel(model)
-        self.quick = settings.is_vectorised(parametric.problem, parametric.values)
+        self.quick = settings.is_vectorised(parametric.problem, parametric.values, 2)
         self.audit = Audit()
         by_descent = not self.quick and result.status == "optimal"
         self._optimum = origin_of(result).point if by_descent else None

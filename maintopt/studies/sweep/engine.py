@@ -12,6 +12,7 @@ import polars as pl
 from maintopt.annotations import annotations_of
 from maintopt.data.chunks import Chunk
 from maintopt.data.tables import Table
+from maintopt.solvers.algebra.problem import variables_in_use
 from maintopt.solvers.batch import Audit, Batch, BatchResult, Settings
 from maintopt.solvers.interface import Job
 from maintopt.solvers.linear.structure import is_large_linear
@@ -70,8 +71,8 @@ class Sweep:
             cases = _LINEAR_CASES if linear else max(1, integer_cases(problem, values).shape[1])
         except TooManyCasesError:
             cases = _SINGLE_SOLVES
-        work = cases * len(problem.graph.ops)
-        rows = min(_MOST_ROWS, max(256, _ARRAY_WORK // work)) if fast else _SINGLE_SOLVES // cases
+        work = cases * len(problem.graph.ops) * max(1, len(variables_in_use(problem)[1]))
+        rows = min(_MOST_ROWS, max(512, _ARRAY_WORK // work)) if fast else _SINGLE_SOLVES // cases
         self.chunk_rows = max(1, rows)
         count = min(audited if fast else 0, table.row_estimate)
         self._audited = np.random.default_rng(0).choice(table.row_estimate, count, replace=False)

@@ -115,12 +115,12 @@ class Verification:
         """The rows that the sweep's own solver need not solve again."""
         group = rows.group
         if self._sample is None or self._sweep.settings.is_vectorised(
-            group.problem, group.parameters
+            group.problem, group.parameters, 1
         ):
             return np.zeros(len(group.positions), dtype=bool)
         kept: Flags = (rows.status == "optimal") & rows.reproduced
         kept &= ~np.isin(first_row + group.positions, self._sample)
-        if array.fits(group.problem) and not is_large_linear(group.problem):
+        if array.is_line(group.problem) and not is_large_linear(group.problem):
             with suppress(TooManyCasesError):
                 best, unsettled = array.solve_rows(group.problem, group.parameters)
                 same = np.isclose(best.objective, rows.objective, rtol=AUDIT, atol=0)

@@ -1,0 +1,86 @@
+"""How much slower a sweep gets when its model gains a decision, in processor time.
+
+    python benchmarks/decisions.py [NAME ...]
+
+The baseline is the plain age-replacement sweep of the first release, run from git in turn.
+"""
+
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+import pyomo.environ as pyo
+from common import heading, line
+
+import maintopt as mo
+
+FIRST_RELEASE = "d9113ec"
+
+
+def with_effort(formulation: mo.Formulation, part: str, price: float) -> pyo.ConcreteModel:
+    m = formulation.build()
+    m.effort = pyo.Var(bounds=(0.01, 1))
+    m.objective.set_value(m.cost_rate - 0.5 * m.effort * m.component(part) + price * m.effort**2)
+    return m
+
+
+def models() -> dict[str, tuple[object, int, int]]:
+    """By name, the model, the number of rows and the target."""
+    found = {
+        "age+effort": (with_effort(mo.AgeReplacement.example(), "failure_part", 1e-3), 50_000, 30),
+        "imperfect+effort": (with_effort(mo.ImperfectPM.example(), "repair_part", 3000), 4000, 300),
+        "sequential-pm": (mo.SequentialPM.example(), 2000, 3000),
+        "renewal": (mo.BlockReplacement.example(variant="renewal"), 10_000, 150),
+        "discounted": (mo.AgeReplacement.example(discount_rate=1e-4), 50_000, 15),
+    }
+    for name, rows, target in (
+        ("DelayTime", 200_000, 5),
+        ("ProofTest", 20_000, 100),
+        ("FailureCount", 20_000, 100),
+    ):
+        if hasattr(mo, name):
+            found[getattr(mo, name).name] = (getattr(mo, name).example(), rows, target)
+    return found
+
+
+def seconds_a_row(model: object, rows: int) -> float:
+    table = {"shape": np.linspace(1.5, 4, rows)}
+    started = time.process_time()
+    solved = mo.sweep(model, table)
+    took = time.process_time() - started
+    assert solved["status"].is_in(["optimal", "run_to_failure"]).all()
+    return took / rows
+
+
+def plain() -> float:
+    mo.sweep(mo.AgeReplacement.example(), {"shape": [2.0]})
+    return min(seconds_a_row(mo.AgeReplacement.example(), 300_000) for _ in range(2))
+
+
+def first_release() -> float:
+    with tempfile.TemporaryDirectory() as folder:
+        root = Path(__file__).parents[1]
+        archive = subprocess.check_output(["git", "archive", FIRST_RELEASE, "maintopt"], cwd=root)
+        subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
+        code = f"import sys; sys.path[:0] = [{folder!r}, {str(root / 'benchmarks')!r}]\n"
+        code += "import decisions; print(decisions.plain())"
+        return float(subprocess.check_output([sys.executable, "-c", code], cwd=folder))
+
+
+def main(names: list[str]) -> None:
+    heading("Sweeps over shape, against the first release's age-replacement")
+    baseline = first_release()
+    line("age-replacement, first release", f"{1 / baseline:,.0f} rows/s")
+    line("age-replacement", f"{plain() / baseline:.2f} times as long")
+    for name, (model, rows, target) in models().items():
+        if name in names or not names:
+            each = seconds_a_row(model, rows)
+            figure = f"{1 / each:,.0f} rows/s, {each / baseline:,.1f}x"
+            line(f"{name}, {rows:,} rows", figure, f"{target:,}x", each < target * baseline)
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])

@@ -1,0 +1,114 @@
+"""Edited models with several decisions, and rows with binding and conflicting constraints."""
+
+import numpy as np
+import pyomo.environ as pyo
+
+import maintopt as mo
+from maintopt.solvers import array
+from maintopt.solvers.solutions import STATUSES
+from maintopt.studies.parametric_model import ParametricModel
+
+
+def _between(random, low, high, rows):
+    return np.exp(random.uniform(np.log(low), np.log(high), rows))
+
+
+def _params(m, **values):
+    for name, value in values.items():
+        m.add_component(name, pyo.Param(initialize=value, mutable=True))
+
+
+def _age(random, rows, lifetime, shapes):
+    m = mo.AgeReplacement.example(lifetime=lifetime, shape=shapes[1]).build()
+    _params(m, price=1e-3, ripple=0.0)
+    m.effort = pyo.Var(bounds=(0.01, 1))
+    outlay = m.price * m.effort**2 + m.ripple * pyo.cos(20 * m.effort)
+    m.total = pyo.Expression(expr=m.cost_rate - 0.5 * m.effort * m.failure_part + outlay)
+    m.objective.set_value(m.total)
+    table = {"shape": _between(random, *shapes, rows), "pm_cost": _between(random, 0.05, 4, rows)}
+    table["price"] = _between(random, 1e-4, 1e-2, rows)
+    table["ripple"] = _between(random, 1e-6, 3e-4, rows) * (random.random(rows) < 0.5)
+    return m, table
+
+
+def effort(random, rows):
+    return _age(random, rows, "weibull", (0.8, 8))
+
+
+def constrained_effort(random, rows, lifetime="weibull", shapes=(1.2, 6)):
+    m, table = _age(random, rows, lifetime, shapes)
+    _params(m, most_failures=1e-3, most_work=1e-2)
+    m.safety = pyo.Constraint(expr=m.failure_rate * (1 - 0.5 * m.effort) <= m.most_failures)
+    m.crew = pyo.Constraint(expr=m.pm_rate * (1 + m.effort) <= m.most_work)
+    table["most_failures"] = _between(random, 5e-5, 1.2e-3, rows)
+    return m, table | {"most_work": _between(random, 1e-3, 2e-2, rows)}
+
+
+def lognormal_effort(random, rows):
+    return constrained_effort(random, rows, "lognormal", (0.2, 1.1))
+
+
+def equality(random, rows):
+    m, table = _age(random, rows, "weibull", (1.2, 6))
+    _params(m, work=1e-3)
+    m.crew = pyo.Constraint(expr=m.pm_rate * (1 + m.effort) == m.work)
+    return m, table | {"work": _between(random, 5e-4, 1e-2, rows)}
+
+
+def imperfect_effort(random, rows):
+    m = mo.ImperfectPM.example(max_periods=8).build()
+    _params(m, price=3000)
+    m.effort = pyo.Var(bounds=(0.01, 1))
+    m.total = pyo.Expression(
+        expr=m.cost_rate - 0.5 * m.effort * m.repair_part + m.price * m.effort**2
+    )
+    m.objective.set_value(m.total)
+    m.life = pyo.Constraint(expr=m.cycle_length <= 60 + 60 * m.effort)
+    table = {"shape": _between(random, 1.5, 5, rows), "price": _between(random, 300, 3e4, rows)}
+    return m, table | {"min_availability": 1 - _between(random, 3e-4, 0.05, rows)}
+
+
+def _sequential(random, rows, lifetime, shapes):
+    m = mo.SequentialPM.example(lifetime=lifetime, shape=shapes[1], max_periods=6).build()
+    _params(m, longest=1e3, longest_cycle=1e4)
+    m.total = pyo.Expression(expr=m.cost_rate)
+    m.caps = pyo.Constraint(m.intervals.index_set(), rule=lambda m, k: m.intervals[k] <= m.longest)
+    table = {"shape": _between(random, *shapes, rows), "pm_cost": _between(random, 10, 1000, rows)}
+    table |= {
+        "hazard_growth": random.uniform(1, 1.4, rows),
+        "age_retained": random.uniform(0, 0.7, rows),
+    }
+    return m, table | {"longest": _between(random, 400, 4000, rows)}
+
+
+def sequential(random, rows):
+    m, table = _sequential(random, rows, "weibull", (1.3, 5))
+    m.life = pyo.Constraint(expr=m.cycle_length <= m.longest_cycle)
+    return m, table | {"longest_cycle": _between(random, 1500, 2e4, rows)}
+
+
+def lognormal_sequential(random, rows):
+    return _sequential(random, rows, "lognormal", (0.2, 0.7))
+
+
+KINDS = [effort, constrained_effort, lognormal_effort, equality, imperfect_effort]
+KINDS += [sequential, lognormal_sequential]
+
+
+def against_solve(kind, rows, seed=0):
+    """How many rows the array solver settles, and those on which it differs from `solve`."""
+    m, table = kind(np.random.default_rng(seed), rows)
+    parametric = ParametricModel(m)
+    found, unsettled = array.solve_rows(parametric.problem, parametric.columns(table, rows))
+    differing = []
+    for row in np.flatnonzero(~unsettled):
+        for name, column in table.items():
+            m.component(name).set_value(float(column[row]))
+        result, status = mo.solve(m), STATUSES[found.status[row]]
+        value = np.inf if result.objective.value is None else result.objective.value
+        # A solve may use the 1e-10 by which availability can be short, at a very high price.
+        floor = result.constraints.get("availability_floor")
+        allowance = 2e-10 * ((floor and floor.shadow_price) or 0)
+        if status != result.status or not np.isclose(found.objective[row], value, 1e-7, allowance):
+            differing.append((int(row), status, float(found.objective[row]), result.status, value))
+    return int((~unsettled).sum()), differing
