@@ -13,11 +13,13 @@ if TYPE_CHECKING:
     from maintopt.formulations.delay_time import DelayTime
     from maintopt.formulations.failure_count import FailureCount
     from maintopt.formulations.fallible_pm import FalliblePM
+    from maintopt.formulations.grouped_pm import GroupedPM
     from maintopt.formulations.imperfect_pm import ImperfectPM
     from maintopt.formulations.lifetimes.custom import Lifetime
     from maintopt.formulations.lifetimes.selection import LifetimeFormulation
     from maintopt.formulations.markov_inspection import MarkovInspection
     from maintopt.formulations.minimal_repair import MinimalRepair
+    from maintopt.formulations.pm_calendar import PMCalendar
     from maintopt.formulations.proof_test import ProofTest
     from maintopt.formulations.sequential_pm import SequentialPM
     from maintopt.formulations.spares_interval import SparesInterval
@@ -38,12 +40,14 @@ __all__ = [
     "FailureCount",
     "FalliblePM",
     "Formulation",
+    "GroupedPM",
     "ImperfectPM",
     "InputError",
     "Lifetime",
     "LifetimeFormulation",
     "MarkovInspection",
     "MinimalRepair",
+    "PMCalendar",
     "ProofTest",
     "Result",
     "SequentialPM",
@@ -68,12 +72,14 @@ _HOMES = {
     "FailureCount": "formulations.failure_count",
     "FalliblePM": "formulations.fallible_pm",
     "Formulation": "formulations.base",
+    "GroupedPM": "formulations.grouped_pm",
     "ImperfectPM": "formulations.imperfect_pm",
     "InputError": "errors",
     "Lifetime": "formulations.lifetimes.custom",
     "LifetimeFormulation": "formulations.lifetimes.selection",
     "MarkovInspection": "formulations.markov_inspection",
     "MinimalRepair": "formulations.minimal_repair",
+    "PMCalendar": "formulations.pm_calendar",
     "ProofTest": "formulations.proof_test",
     "Result": "solvers.result",
     "SequentialPM": "formulations.sequential_pm",

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from maintopt import bound_warnings
+from maintopt.plans import Plan
 
 # Pyomo ships no types. These names say which kind of object is meant.
 Model: TypeAlias = Any
@@ -125,6 +126,9 @@ class Annotations:
     # Given the solved model and a function that solves another, notes on an answer that is no
     # optimum.
     advise: Callable[[Model, Callable[[Model], Any]], list[str]] | None = None
+    branching: list[Component] = field(default_factory=list)
+    # Given the solved model, its answer as a plan.
+    plan: Callable[[Model], Plan | None] | None = None
     # What a fleet adds up over its assets.
     tracked: list[Expr] = field(default_factory=list)
 
@@ -198,6 +202,13 @@ class Annotations:
     def hide(self, *components: Component) -> None:
         """Keep helper components out of results. A hidden constraint is never blamed."""
         self.hidden.extend(components)
+
+    def branch_on(self, *groups: Component) -> None:
+        """In a MILP, each of these variables is expected to be whole once those before it are.
+
+        HiGHS then branches on as few as it can, and checks that the rest come out whole.
+        """
+        self.branching = list(groups)
 
     def simulator(self, play: Callable[[Mapping[str, Any], Any], None]) -> None:
         """Give the process behind the equations: `play(values, cycles)` books its events."""

@@ -10,6 +10,7 @@ from typing import Annotated, Any
 
 import typer
 
+from maintopt.cli.components import Components, ComponentsWith, read_components_option
 from maintopt.cli.records import Records, RecordsWith, protect_records, with_records
 from maintopt.cli.request import Request, construct, users_code
 from maintopt.errors import InputError, quote
@@ -62,6 +63,8 @@ def _read_request(
     ] = None,
     records: Records = None,
     records_with: RecordsWith = None,
+    components: Components = None,
+    components_with: ComponentsWith = None,
     variant: Annotated[
         str | None, _option("--variant", "NAME", "Another form of the model's equations.")
     ] = None,
@@ -112,6 +115,8 @@ def _read_request(
     for path in params or ():
         stated |= respelled_keys(read_parameters(path), names, str(path))
     stated |= given
+    how = dict(_setting(text, "--components-with", "sheet=Parts") for text in components_with or ())
+    stated |= read_components_option(formulation, components, how, given)
     if variant is not None:
         stated["variant"] = variant
     values |= stated
@@ -157,7 +162,8 @@ def takes_model(command: Callable[..., None]) -> Callable[..., None]:
     @wraps(command)
     def run(**arguments: Any) -> None:
         common = {name: arguments.pop(name) for name in shared}
-        protect_records(common["records"], arguments.values())
+        for table in ("records", "components"):
+            protect_records(common[table], arguments.values())
         command(_read_request(**common), **arguments)
 
     # As keywords they may stand in any order, with or without defaults.

@@ -21,6 +21,7 @@ Against = Annotated[
 _FRONT_POINTS = 11
 # Options that the command in the page repeats as they were given.
 _REPEATED = (
+    *("components", "components_with"),
     *("records", "records_with", "variant", "where", "decide", "minimize", "maximize"),
     *("solver", "time_limit", "against", "resamples", "seed"),
 )
@@ -91,6 +92,7 @@ def _command(request: Request, given: Mapping[str, Any]) -> str:
             respelled(text.partition("=")[0].strip(), names) for text in given["settings"] or ()
         }
         typed |= set() if given["variant"] is None else {"variant"}
+        typed |= set() if given["components"] is None else {"components"}
         filed = [name for name in request.source.values if name in request.source.explicit - typed]
         words += [["--set", f"{name}={_as_text(request.source.values[name])}"] for name in filed]
     else:

@@ -6,6 +6,7 @@ from maintopt.annotations import Model
 from maintopt.formulations.registry import built_in
 from maintopt.reporting.console import Terminal
 from maintopt.reporting.numbers import number, percent, summand
+from maintopt.reporting.plan import beside_plan, show_plan
 from maintopt.solvers.result import ConstraintResult, Result
 
 _STATUSES = {
@@ -58,12 +59,14 @@ def _show_policy(terminal: Terminal, result: Result, model: Model | None) -> Non
     objective = result.objective
     aim = "least" if objective.sense == "minimize" else "greatest"
     terminal.heading(f"Policy for the {aim} {objective.name}")
-    names = list(result.decisions)
+    names = beside_plan(result, result.decisions)
     if objective.name in result.values and objective.name not in (*names, *result.parts):
         names.append(objective.name)
     _show_values(terminal, result, names, model)
     if objective.name not in result.values:
         terminal.table([[objective.name, number(objective.value)]], "<>")
+    if result.plan:
+        show_plan(terminal, result.plan, apart=bool(names) or objective.name not in result.values)
 
 
 def _show_cost(terminal: Terminal, result: Result) -> None:
@@ -99,7 +102,7 @@ def _show_others(terminal: Terminal, result: Result, model: Model | None) -> Non
     shown.update(*result.parts.values())
     if _compares(result) or result.status == "run_to_failure":
         shown.update(_BASELINE)
-    if others := [name for name in result.values if name not in shown]:
+    if others := beside_plan(result, [name for name in result.values if name not in shown]):
         terminal.heading("Other quantities")
         _show_values(terminal, result, others, model)
 
@@ -117,15 +120,16 @@ def _show_values(terminal: Terminal, result: Result, names: list[str], model: Mo
 
 
 def show_constraints(terminal: Terminal, result: Result, model: Model | None) -> None:
-    if not result.constraints:
+    constraints = {k: result.constraints[k] for k in beside_plan(result, list(result.constraints))}
+    if not constraints:
         return
     terminal.heading("Constraints")
     rows = [
         [name, _slack(standing), number(standing.shadow_price), _meaning(model, name)]
-        for name, standing in result.constraints.items()
+        for name, standing in constraints.items()
     ]
     terminal.table([["", "slack", "price", ""], *rows], "<>>~", header=True)
-    prices = [standing.shadow_price for standing in result.constraints.values()]
+    prices = [standing.shadow_price for standing in constraints.values()]
     legend = f"A price is the change in {result.objective.name} per unit rise of the bound."
     if None in prices:
         legend += " A dash means that there is no such rate, as for a whole number."

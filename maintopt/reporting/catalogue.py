@@ -101,6 +101,8 @@ def _meaning(info: Description) -> str:
 
 
 def _shown(value: object) -> str:
+    if isinstance(value, list) and value and isinstance(value[0], list):
+        return f"{len(value) - 1} rows"
     return "none" if value is None else number(value)
 
 

@@ -5,6 +5,7 @@ import math
 from maintopt.reporting.answer import model_label
 from maintopt.reporting.console import Terminal
 from maintopt.reporting.numbers import number, percent
+from maintopt.reporting.plan import beside_plan, show_plan
 from maintopt.studies.simulation.estimators import Horizon, Spread
 from maintopt.studies.simulation.result import Estimate, Simulation
 
@@ -19,8 +20,10 @@ def show_simulation(terminal: Terminal, simulation: Simulation) -> None:
     if simulation.verdict == "skipped":
         return
     terminal.heading("Policy played")
-    policy = simulation.policy.items()
+    policy = [(n, result[n]) for n in beside_plan(result, list(simulation.policy))]
     terminal.table([[n, "never" if v == math.inf else number(v)] for n, v in policy], "<~")
+    if result.plan:
+        show_plan(terminal, result.plan, apart=bool(policy))
     terminal.heading(f"Long run, from {simulation.cycles:,} cycles with seed {simulation.seed}")
     parts = {part for names in result.parts.values() for part in names}
     rows = [

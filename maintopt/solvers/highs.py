@@ -8,6 +8,7 @@ from maintopt.solvers.interface import Abilities, Attempt, Job, Solver
 from maintopt.solvers.linear.driver import solve_linear, tidied, with_integers_held
 from maintopt.solvers.linear.program import LinearProgram
 from maintopt.solvers.linear.session import session_of
+from maintopt.solvers.linear.stages import solve_in_stages
 from maintopt.solvers.tolerances import REPORTED_FEASIBILITY, SAME_OBJECTIVE
 
 # For a second run, where a point gains by HiGHS's tolerances, as it can beside a big M.
@@ -21,7 +22,10 @@ def _build(program: LinearProgram, job: Job) -> Callable[[], Attempt]:
 
     def attempt_with(options: dict[str, object]) -> tuple[Attempt, bool]:
         """The attempt, and whether its point holds up."""
-        run = session.solve(program, job.deadline, job.warm_start, options, job.on_incumbent)
+        if whole and job.problem.branching:
+            run = solve_in_stages(program, job, options)
+        else:
+            run = session.solve(program, job.deadline, job.warm_start, options, job.on_incumbent)
         attempt = run.attempt
         if attempt.point is None:
             return attempt, True

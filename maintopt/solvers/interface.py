@@ -141,6 +141,8 @@ class Solver:
     install: str = ""
     trusted: bool = False
     exact: bool = False
+    # Why it cannot take a job, beyond what its `abilities` say, or nothing.
+    obstacle: Callable[[Job], str] | None = None
 
     def version(self) -> str:
         try:

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from contextlib import suppress
 
 from maintopt.annotations import Model
+from maintopt.solvers import decomposition
 from maintopt.solvers.algebra.reading import read
 from maintopt.solvers.interface import Job, MissingError, Solver, UnsuitableError
 from maintopt.solvers.linear.program import is_linear, program_of
@@ -24,6 +25,10 @@ def _linear(job: Job) -> Solver | None:
     return find_solver("highs")
 
 
+def _decomposed(job: Job) -> Solver | None:
+    return None if decomposition.why_not_decomposable(job) else decomposition.SOLVER
+
+
 def _enumerated(job: Job) -> Solver | None:
     return find_solver("ipopt") if can_enumerate(job) else None
 
@@ -38,7 +43,7 @@ def _branched(job: Job) -> Solver | None:
 
 
 # Each gives a solver if the model has its structure. The first that does is taken.
-ROUTES: tuple[Callable[[Job], Solver | None], ...] = (_linear, _enumerated, _branched)
+ROUTES: tuple[Callable[[Job], Solver | None], ...] = (_linear, _decomposed, _enumerated, _branched)
 
 
 def choose_method(job: Job) -> Solver:

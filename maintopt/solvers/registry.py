@@ -15,7 +15,7 @@ from maintopt.user_files import load
 NAMES = (
     *("ipopt", "grid", "array"),
     *("slsqp", "trust-constr", "differential-evolution"),
-    *("highs", "bonmin", "scip", "maingo"),
+    *("highs", "decomposition", "bonmin", "scip", "maingo"),
 )
 _SPELLED = {
     "ipopt": "IPOPT",

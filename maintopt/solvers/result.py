@@ -4,9 +4,10 @@ import math
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any, Literal
 
-from maintopt.annotations import Model
+from maintopt.annotations import Model, annotations_of
 from maintopt.display import Displayed
 from maintopt.errors import InputError, unknown
+from maintopt.plans import Plan
 from maintopt.solvers.algebra.operations import Floats
 from maintopt.solvers.algebra.problem import Problem
 
@@ -105,9 +106,16 @@ class Result(Displayed):
             raise KeyError(f"the result is {self.status} and holds no values: {self.message}")
         raise KeyError(str(unknown("quantity", name, self.values)))
 
+    @property
+    def plan(self) -> Plan | None:
+        """The answer as a plan, for a model that gives one. `plan.table` is a frame."""
+        origin: Origin | None = vars(self).get(_ATTRIBUTE)
+        return origin.plan if origin else None
+
     def to_dict(self) -> dict[str, Any]:
         """The result as JSON takes it: whatever is not finite becomes None."""
-        document: dict[str, Any] = json_ready(asdict(self))
+        plan = {"plan": self.plan.rows} if self.plan else {}
+        document: dict[str, Any] = json_ready(asdict(self) | plan)
         return document
 
 
@@ -127,6 +135,7 @@ class Origin:
     parameters: Floats
     point: Floats
     meanings: dict[str, str]
+    plan: Plan | None = None
 
 
 def remember(
@@ -135,8 +144,10 @@ def remember(
     # A copy starts with nothing compiled, so a list of results holds no solver's memory.
     bare = replace(problem, limit=problem.limit and replace(problem.limit))
     docs = ((q.name, getattr(model.component(q.name), "doc", None)) for q in problem.quantities)
+    planner = annotations_of(model).plan
+    plan = planner(model) if planner and result.objective.value is not None else None
     # Not a field, which `asdict` would copy and a comparison would see.
-    vars(result)[_ATTRIBUTE] = Origin(bare, parameters, point, {k: v for k, v in docs if v})
+    vars(result)[_ATTRIBUTE] = Origin(bare, parameters, point, {k: v for k, v in docs if v}, plan)
 
 
 def origin_of(result: Result) -> Origin:

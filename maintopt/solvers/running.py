@@ -63,6 +63,8 @@ def check_suits(solver: Solver, job: Job) -> None:
 
 def _obstacle(solver: Solver, job: Job) -> str:
     problem, able = job.problem, solver.abilities
+    if solver.obstacle:
+        return solver.obstacle(job)
     if not able.nonlinear:
         return obstacle(problem, job.parameters)
     if able.lacks and obstacle(problem, job.parameters):

@@ -1,4 +1,4 @@
-"""What the rest of the package relies on in every built-in model."""
+"""What the rest of the package relies on in every built-in model of one unit."""
 
 import json
 import math
@@ -11,10 +11,10 @@ from pyomo.core.expr import identify_mutable_parameters
 
 import maintopt as mo
 from maintopt.annotations import Annotations, annotations_of
-from maintopt.formulations.registry import built_in
+from tests.built_in_models import one_unit
 from tests.formulations.oracles import evaluator
 
-pytestmark = pytest.mark.parametrize("model", built_in().values(), ids=list(built_in()))
+pytestmark = pytest.mark.parametrize("model", one_unit().values(), ids=list(one_unit()))
 
 
 def mutable(model):

@@ -7,11 +7,11 @@ import pytest
 
 import maintopt as mo
 from maintopt.formulations.lifetimes import LIFETIMES
-from maintopt.formulations.registry import built_in
 from maintopt.solvers import array
 from maintopt.solvers.algebra.reading import read
 from maintopt.solvers.batch import BatchResult
 from maintopt.studies.parametric_model import ParametricModel
+from tests.built_in_models import one_unit
 from tests.formulations.lives import Life
 from tests.formulations.oracles import ORACLES, evaluator
 
@@ -114,7 +114,7 @@ def test_a_unit_that_does_not_wear_is_replaced_as_its_safe_time_ends(model, shap
 @pytest.mark.parametrize("lifetime", LIFETIMES)
 def test_each_model_writes_an_nl_file_and_pickles(lifetime, tmp_path):
     small = {"max_periods": 3, "imperfect_probability": 0.01, "discount_rate": None}
-    for model in built_in().values():
+    for model in one_unit().values():
         if "lifetime" in model.model_fields:
             values = {name: value for name, value in small.items() if name in model.model_fields}
             m = model.example(lifetime=lifetime, shape=1.5, location=1, **values).build()

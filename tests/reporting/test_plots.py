@@ -14,9 +14,9 @@ from matplotlib.text import Text
 import maintopt as mo
 from maintopt.data.papers import published
 from maintopt.formulations.edits import Edits
-from maintopt.formulations.registry import built_in
 from maintopt.reporting.plots import fonts
 from maintopt.studies.paper_figures import FIGURES
+from tests.built_in_models import one_unit
 from tests.simple_models import Filter, crews, field
 
 approx = pytest.approx
@@ -86,10 +86,10 @@ def test_plain_models_and_a_fixed_interval_are_drawn():
     assert drawn(mo.plot(mo.solve(m)).axes[0], "held").get_xydata()[0] == approx([20, 12.5])
 
 
-@pytest.mark.parametrize("name", built_in())
+@pytest.mark.parametrize("name", one_unit())
 def test_every_models_curve_passes_through_its_optimum(name):
-    few = {"max_periods": 4} if "max_periods" in built_in()[name].model_fields else {}
-    result = mo.solve(built_in()[name].example(**few))
+    few = {"max_periods": 4} if "max_periods" in one_unit()[name].model_fields else {}
+    result = mo.solve(one_unit()[name].example(**few))
     figure = mo.plot(result)
     top = figure.axes[0]
     at, best = drawn(top, "optimum").get_xydata()[0]

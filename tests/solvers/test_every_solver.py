@@ -14,8 +14,9 @@ from maintopt.solvers.minlp import driver
 from maintopt.solvers.nlp.scaled import ScaledProblem
 from maintopt.solvers.registry import NAMES, find_solver
 
-# HiGHS takes linear models only, and has tests of its own.
-EVERY = [*(name for name in NAMES if name != "highs"), "pyomo:pounce"]
+# These two take only models of a special structure, and have tests of their own.
+SPECIAL = ("highs", "decomposition")
+EVERY = [*(name for name in NAMES if name not in SPECIAL), "pyomo:pounce"]
 
 
 @pytest.fixture(params=EVERY)
@@ -134,7 +135,7 @@ def test_it_solves_what_it_declares_and_says_why_it_refuses_the_rest(solver):
 
 def test_six_solvers_and_a_global_one_are_verified_on_guos_example():
     pytest.importorskip("pyscipopt")
-    solvers = [name for name in NAMES if name not in ("trust-constr", "bonmin", "highs")]
+    solvers = [name for name in NAMES if name not in ("trust-constr", "bonmin", *SPECIAL)]
     table = {"min_availability": [0.9, 0.99]}
     runs = mo.compare(mo.ImperfectPM.example(), table, solvers=solvers).runs
     for run in (run for run in runs if run.status != "missing"):

@@ -7,7 +7,7 @@ import pytest
 from scipy.optimize import brentq, minimize_scalar
 
 import maintopt as mo
-from maintopt.formulations.registry import built_in
+from tests.built_in_models import one_unit
 from tests.draws import draw, each_row
 from tests.formulations import oracles
 from tests.simple_models import CopiedFilter, Filter, crews, field
@@ -78,9 +78,9 @@ def test_a_users_model_has_its_square_roots(model):
         assert (band.within, band.low, band.high) == approx((share, *ends), rel=1e-6)
 
 
-@pytest.mark.parametrize("name", built_in())
+@pytest.mark.parametrize("name", one_unit())
 def test_a_built_model_is_varied_as_its_formulation_is(name):
-    kind = built_in()[name]
+    kind = one_unit()[name]
     few = dict.fromkeys(kind.model_fields.keys() & {"max_periods", "max_failures"}, 2)
     formulation = kind.example(variant=list(kind.variants)[-1], **few)
     whole, built = (

@@ -20,6 +20,7 @@ from maintopt.reporting.plots.style import (
     readable_ticks,
     shorten,
 )
+from maintopt.reporting.plots.timeline import draw_timeline
 from maintopt.solvers.algebra.operations import Floats
 from maintopt.solvers.result import Result, origin_of
 from maintopt.solvers.solutions import FEASIBLE, OPTIMAL, RUN_TO_FAILURE
@@ -36,6 +37,8 @@ _HATCHES = ("//", "\\\\", "..", "xx")
 
 
 def draw_result(result: Result) -> "Figure":
+    if result.plan:
+        return draw_timeline(result, result.plan)
     return draw_cost_profile(cost_profile(result))
 
 

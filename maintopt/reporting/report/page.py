@@ -20,6 +20,7 @@ from maintopt.reporting.frontier import show_front
 from maintopt.reporting.markup import Page
 from maintopt.reporting.plots.api import plot
 from maintopt.reporting.plots.policy import draw_cost_profile
+from maintopt.reporting.plots.timeline import draw_timeline
 from maintopt.reporting.report.recommendation import (
     reasons,
     recommendation,
@@ -88,7 +89,9 @@ def render(evidence: Evidence, inputs: Inputs) -> str:
         reasons=reasons(evidence, inputs.fit),
         warnings=warnings(evidence, inputs.fit, inputs.bootstrap),
         plots=_policy_plots(evidence),
-        no_plot=evidence.cost_profile if isinstance(evidence.cost_profile, str) else "",
+        no_plot=around
+        if isinstance(around := evidence.cost_profile, str) and not result.plan
+        else "",
         bands=_html(show_bands, study),
         tornado=study.parameters and _image(plot(study, width=6.2)),
         effects=_html(show_effects, study),
@@ -132,9 +135,12 @@ def _records(inputs: Inputs, result: Result) -> dict[str, str | None]:
 def _policy_plots(evidence: Evidence) -> list[tuple[str, str]]:
     """Each column of the usual plot on its own, so that they can stack on a phone."""
     around, name = evidence.cost_profile, evidence.result.objective.name
-    if isinstance(around, str):
-        return []
     plots = []
+    if plan := evidence.result.plan:
+        figure = draw_timeline(evidence.result, plan, headed=False)
+        plots.append(("The plan as a timeline", _image(figure)))
+    if isinstance(around, str):
+        return plots
     if around.curve:
         figure = draw_cost_profile(around, only="curve")
         plots.append((f"{name} against {around.curve.line.label}", _image(figure)))
@@ -156,7 +162,7 @@ def _image(figure: "Figure") -> str:
 
 def _show_parameters(terminal: Terminal, values: Mapping[str, object], inputs: Inputs) -> None:
     described = {info.name: info for info in inputs.formulation.describe_parameters()}
-    rows = [["parameter", "value", "source and meaning"]]
+    rows, tables = [["parameter", "value", "source and meaning"]], {}
     for name, value in values.items():
         info = described.get(name)
         source = "given" if name in inputs.stated else "example" if info else "model"
@@ -164,8 +170,14 @@ def _show_parameters(terminal: Terminal, values: Mapping[str, object], inputs: I
             source = "default"
         if inputs.fit and name in inputs.fit.parameters:
             source = "fitted"
+        if isinstance(value, list) and value and isinstance(value[0], list):
+            tables[name], value = value, "see below"
         rows.append([name, _exact(value), f"{source}: {info.meaning}" if info else source])
     terminal.table(rows, "<>~", header=True)
+    for name, cells in tables.items():
+        terminal.heading(name)
+        shown = [["" if cell is None else _exact(cell) for cell in row] for row in cells]
+        terminal.table(shown, "<" + ">" * (len(cells[0]) - 1), header=True)
 
 
 def _exact(value: object) -> str:

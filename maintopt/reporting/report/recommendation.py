@@ -4,6 +4,7 @@ import math
 from typing import TYPE_CHECKING
 
 from maintopt.reporting.numbers import number, percent
+from maintopt.reporting.plan import beside_plan, plan_in_words
 from maintopt.solvers.result import Result, origin_of
 from maintopt.studies.evidence import Evidence
 from maintopt.studies.near_optimal import Band
@@ -28,6 +29,7 @@ def recommendation(result: Result, fit: "Fit | None" = None) -> str:
         return f"Do no preventive work: running to failure gives the {aim} {outcome}."
     settings = [_setting(result, name, fit) for name in result.decisions]
     policy = f"Set {_listed(settings)}" if settings else "There is nothing to decide"
+    policy = plan_in_words(result.plan) if result.plan else policy
     if result.status == "optimal":
         return f"{policy}, for the {aim} {outcome}."
     return f"{policy}, for the {aim} {outcome}, that was found. It is not shown to be optimal."
@@ -68,7 +70,9 @@ def reasons(evidence: Evidence, fit: "Fit | None" = None) -> list[str]:
     result, said = evidence.result, []
     if result.status != "run_to_failure" and (saving := _saving(result)) > 0:
         said.append(f"That saves {percent(saving)} over running to failure.")
-    binding = [name for name, standing in result.constraints.items() if standing.binding]
+    if isinstance(shared := result.values.get("grouping_saving"), float) and shared > 0:
+        said.append(f"Sharing stops saves {percent(shared)} over maintaining each component alone.")
+    binding = beside_plan(result, [name for name, it in result.constraints.items() if it.binding])
     if binding:
         said.append(f"The policy is at the limit set by {_listed(binding)}.")
     return said + [_latitude(result, band, fit) for band in evidence.sensitivity.near_optimal[:1]]

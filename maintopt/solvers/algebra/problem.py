@@ -110,6 +110,8 @@ class Problem:
     tabulated: frozenset[str] = frozenset()
     void: tuple[Node, ...] = ()
     unverified: tuple[Node, ...] = ()
+    # A hint: groups of variables, by position, as in `Annotations.branch_on`.
+    branching: tuple[tuple[int, ...], ...] = ()
     compiled: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False)
 
     @property

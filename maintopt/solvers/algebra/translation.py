@@ -264,6 +264,7 @@ class Translation:
             rows=rows,
             quantities=self._quantities(),
             tracked=tuple(self._node(term, "a shared constraint") for term in about.tracked),
+            branching=self._branching(),
             tabulated=frozenset(self._name(m) for t in about.tables for m in members(t.param)),
             notes=tuple(
                 (text, graph.one if when is None else self._node(when, "a note's condition"))
@@ -272,6 +273,12 @@ class Translation:
             # One on a held decision lapses when that is freed.
             requirements=tuple(pair for pair in required if graph.depends[pair[1]] <= PARAMETER),
         )
+
+    def _branching(self) -> tuple[tuple[int, ...], ...]:
+        if len(groups := self._about.branching) < 2:
+            return ()
+        at = {id(variable): position for position, variable in enumerate(self.variables)}
+        return tuple(tuple(at[id(v)] for v in members(group) if id(v) in at) for group in groups)
 
     def _constraints(self) -> tuple[tuple[Constraint, ...], tuple[ConstraintRow, ...]]:
         stated = []

@@ -8,7 +8,7 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from maintopt.solvers import grid, running
+from maintopt.solvers import decomposition, grid, running
 from maintopt.solvers.algebra.evaluation import assess
 from maintopt.solvers.algebra.problem import variables_in_use
 from maintopt.solvers.interface import OUT_OF_TIME, Attempt, Job, Solver, Termination
@@ -25,6 +25,7 @@ from maintopt.solvers.tolerances import (
     REPORTED_FEASIBILITY,
     SAME_OBJECTIVE,
 )
+from maintopt.solvers.verify.blocks import check_blocks
 from maintopt.solvers.verify.limit import limit_to_search
 from maintopt.solvers.verify.linear_check import check_linear, verified_linear
 from maintopt.solvers.verify.polish import refined
@@ -104,6 +105,8 @@ def checked_run(solver: Solver, job: Job) -> Checked:
 
 def check_attempt(solver: Solver, job: Job, attempt: Attempt) -> Checked:
     """Verify the point, search a second time, and restart the solver if that finds better."""
+    if solver is decomposition.SOLVER:
+        return Checked(*check_blocks(job, attempt))
     proves = solver.abilities.search == "proof"
     if is_linear(job.problem, job.parameters) and (proves or not running.suits_grid(job)):
         return Checked(*check_linear(solver, job, attempt))

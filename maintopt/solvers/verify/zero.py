@@ -58,11 +58,11 @@ def _best_at_zero(problem: Problem, parameters: Floats, index: int) -> Solutions
     )
     objective, violation = assess(problem, parameters, points)
     valid = (found.objective < np.inf) & np.isfinite(objective)
-    valid &= (violation <= REPORTED_FEASIBILITY) & _is_defined(problem, parameters, points, index)
+    valid &= (violation <= REPORTED_FEASIBILITY) & is_defined(problem, parameters, points, index)
     return Solutions.found(np.where(valid, objective, np.inf), points, search_bound)
 
 
-def _is_defined(problem: Problem, parameters: Floats, points: Floats, index: int) -> Flags:
+def is_defined(problem: Problem, parameters: Floats, points: Floats, index: int) -> Flags:
     """A policy whose rates are infinite or undefined is none, whatever its objective."""
     search_range, nearby = problem.variables[index].search_range, points.copy()
     assert search_range is not None

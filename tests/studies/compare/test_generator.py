@@ -5,12 +5,12 @@ import pyomo.environ as pyo
 import pytest
 
 import maintopt as mo
-from maintopt.formulations.registry import built_in
 from maintopt.solvers.algebra.reading import read
 from maintopt.solvers.interface import Job
 from maintopt.studies.compare.generator import drawn
 from maintopt.studies.compare.parameters import changes_of_unit, sampled_parameters
 from maintopt.studies.model_source import source_of
+from tests.built_in_models import one_unit
 
 KINDS = ["easy", "scaled", "tight", "flat", "no-optimum", "infeasible", "wide"]
 
@@ -67,9 +67,9 @@ def test_the_units_of_time_and_money_are_found_from_the_equations():
         assert np.allclose(nearest, exponents, atol=1e-4) == is_one
 
 
-@pytest.mark.parametrize("name", built_in())
+@pytest.mark.parametrize("name", one_unit())
 def test_the_default_is_verified_on_every_model(name):
-    formulation = built_in()[name]
+    formulation = one_unit()[name]
     small = {"max_periods": 2} if "max_periods" in formulation.model_fields else {}
     small |= {"imperfect_probability": (0.3, 0)} if name == "fallible-pm" else {}
     comparison = mo.compare(formulation.example(**small), solvers=["ipopt"], instances=7, seed=5)

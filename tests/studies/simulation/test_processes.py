@@ -9,8 +9,9 @@ from scipy import integrate, stats
 import maintopt as mo
 from maintopt.formulations.registry import built_in
 from maintopt.studies.simulation.processes import PROCESSES
+from tests.built_in_models import one_unit
 
-MODELS = built_in()
+MODELS = one_unit()
 APPROXIMATE = {("block-replacement", "published"), ("markov-inspection", "printed-solution")}
 EXACT = [(n, v) for n in MODELS for v in MODELS[n].variants if (n, v) not in APPROXIMATE]
 SMALL = {"imperfect-pm": {"max_periods": 4}, "sequential-pm": {"max_periods": 3}}
@@ -30,7 +31,7 @@ def assert_agreement(simulation, precision=0.02):
 
 
 def test_every_model_has_a_process():
-    assert set(PROCESSES) == set(MODELS)
+    assert set(PROCESSES) == set(built_in())
 
 
 @pytest.mark.parametrize(("name", "variant"), EXACT)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from functools import partial
 
 from maintopt.studies.simulation.cycles import Simulator
-from maintopt.studies.simulation.processes import inspection, renewals, repairs
+from maintopt.studies.simulation.processes import components, inspection, renewals, repairs
 
 
 @dataclass(frozen=True)
@@ -39,6 +39,7 @@ PROCESSES = {
     "delay-time": Process(inspection.delay_time),
     "failure-count": Process(repairs.failure_count),
     "fallible-pm": Process(renewals.fallible_pm),
+    "grouped-pm": Process(components.grouped_pm),
     "imperfect-pm": Process(
         repairs.imperfect_pm,
         stricter={"published": {**_GUO_AGE_ONCE, **_GUO_PAUSING}, "virtual-age": _GUO_PAUSING},
@@ -51,6 +52,7 @@ PROCESSES = {
         },
     ),
     "minimal-repair": Process(repairs.minimal_repair),
+    "pm-calendar": Process(components.pm_calendar, span="horizon"),
     "proof-test": Process(inspection.proof_test),
     "sequential-pm": Process(repairs.sequential_pm),
     "spares-interval": Process(
