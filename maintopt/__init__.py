@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from maintopt.formulations.sequential_pm import SequentialPM
     from maintopt.formulations.spares_interval import SparesInterval
     from maintopt.reporting.plots.api import plot
+    from maintopt.reporting.report.api import report
     from maintopt.solvers.result import Result
     from maintopt.solvers.solve import solve
     from maintopt.studies.compare.api import compare
@@ -58,6 +59,7 @@ __all__ = [
     "frontier",
     "parameter",
     "plot",
+    "report",
     "sensitivity",
     "simulate",
     "solve",
@@ -90,6 +92,7 @@ _HOMES = {
     "frontier": "studies.frontier",
     "parameter": "formulations.base",
     "plot": "reporting.plots.api",
+    "report": "reporting.report.api",
     "sensitivity": "studies.sensitivity.api",
     "simulate": "studies.simulation.api",
     "solve": "solvers.solve",

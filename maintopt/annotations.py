@@ -102,6 +102,23 @@ class ParamTable:
     fill: Callable[[Mapping[str, NDArray[np.float64]]], NDArray[np.float64]]
 
 
+class BuiltBy:
+    """The formulation behind a model, and the parameters that it made decisions.
+
+    A copy of the model shares it. A pickle has None in its place, since a user's class may not
+    pickle.
+    """
+
+    def __init__(self, formulation: Any, decide: Mapping[str, tuple[float, float]]) -> None:
+        self.formulation, self.decide = formulation, dict(decide)
+
+    def __deepcopy__(self, memo: object) -> "BuiltBy":
+        return self
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(None), ()
+
+
 @dataclass(eq=False)
 class Annotations:
     """The facts about one model. A formulation adds them with the methods below."""
@@ -109,6 +126,7 @@ class Annotations:
     model: str = ""
     variant: str = ""
     parameters: dict[str, object] = field(default_factory=dict)
+    built_by: BuiltBy | None = None
     searches: list[Search] = field(default_factory=list)
     limit: Limit | None = None
     asymptotes: list[Asymptote] = field(default_factory=list)

@@ -2,7 +2,6 @@
 
 import shlex
 from collections.abc import Mapping
-from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -18,7 +17,6 @@ Against = Annotated[
     str | None,
     typer.Option("--against", metavar="NAME", help="Add the trade-off against this quantity."),
 ]
-_FRONT_POINTS = 11
 # Options that the command in the page repeats as they were given.
 _REPEATED = (
     *("components", "components_with"),
@@ -40,32 +38,27 @@ def report(
 
     For example: maintopt report imperfect-pm --example -o report.html
     """
-    from maintopt.data.output import atomic, check_output
+    from maintopt.data.output import check_output
     from maintopt.errors import checked_seed
     from maintopt.reporting.console import Terminal, print_json
-    from maintopt.reporting.report.page import Inputs, render
+    from maintopt.reporting.report.page import SUFFIXES, Inputs, write_report
     from maintopt.reporting.report.recommendation import recommendation, uncertainty, warnings
     from maintopt.solvers.batch import Settings
     from maintopt.solvers.solve import solve
     from maintopt.studies.evidence import gather
-    from maintopt.studies.frontier import study_frontier
 
-    check_output(output, suffixes=(".html", ".htm"))
+    check_output(output, suffixes=SUFFIXES)
     check_bootstrap(request, resamples, checked_seed(seed))
-    model, front = request.source.build(), None
+    model = request.source.build()
     result = solve(model, request.solver, time_limit=request.time_limit)
     # The solver named gives the answer. The many solves around it go to the array solver.
     settings = Settings.of(None, request.time_limit)
-    if against is not None:
-        front = study_frontier(result, against, None, None, _FRONT_POINTS, settings)
     doubt = bootstrap_of(request, model, result, resamples, seed) if result.values else None
     with users_code(request.model):
-        evidence = replace(gather(request.source, model, result, settings, seed), frontier=front)
+        evidence = gather(request.source, model, result, settings, seed, against)
     command = _command(request, context.params)
     given = (request.formulation, request.source.explicit, request.source.edits.where, command)
-    page = render(evidence, Inputs(*given, request.fit, doubt))
-    with atomic(output) as temporary:
-        temporary.write_text(page, encoding="utf-8", errors="replace")
+    write_report(evidence, Inputs(*given, request.fit, doubt), output)
     advice, cautions = recommendation(result, request.fit), warnings(evidence, request.fit, doubt)
     if request.json:
         said = {"report": str(output), "recommendation": advice, "warnings": cautions}

@@ -9,7 +9,7 @@ import pyomo.environ as pyo
 from pydantic import BaseModel, ConfigDict, ValidationError, ValidationInfo, field_validator
 from pydantic_core import ErrorDetails
 
-from maintopt.annotations import Annotations, Model, annotations_of
+from maintopt.annotations import Annotations, BuiltBy, Model, annotations_of
 from maintopt.data.columns import respelled
 from maintopt.errors import InputError, quote, unknown
 from maintopt.formulations.decisions import Ranges, build_deciding
@@ -103,11 +103,12 @@ class Formulation(BaseModel):
             return type(self)(**{**dict(self), **values}).build()
 
         model = build_deciding(build, self._declared, decide)
+        annotations_of(model).built_by = BuiltBy(self, decide)
         check_requirements(annotations_of(model))
         return model
 
     def _label(self, about: Annotations) -> None:
-        about.model, about.variant = self.name, self.variant
+        about.model, about.variant, about.built_by = self.name, self.variant, BuiltBy(self, {})
         values = self.model_dump(mode="json", exclude={"variant"}, warnings=False)
         about.parameters = {
             name: values[name] for name in self._declared if name in values

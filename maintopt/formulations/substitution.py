@@ -121,16 +121,40 @@ def replace_everywhere(model: Model, pairs: Iterable[tuple[Component, Expr]]) ->
     visit(about := annotations_of(model))
 
 
-def structure_hash(model: Model, but: Iterable[str]) -> int:
-    """Equal for two models that differ only in hints and in the values of the `Param`s named."""
+def with_names(expression: Expr) -> Expr:
+    """A copy to print, in which each named expression stands as its name."""
+
+    def combine(item: Any, args: list[Any] | None) -> Any:
+        if not _is_named(item):
+            return _rebuilt(item, args)
+        stand_in = pyo.Var(name=_label(item))
+        stand_in.construct()
+        return stand_in
+
+    return _Fold(combine, into_named=False)(expression)
+
+
+def _label(component: Component) -> str:
+    """A name, which the shared terms of a lifetime or of the toolkit do not have."""
+    whole = component.parent_component()
+    return str(component.name) if whole is not None and whole.index_set().isfinite() else "…"
+
+
+def expression_hash(into_named: bool = False) -> _Fold:
+    """A function that is equal for expressions that are written alike, in any two models."""
 
     def combine(item: Any, args: list[int] | None) -> int:
         if args is not None:
             is_function = isinstance(item, UnaryFunctionExpression)
             return hash((item.getname() if is_function else type(item), *args))
-        return hash(item.name if hasattr(item, "parent_component") else repr(item))
+        return hash(_label(item) if hasattr(item, "parent_component") else repr(item))
 
-    of, about, ignored = _Fold(combine, into_named=True), annotations_of(model), set(but)
+    return _Fold(combine, into_named)
+
+
+def structure_hash(model: Model, but: Iterable[str]) -> int:
+    """Equal for two models that differ only in hints and in the values of the `Param`s named."""
+    of, about, ignored = expression_hash(into_named=True), annotations_of(model), set(but)
     for item in post_order(part.expr for part in written_parts(model)):
         # How finely an integral is written follows from the values, and does not count.
         if isinstance(item, Approximation) and item.function.body is not None:

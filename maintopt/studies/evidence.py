@@ -7,11 +7,13 @@ from maintopt.errors import InputError
 from maintopt.solvers.batch import Settings
 from maintopt.solvers.result import Result
 from maintopt.studies.cost_profile import CostProfile, cost_profile
-from maintopt.studies.frontier import Frontier
+from maintopt.studies.frontier import Frontier, study_frontier
 from maintopt.studies.model_source import ModelSource
 from maintopt.studies.sensitivity.api import Sensitivity, study_sensitivity
 from maintopt.studies.simulation.api import simulate_source
 from maintopt.studies.simulation.result import Simulation
+
+_FRONT_POINTS = 11
 
 
 @dataclass(frozen=True)
@@ -27,9 +29,17 @@ class Evidence:
 
 
 def gather(
-    source: ModelSource, model: Model, result: Result, settings: Settings, seed: int
+    source: ModelSource,
+    model: Model,
+    result: Result,
+    settings: Settings,
+    seed: int,
+    against: str | None = None,
 ) -> Evidence:
     """`result` is the answer to `model`, which `source` has built."""
+    front = None
+    if against is not None:
+        front = study_frontier(result, against, None, None, _FRONT_POINTS, settings)
     around: CostProfile | str
     simulation: Simulation | str
     try:
@@ -41,4 +51,4 @@ def gather(
     except InputError as error:
         simulation = str(error)
     sensitivity = study_sensitivity(source, model, result, settings)
-    return Evidence(model, result, around, sensitivity, simulation)
+    return Evidence(model, result, around, sensitivity, simulation, front)

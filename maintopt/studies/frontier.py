@@ -95,8 +95,8 @@ def frontier(
         to: The value at which the front ends. By default the best that can be had.
         points: How many evenly spaced values are tried.
         where: Constraints as text, such as `"periods <= 5"`.
-        minimize: A quantity to minimise instead of the model's objective.
-        maximize: A quantity to maximise instead.
+        minimize: A quantity or an expression to minimise instead of the model's objective.
+        maximize: One to maximise instead.
         solver: A solver for every point. By default IPOPT finds the optimum, and the array solver
             the rest.
         time_limit: Seconds for each point that is solved on its own.

@@ -1,7 +1,7 @@
 """The best policies with one decision held at given values: the profile of the objective."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -136,7 +136,9 @@ class Slice:
     def _rest(self) -> Problem:
         """The problem in what is solved again."""
         own = {self.problem.rows[at] for at in self.own_rows}
-        return with_fixed(without(self.problem, lambda _, row: row in own), self._fixed)
+        rest = with_fixed(without(self.problem, lambda _, row: row in own), self._fixed)
+        # No status is reported, so no search is spent on one.
+        return replace(rest, unverified=())
 
     @cached_property
     def _fixed(self) -> tuple[int, ...]:
@@ -159,17 +161,19 @@ class Slice:
             ):
                 held |= below
         hidden = [at for at in integers if node[at] not in held]
-        return sorted(others + (hidden if hidden and self._leave_a_choice(hidden) else []))
+        return sorted(others + (self._undetermined(hidden) if hidden else []))
 
-    def _leave_a_choice(self, hidden: list[int]) -> bool:
-        """Whether these integers can change while the others stay."""
+    def _undetermined(self, hidden: list[int]) -> list[int]:
+        """Those of these integers that can change while the others stay."""
         integers = variables_in_use(self.problem)[0]
         try:
             cases = integer_cases(self.problem, self.parameters)
         except TooManyCasesError:
-            return False
-        rows = [row for row, at in enumerate(integers) if at not in hidden]
-        return bool((cases[rows] == np.rint(self.point[integers][rows])).all(axis=0).sum() > 1)
+            return []
+        differs = cases != np.rint(self.point[integers])
+        held = [row for row, at in enumerate(integers) if at not in hidden]
+        changes = differs[:, ~differs[held].any(axis=0)].any(axis=1)
+        return [at for at, free in zip(integers, changes, strict=True) if free]
 
     @cached_property
     def _inputs(self) -> Floats:

@@ -141,6 +141,8 @@ def test_a_piecewise_cost_in_any_form(options):
     assert result.objective.value == pytest.approx(least_priced(), rel=1e-8)
     assert m.price.value == result["price"] == pytest.approx(m.tariff(m.interval.value))
     assert list(result.constraints) == ["tariff"]
+    if "sign" not in options:
+        assert (result.decisions, result.check.method) == (["interval"], "grid")
 
 
 def test_random_piecewise_costs_in_a_sweep():

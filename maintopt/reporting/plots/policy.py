@@ -72,7 +72,7 @@ def _objective(figure: "Figure", around: CostProfile, curve: Curve, place: Place
     result, name = around.result, around.result.objective.name
     held = ", ".join(f"{key} = {value}" for key, value in curve.choice.items())
     if again := ", ".join(curve.line.solved_again):
-        held = " and ".join(filter(None, (held, f"the best {again} at each point")))
+        held = " and ".join(filter(None, (held, f"{again} solved again at each point")))
     title = f"With {shorten(held, 55)}" if held else ""
     axes = _along(figure, around, curve, name, title, place)
     axes.plot(curve.positions, curve.objective, color=_BLUE, linewidth=2, label=shorten(name))

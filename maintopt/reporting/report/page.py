@@ -3,15 +3,17 @@
 import base64
 import io
 import platform
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from importlib.metadata import version
 from importlib.resources import files
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from jinja2 import Environment, StrictUndefined
 from markupsafe import Markup
 
+from maintopt.data.output import atomic
 from maintopt.formulations.base import Formulation
 from maintopt.reporting import answer
 from maintopt.reporting.answer import model_label
@@ -40,6 +42,7 @@ if TYPE_CHECKING:
     from maintopt.estimation.result import Fit
     from maintopt.studies.uncertainty import Bootstrap
 
+SUFFIXES = (".html", ".htm")
 _LIBRARIES = ("maintopt", "pyomo", "casadi", "numpy", "scipy")
 _MEANING_OF_OPTIMAL = (
     "Optimal means that a converged solver and a search of the same model agree. It holds for the "
@@ -49,7 +52,10 @@ _MEANING_OF_OPTIMAL = (
 
 @dataclass(frozen=True)
 class Inputs:
-    """What was asked. `stated` names the values that are not the example's or a default."""
+    """What was asked. `stated` names the values that are not the example's or a default.
+
+    A model from Python has no `command`, and has the `changes` that were made to it.
+    """
 
     formulation: type[Formulation]
     stated: frozenset[str]
@@ -57,6 +63,13 @@ class Inputs:
     command: str
     fit: "Fit | None" = None
     bootstrap: "Bootstrap | None" = None
+    changes: Sequence[str] = ()
+
+
+def write_report(evidence: Evidence, inputs: Inputs, path: Path) -> None:
+    page = render(evidence, inputs)
+    with atomic(path) as temporary:
+        temporary.write_text(page, encoding="utf-8", errors="replace")
 
 
 def render(evidence: Evidence, inputs: Inputs) -> str:
@@ -106,8 +119,9 @@ def render(evidence: Evidence, inputs: Inputs) -> str:
             *([_MEANING_OF_OPTIMAL] if result.status == "optimal" else []),
         ],
         variant=formulation.variants.get(result.variant, "") if "(" in model_label(result) else "",
-        parameters=_html(_show_parameters, result.parameters, inputs),
+        parameters=_html(_show_parameters, result, inputs),
         where=inputs.where,
+        changes=inputs.changes,
         command=inputs.command,
         versions=_versions(result.solver),
     )
@@ -160,10 +174,10 @@ def _image(figure: "Figure") -> str:
     return "data:image/svg+xml;base64," + base64.b64encode(drawing.getvalue()).decode()
 
 
-def _show_parameters(terminal: Terminal, values: Mapping[str, object], inputs: Inputs) -> None:
+def _show_parameters(terminal: Terminal, result: Result, inputs: Inputs) -> None:
     described = {info.name: info for info in inputs.formulation.describe_parameters()}
     rows, tables = [["parameter", "value", "source and meaning"]], {}
-    for name, value in values.items():
+    for name, value in result.parameters.items():
         info = described.get(name)
         source = "given" if name in inputs.stated else "example" if info else "model"
         if info and name not in inputs.stated and not info.required and value == info.default:
@@ -172,6 +186,8 @@ def _show_parameters(terminal: Terminal, values: Mapping[str, object], inputs: I
             source = "fitted"
         if isinstance(value, list) and value and isinstance(value[0], list):
             tables[name], value = value, "see below"
+        if value is None and name in result.decisions:
+            source, value = "decided", result[name]
         rows.append([name, _exact(value), f"{source}: {info.meaning}" if info else source])
     terminal.table(rows, "<>~", header=True)
     for name, cells in tables.items():

@@ -69,7 +69,9 @@ def reasons(evidence: Evidence, fit: "Fit | None" = None) -> list[str]:
     """What a planner asks next."""
     result, said = evidence.result, []
     if result.status != "run_to_failure" and (saving := _saving(result)) > 0:
-        said.append(f"That saves {percent(saving)} over running to failure.")
+        total = next(iter(result.parts), result.objective.name)
+        of = "" if total == result.objective.name else f" of {total}"
+        said.append(f"That saves {percent(saving)}{of} over running to failure.")
     if isinstance(shared := result.values.get("grouping_saving"), float) and shared > 0:
         said.append(f"Sharing stops saves {percent(shared)} over maintaining each component alone.")
     binding = beside_plan(result, [name for name, it in result.constraints.items() if it.binding])

@@ -5,22 +5,21 @@ from the present values of the parameters. A linear model with bounds of its own
 and stays linear.
 """
 
-from itertools import pairwise
 from typing import Any
 
 import pyomo.environ as pyo
 from pyomo.common.modeling import unique_component_name
-from pyomo.core.base.piecewise import Bound, PiecewiseData
+from pyomo.core.base.piecewise import PiecewiseData
 from pyomo.core.expr import identify_mutable_parameters, identify_variables
 from pyomo.gdp import Disjunct, Disjunction, GDP_Error
 
 from maintopt.annotations import Component, Expr, Model, annotations_of, stated_bounds
 from maintopt.errors import InputError
+from maintopt.solvers.algebra import piecewise
 from maintopt.toolkit.approximation import Approximation
 from maintopt.toolkit.expressions import post_order
 
 BLOCKS = (pyo.Block, Disjunct)
-_SIGNS = {Bound.Equal: "EQ", Bound.Lower: "LB", Bound.Upper: "UB"}
 
 
 def needs_reformulation(model: Model) -> bool:
@@ -84,10 +83,12 @@ class Reformulation:
         self._report_choices(disjunctions)
         functions = [block for block in _all(model, pyo.Block) if isinstance(block, PiecewiseData)]
         for function in functions:
+            for kind in (pyo.Var, pyo.Constraint):
+                self._shown -= set(map(id, function.component_data_objects(kind)))
             if linear:
-                self._without_sos(function)
+                piecewise.without_sos(function)
             else:
-                self._by_segments(function, functions)
+                self._replace_by_segments(function, functions)
         self._associate_binaries()
         method = "bigm" if linear else "binary_multiplication"
         transformation = pyo.TransformationFactory(f"gdp.{method}")
@@ -184,80 +185,22 @@ class Reformulation:
                 self.definitions[id(binary)] = binary, int(boolean.value)
             self.booleans.append((self.sources[id(boolean)], binary))
 
-    def _without_sos(self, function: Component) -> None:
-        """Pyomo's own mixed-integer form, in place of a special ordered set."""
-        if pyo.SOSConstraint in function.collect_ctypes():
-            (x, y), parent = function.referenced_variables(), function.parent_block()
-            function.deactivate()
-            again = pyo.Piecewise(
-                y,
-                x,
-                pw_pts=list(function._domain_pts),
-                f_rule=list(function._range_pts),
-                pw_constr_type=_SIGNS[function._bound_type],
-                pw_repn="DCC",
-                warning_tol=-1.0,
-                warn_domain_coverage=False,
-                unbounded_domain_var=True,
-            )
-            parent.add_component(unique_component_name(parent, "piecewise"), again)
-        self._hide_within(function)
-
-    def _hide_within(self, function: Component) -> None:
-        for kind in (pyo.Var, pyo.Constraint):
-            self._shown -= set(map(id, function.component_data_objects(kind)))
-
-    def _by_segments(self, function: Component, functions: list[Component]) -> None:
-        """A disjunct for each segment. Unlike weights on the breakpoints, it adds no dimension."""
-        (x, y), parent = function.referenced_variables(), function.parent_block()
-        function.deactivate()
-        self._hide_within(function)
-        segments, sign = _segments(function, x), _SIGNS[function._bound_type]
+    def _replace_by_segments(self, function: Component, functions: list[Component]) -> None:
+        """Where it can, this also replaces the function's value by an expression."""
+        y = function.referenced_variables()[1]
         uses = [v for other in functions for v in other.referenced_variables() if v is y]
         searched = [search.variable for search in self._about.searches]
-        defined = (sign, len(uses), _disjunct_around(function)) == ("EQ", 1, None)
-        defined &= y.is_continuous() and not y.fixed
-        defined &= not any(v is y or v is y.parent_component() for v in searched)
-        block = pyo.Block()
-        parent.add_component(unique_component_name(parent, "segments"), block)
-        block.segment = Disjunct(range(len(segments)))
-        for at, (low, high, line) in enumerate(segments):
-            # The outer ends belong to the constraint that results report.
-            if len(segments) > 1:
-                ends = (low if at else None, x, high if at + 1 < len(segments) else None)
-                block.segment[at].within = pyo.Constraint(expr=ends)
-            if not defined:
-                sides = {
-                    "EQ": (0, y - line, 0),
-                    "LB": (0, y - line, None),
-                    "UB": (None, y - line, 0),
-                }
-                block.segment[at].on_line = pyo.Constraint(expr=sides[sign])
-        block.choice = Disjunction(expr=list(block.segment.values()))
-        block.domain = pyo.Constraint(expr=(segments[0][0], x, segments[-1][1]))
-        self._show(block.domain, self._name(function))
-        if defined:
-            binaries = (disjunct.binary_indicator_var for disjunct in block.segment.values())
-            value = sum(b * line for b, (*_, line) in zip(binaries, segments, strict=True))
+        free = len(uses) == 1 and _disjunct_around(function) is None
+        free &= y.is_continuous() and not y.fixed
+        free &= not any(v is y or v is y.parent_component() for v in searched)
+        domain, value = piecewise.as_disjunction(function, eliminate=free)
+        self._show(domain, self._name(function))
+        if value is not None:
             self.definitions[id(y)] = y, value
             for side, ends in (("lower", (y.lower, y, None)), ("upper", (None, y, y.upper))):
                 if getattr(y, side) is not None:
                     bound = self._add(pyo.Constraint(expr=ends))
                     self.names[id(bound)] = f"{self._name(y)}_{side}_bound"
-
-
-def _segments(function: Component, x: Component) -> list[tuple[Expr, Expr, Expr]]:
-    """The ends and the line of each. At a step, the function takes the value on either side."""
-    points = list(zip(function._domain_pts, function._range_pts, strict=True))
-    steps = [pyo.value(a) == pyo.value(b) for (a, _), (b, _) in pairwise(points)]
-    segments = []
-    for at, (low, value) in enumerate(points):
-        if at < len(steps) and not steps[at]:
-            high, last = points[at + 1]
-            segments.append((low, high, value + (last - value) / (high - low) * (x - low)))
-        elif at == 0 or steps[at - 1]:
-            segments.append((low, low, value))
-    return segments
 
 
 def _disjunct_around(component: Component) -> Component | None:

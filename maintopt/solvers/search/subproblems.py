@@ -51,7 +51,7 @@ class Subproblems:
     @property
     def log_scaled(self) -> Flags:
         """A column that marks the axes whose coordinate is a logarithm."""
-        return np.array([[axis.search_range is not None] for axis in self.kernel.axes])
+        return np.array([axis.search_range is not None for axis in self.kernel.axes], bool)[:, None]
 
     def take(self, chosen: Ints | slice) -> "Subproblems":
         arrays = {f.name: getattr(self, f.name)[..., chosen] for f in fields(self)[2:]}

@@ -39,8 +39,8 @@ def compare(
         instances: Draw so many easy and hard instances around the model's values instead.
         seed: The same seed draws the same instances.
         where: Constraints as text, such as `"periods <= 5"`.
-        minimize: A quantity to minimise instead of the model's objective.
-        maximize: A quantity to maximise instead.
+        minimize: A quantity or an expression to minimise instead of the model's objective.
+        maximize: One to maximise instead.
         time_limit: Seconds for each solver on each instance: 60 by default.
         options: Each solver's own options, as in `{"scip": {"limits/gap": 1e-6}}`.
         log: Write the solvers' logs to standard error.

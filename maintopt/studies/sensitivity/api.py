@@ -67,8 +67,8 @@ def sensitivity(
         percent: How far each parameter is moved, to each side.
         ranges: The lowest and highest value by parameter name, in place of `percent`.
         where: Constraints as text, such as `"periods <= 5"`.
-        minimize: A quantity to minimise instead of the model's objective.
-        maximize: A quantity to maximise instead.
+        minimize: A quantity or an expression to minimise instead of the model's objective.
+        maximize: One to maximise instead.
         solver: A solver for every point. By default IPOPT finds the optimum, and the array solver
             the rest.
         time_limit: Seconds for each point that is solved on its own.

@@ -189,8 +189,8 @@ def simulate(
         horizon: A time over which to give the spread of the cost as well.
         cycles: The number of cycles from new to new. By default, about a second's worth.
         where: Constraints as text. `"interval == 300"` plays that policy.
-        minimize: A quantity to minimise instead of the model's objective.
-        maximize: A quantity to maximise instead.
+        minimize: A quantity or an expression to minimise instead of the model's objective.
+        maximize: One to maximise instead.
         solver: The solver's name.
         time_limit: Seconds for the solve.
 

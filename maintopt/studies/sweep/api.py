@@ -42,8 +42,8 @@ def sweep(
             parameter sets it, and the others pass through.
         vary: Values by parameter name. Every combination is solved, for every row.
         where: Constraints as text, such as `"periods <= 5"`.
-        minimize: A quantity to minimise instead of the model's objective.
-        maximize: A quantity to maximise instead.
+        minimize: A quantity or an expression to minimise instead of the model's objective.
+        maximize: One to maximise instead.
         solver: `"array"` solves all rows together. Any other solver takes them one by one.
         time_limit: Seconds for each row that is solved on its own.
         options: The solver's own options, by name.
