@@ -104,7 +104,7 @@ class Slice:
     def is_quick(self) -> bool:
         """Whether hundreds of positions cost about as much as one."""
         given = np.vstack([self.parameters, self.point[list(self._fixed)]])
-        return not self._free or self.settings.is_vectorised(self._rest, given)
+        return not self._free or self.settings.is_vectorised(self._rest, given, 2)
 
     def at(self, positions: Floats) -> "Policies":
         members = self._inputs[self._rows]
