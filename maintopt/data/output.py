@@ -9,9 +9,10 @@ import shutil
 import sys
 import zlib
 from collections.abc import Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, BinaryIO
 
 from maintopt.errors import InputError, ResourceError, quote
 
@@ -140,15 +141,26 @@ def write_table(frames: Iterable["pl.DataFrame"], path: str | Path | None) -> No
             write_parquet(frames, temporary)
         else:
             with temporary.open("wb") as stream:
-                stream.writelines(_delimited(frames, "\t" if suffix == ".tsv" else ","))
+                _write_behind(frames, "\t" if suffix == ".tsv" else ",", stream)
 
 
-def _delimited(frames: Iterable["pl.DataFrame"], separator: str) -> Iterator[bytes]:
+def _write_behind(frames: Iterable["pl.DataFrame"], separator: str, stream: BinaryIO) -> None:
+    """Write each frame in a thread, while the next is being made."""
+    with ThreadPoolExecutor(1) as writer:
+        pending = writer.submit(stream.flush)
+        for index, frame in enumerate(frames):
+            pending.result()
+            pending = writer.submit(stream.writelines, _delimited([frame], separator, index == 0))
+        pending.result()
+
+
+def _delimited(
+    frames: Iterable["pl.DataFrame"], separator: str, first: bool = True
+) -> Iterator[bytes]:
     import polars as pl
 
     from maintopt.data.chunks import as_text, has_text_form
 
-    first = True
     for frame in frames:
         plain = pl.DataFrame([cells if has_text_form(cells) else as_text(cells) for cells in frame])
         for start in range(0, max(len(plain), first), _SLICE):

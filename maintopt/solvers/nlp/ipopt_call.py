@@ -1,5 +1,6 @@
 """The one place that calls IPOPT, through cyipopt or else CasADi, with its return codes."""
 
+import sys
 import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -11,6 +12,7 @@ from typing import Any
 import casadi
 import numpy as np
 
+from maintopt.errors import on_command_line
 from maintopt.solvers.algebra.operations import Floats
 from maintopt.solvers.interface import Termination
 from maintopt.solvers.nlp.local import LocalSolve
@@ -83,10 +85,18 @@ class NlpSolution:
 
 @cache
 def cyipopt_module() -> ModuleType | None:
+    # Its SciPy interface, which a command never uses, would take a second to import: Pyomo
+    # answers any import of SciPy by loading scipy.stats.
+    hidden = on_command_line.get() and "scipy" not in sys.modules
+    if hidden:
+        sys.modules["scipy"] = None  # type: ignore[assignment]
     try:
         import cyipopt
     except ImportError:
         return None
+    finally:
+        if hidden:
+            del sys.modules["scipy"]
     module: ModuleType = cyipopt
     return module
 

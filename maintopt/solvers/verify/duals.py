@@ -76,8 +76,6 @@ def _multipliers(
     problem: Problem, parameters: Floats, point: Floats, active: Flags, objective: float
 ) -> Floats:
     """The multipliers of the active sides, or NaN where none explain the objective's slope."""
-    from scipy.optimize import nnls
-
     slopes = _slopes(problem)
     slopes.inputs[0][:] = np.concatenate([parameters, point])[:, 0]
     slopes.run()
@@ -92,10 +90,21 @@ def _multipliers(
     steepness = float(np.linalg.norm(gradient)) or 1.0
     equalities = np.array([row.sign == 0 for row in problem.rows])[active]
     columns = np.hstack([normals / lengths, -(normals / lengths)[:, equalities]])
-    weights, residual = nnls(columns, -gradient / steepness)
+    weights, residual = _nonnegative_least_squares(columns, -gradient / steepness)
     if residual * steepness > _STATIONARY * max(steepness, abs(objective)):
         return unknown
     multipliers: Floats = weights[: len(lengths)]
     multipliers[equalities] -= weights[len(lengths) :]
     multipliers *= steepness / lengths
     return multipliers
+
+
+def _nonnegative_least_squares(columns: Floats, target: Floats) -> tuple[Floats, float]:
+    """One column of unit length, the usual case, spares the second that SciPy takes to import."""
+    if columns.shape[1] == 1:
+        weights = np.maximum(target @ columns, 0)
+        return weights, float(np.linalg.norm(columns @ weights - target))
+    from scipy.optimize import nnls
+
+    weights, residual = nnls(columns, target)
+    return weights, residual
