@@ -1,10 +1,13 @@
 """The options that several commands share, declared once."""
 
+import gc
 import inspect
 import math
+import sys
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from functools import partial, wraps
+from importlib import import_module
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -93,6 +96,7 @@ def _read_request(
     given = dict(map(_setting, settings or ()))
     reading = dict(_setting(text, "--records-with", "time=Hours") for text in records_with or ())
 
+    _import_pyomo()
     from maintopt.data.columns import respelled_keys
     from maintopt.data.parameters import read_parameters
     from maintopt.formulations.edits import Edits
@@ -125,6 +129,15 @@ def _read_request(
     source = ModelSource(build, edits, formulation, values, frozenset(stated), decide=ranges)
     asked = Request(model, formulation, source, solver, time_limit, json, example)
     return with_records(asked, records, reading, given)
+
+
+def _import_pyomo() -> None:
+    """Out of the garbage collector's sight, which would visit all its classes again and again."""
+    if "pyomo.environ" not in sys.modules:
+        gc.disable()
+        import_module("pyomo.environ")
+        gc.freeze()
+        gc.enable()
 
 
 def _setting(text: str, flag: str = "--set", sample: str = "shape=2.5") -> tuple[str, str]:

@@ -9,14 +9,7 @@ from maintopt.solvers.algebra.problem import variables_in_use
 from maintopt.solvers.blocks.bounding import BlockInstance, instance_of
 from maintopt.solvers.blocks.polish import polish
 from maintopt.solvers.blocks.search import branch_and_bound
-from maintopt.solvers.interface import (
-    OUT_OF_TIME,
-    Abilities,
-    Attempt,
-    Job,
-    Ranges,
-    Solver,
-)
+from maintopt.solvers.interface import OUT_OF_TIME, Abilities, Attempt, Job, Ranges, Solver
 from maintopt.solvers.tolerances import OPTIMALITY_GAP
 
 _TOO_MANY = "The search gave up: its bounds close in too slowly on this model."

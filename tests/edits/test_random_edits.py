@@ -40,7 +40,13 @@ def test_the_judge_sees_wrong_answers(status, interval, objective):
 
 
 @pytest.mark.parametrize(
-    ("name", "seed"), [("minimal-repair", 1034), ("fallible-pm", 1052), ("markov-inspection", 1091)]
+    ("name", "seed"),
+    [
+        ("minimal-repair", 1034),
+        ("fallible-pm", 1052),
+        ("markov-inspection", 1091),
+        ("timed-repair", 1124),
+    ],
 )
-def test_shallow_minima_beside_a_constraint_and_a_rate_that_only_rounds_to_zero(name, seed):
+def test_draws_with_hidden_minima_rounding_or_a_very_late_feasible_set(name, seed):
     assert [trial for trial in trials(name, seed, rows=50, solves=1) if trial.fault] == []

@@ -21,7 +21,12 @@ def conclude(
     if limit is not None:
         limit = or_at_zero(limit_to_search(problem) or problem, parameters, limit)
         finite, wins = believed(problem, parameters, finite, limit, _wins(problem, finite, limit))
-    finite = beyond_range(problem, parameters, finite, ~wins)
+    # The long intervals that make a limit feasible may begin past the search, and cost less.
+    capped = any(each.search_range and each.search_range.capped for each in problem.variables)
+    far = beyond_range(problem, parameters, finite, ~wins | (not capped))
+    if limit is not None and far is not finite:
+        wins &= (finite.objective < np.inf) | _wins(problem, far, limit)
+    finite = far
     exists, search_bound = finite.objective < np.inf, finite.search_bound.copy()
     beyond = np.zeros_like(search_bound)
     for index, variable in enumerate(problem.variables):
