@@ -1,7 +1,8 @@
 """`--records`: a lifetime fitted to failure records, for any command that takes a MODEL."""
 
 import math
-from collections.abc import Iterable, Mapping
+import re
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -25,7 +26,7 @@ RecordsWith = Annotated[
     typer.Option(
         "--records-with",
         metavar="OPTION=VALUE",
-        help="An option of 'maintopt fit' for reading them, such as time=Hours. Repeatable.",
+        help="An option of 'maintopt fit', such as time=Hours or asset=pump. Repeatable.",
     ),
 ]
 Resamples = Annotated[
@@ -36,7 +37,7 @@ Seed = Annotated[int, typer.Option(metavar="N", help="The seed of the random num
 
 
 def with_records(
-    request: Request, records: str | None, options: Mapping[str, str], set_names: Iterable[str]
+    request: Request, records: str | None, options: Mapping[str, str], set_names: Collection[str]
 ) -> Request:
     """The request with its lifetime fitted. `set_names` are those given with --set."""
     if records is None:
@@ -49,28 +50,44 @@ def with_records(
     from maintopt.reporting.fit import show_source
     from maintopt.studies.from_records import fit_for, supplied_values
 
-    for name in sorted({"shape", "scale"}.intersection(set_names)):
-        raise InputError(f"--records gives {name}, and so does --set. Leave one of them out.")
-    layout = Layout.of({name.strip("-").replace("-", "_"): v for name, v in options.items()})
+    source = request.source
+    for name in sorted({"shape", "scale"} & {*source.decide, *set(set_names) - {"shape"}}):
+        other = "--decide" if name in source.decide else "--set"
+        raise InputError(f"--records gives {name}, and so does {other}. Leave one of them out.")
+    # What --set gives is known, and what --params holds is replaced by the fit.
+    replaced = source.explicit & ({"shape", "scale", "age_retained"} - set(set_names))
+    stated = {name: source.values[name] for name in source.explicit - replaced}
+    named: dict[str, object] = {name.strip("-").replace("-", "_"): v for name, v in options.items()}
+    if "shape" in stated and named.setdefault("shape", stated["shape"]) != stated["shape"]:
+        raise InputError("--set and --records-with give different shapes. Leave one of them out.")
+    layout = Layout.of(named)
     if layout.by is not None:
         raise InputError("--records gives one lifetime. For classes: maintopt fit --by COLUMN")
-    stated = {name: request.source.values[name] for name in request.source.explicit}
     try:
         fit = fit_for(request.formulation, stated, records, layout)
     except InputError as error:
-        if " --" not in str(error):
-            raise
-        sample = "encoding=gbk" if " --encoding" in str(error) else "time=Hours"
-        hint = f"With --records, give such an option as in --records-with {sample}."
-        raise InputError(f"{error}\n{hint}") from None
+        raise InputError(_for_records_with(str(error))) from None
     terminal = Terminal(stderr=True)
     show_source(terminal, fit)
-    if request.source.explicit & {"shape", "scale"}:
-        terminal.paragraph("The fit replaces the shape and scale of --params.", lead="Note: ")
-    fitted = supplied_values(request.formulation, fit)
-    explicit = request.source.explicit.union(fitted)
-    source = replace(request.source, values={**request.source.values, **fitted}, explicit=explicit)
+    fitted = supplied_values(request.formulation, stated, fit)
+    fitted = {name: value for name, value in fitted.items() if name not in source.decide}
+    if names := " and ".join(name for name in fitted if name in replaced):
+        terminal.paragraph(f"The fit replaces the {names} of --params.", lead="Note: ")
+    source = replace(
+        source, values={**source.values, **fitted}, explicit=source.explicit.union(fitted)
+    )
     return replace(request, source=replace(source, fitted=True), fit=fit)
+
+
+def _for_records_with(message: str) -> str:
+    """A message that names options of `fit`, and how to give the first of them here."""
+    if not (
+        found := re.search(r"(?<= )--(?!records)([a-z-]+)(?: ('[^']*'|none|[A-Z]+)|)", message)
+    ):
+        return message
+    name, value = found[1], found[2] or "VALUE"
+    value = {"time": "Hours", "encoding": "gbk"}.get(name, value) if value.isupper() else value
+    return f"{message}\nWith --records, give such an option as in --records-with {name}={value}."
 
 
 def protect_records(records: str | None, arguments: Iterable[object]) -> None:

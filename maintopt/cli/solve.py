@@ -80,7 +80,7 @@ def solve(
     else:
         show_answer(Terminal(), result, model)
         if doubt:
-            from maintopt.reporting.fit import show_bootstrap
+            from maintopt.reporting.bootstrap import show_bootstrap
 
             show_bootstrap(Terminal(), doubt, result)
     if result.status not in ANSWERS:

@@ -1,1 +1,1 @@
-"""From failure records to a lifetime, and to how sure a policy is."""
+"""Statistical estimation of lifetimes and repair effects, from lives and from repair histories."""

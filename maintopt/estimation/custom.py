@@ -10,6 +10,7 @@ from maintopt.errors import InputError
 from maintopt.estimation.distributions import LAWS, Array, Law
 from maintopt.formulations.lifetimes.base import Distribution
 from maintopt.formulations.lifetimes.selection import find_lifetime
+from maintopt.formulations.lifetimes.series import Series
 from maintopt.formulations.lifetimes.tables import HazardCurve
 
 # In the logarithm of the age: the step of a derivative, and how far from the scale an age may be.
@@ -18,7 +19,7 @@ _HALVINGS = 44
 
 
 class OwnLaw(Law):
-    """`others` are the model's further parameters, which the user's formula may read."""
+    """A user's lifetime. `others` are the model's further parameters, which it may read."""
 
     def __init__(self, kind: type[Distribution], others: Mapping[str, Any]) -> None:
         self.has_shape = kind.shapes is not None
@@ -57,6 +58,24 @@ class OwnLaw(Law):
         return log_rate - self.cumulative_hazard(age, shape, scale)
 
 
+class SeriesLaw(OwnLaw):
+    """Failure modes in series, whose scales are in units of `scale`."""
+
+    has_shape = False
+
+    def __init__(self, kind: type[Series], others: Mapping[str, Any]) -> None:
+        self._modes = [
+            (LAWS[mode.name], others.get(f"shape_{n}", shape), others.get(f"scale_{n}", scale))
+            for n, (mode, shape, scale) in enumerate(kind.modes, start=1)
+        ]
+
+    def cumulative_hazard(self, age: Array, shape: Array, scale: Array) -> Array:
+        with np.errstate(over="ignore", divide="ignore"):
+            return sum(law.cumulative_hazard(age, k, s * scale) for law, k, s in self._modes)
+
+
 def law_named(lifetime: object, others: Mapping[str, Any] | None = None) -> Law:
     kind = find_lifetime(lifetime)
+    if issubclass(kind, Series):
+        return SeriesLaw(kind, others or {})
     return LAWS.get(kind.name) or OwnLaw(kind, others or {})

@@ -43,23 +43,62 @@ class Law(ABC):
         self, failed: bool, age: Array, entry: Array | None, shape: Array, scale: Array
     ) -> Array:
         """Of failing at `age`, or else of outliving it, for a unit that was working at `entry`."""
-        reached = 0 if entry is None else self.cumulative_hazard(entry, shape, scale)
+        reached: Array = 0
+        if entry is not None:
+            reached = np.where(entry > 0, self.cumulative_hazard(entry, shape, scale), 0)
         if failed:
             return reached + self.log_density(age, shape, scale)
         return reached - self.cumulative_hazard(age, shape, scale)
+
+    def log_chance_between(
+        self, after: Array, age: Array, entry: Array, shape: Array, scale: Array
+    ) -> Array:
+        """Of failing later than `after` and by `age`, for a unit that was working at `entry`."""
+        lasts = np.where(after > entry, self.log_chance(False, after, entry, shape, scale), 0)
+        return lasts + np.log(-np.expm1(self.log_chance(False, age, after, shape, scale)))
+
+    def log_rate(self, age: Array, shape: Array, scale: Array) -> Array:
+        """The logarithm of the hazard rate at `age`."""
+        return self.log_density(age, shape, scale) + self.cumulative_hazard(age, shape, scale)
+
+
+class KnownShape(Law):
+    """A family with its shape given, so that only the scale is left to fit."""
+
+    has_shape = False
+
+    def __init__(self, law: Law, shape: float) -> None:
+        self.law, self.shape = law, shape
+
+    def cumulative_hazard(self, age: Array, shape: Array, scale: Array) -> Array:
+        return self.law.cumulative_hazard(age, self.shape, scale)
+
+    def age_at(self, hazard: Array, shape: Array, scale: Array) -> Array:
+        return self.law.age_at(hazard, self.shape, scale)
+
+    def log_density(self, age: Array, shape: Array, scale: Array) -> Array:
+        return self.law.log_density(age, self.shape, scale)
+
+    def log_chance(
+        self, failed: bool, age: Array, entry: Array | None, shape: Array, scale: Array
+    ) -> Array:
+        return self.law.log_chance(failed, age, entry, self.shape, scale)
+
+    def parameters(self, steepness: Array, typical: Array) -> tuple[Array, Array]:
+        return np.full_like(steepness, self.shape), typical
 
 
 class _ByHazard(Law):
     """A law whose hazard grows so fast that the difference of two would lose every digit."""
 
     @abstractmethod
-    def _log_rate(self, age: Array, shape: Array, scale: Array) -> Array: ...
+    def log_rate(self, age: Array, shape: Array, scale: Array) -> Array: ...
 
     @abstractmethod
     def _hazard_since(self, entry: Array, age: Array, shape: Array, scale: Array) -> Array: ...
 
     def log_density(self, age: Array, shape: Array, scale: Array) -> Array:
-        return self._log_rate(age, shape, scale) - self.cumulative_hazard(age, shape, scale)
+        return self.log_rate(age, shape, scale) - self.cumulative_hazard(age, shape, scale)
 
     def log_chance(
         self, failed: bool, age: Array, entry: Array | None, shape: Array, scale: Array
@@ -67,7 +106,7 @@ class _ByHazard(Law):
         if entry is None:
             return super().log_chance(failed, age, entry, shape, scale)
         hazard = self._hazard_since(entry, age, shape, scale)
-        return self._log_rate(age, shape, scale) - hazard if failed else -hazard
+        return self.log_rate(age, shape, scale) - hazard if failed else -hazard
 
 
 class Weibull(_ByHazard):
@@ -77,7 +116,7 @@ class Weibull(_ByHazard):
     def age_at(self, hazard: Array, shape: Array, scale: Array) -> Array:
         return scale * np.power(hazard, 1 / shape)
 
-    def _log_rate(self, age: Array, shape: Array, scale: Array) -> Array:
+    def log_rate(self, age: Array, shape: Array, scale: Array) -> Array:
         return np.log(shape / scale) + (shape - 1) * np.log(age / scale)
 
     def _hazard_since(self, entry: Array, age: Array, shape: Array, scale: Array) -> Array:
@@ -94,7 +133,7 @@ class Exponential(_ByHazard):
     def age_at(self, hazard: Array, shape: Array, scale: Array) -> Array:
         return hazard * scale
 
-    def _log_rate(self, age: Array, shape: Array, scale: Array) -> Array:
+    def log_rate(self, age: Array, shape: Array, scale: Array) -> Array:
         return -np.log(scale)
 
     def _hazard_since(self, entry: Array, age: Array, shape: Array, scale: Array) -> Array:
@@ -111,7 +150,7 @@ class Gompertz(_ByHazard):
     def parameters(self, steepness: Array, typical: Array) -> tuple[Array, Array]:
         return 1 / np.expm1(steepness), typical / steepness
 
-    def _log_rate(self, age: Array, shape: Array, scale: Array) -> Array:
+    def log_rate(self, age: Array, shape: Array, scale: Array) -> Array:
         return np.log(shape) - np.log(scale) + age / scale
 
     def _hazard_since(self, entry: Array, age: Array, shape: Array, scale: Array) -> Array:

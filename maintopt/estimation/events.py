@@ -1,51 +1,66 @@
-"""The cells that say whether a unit failed or was still running."""
+"""The cells that say what happened to a unit: a failure, preventive work, or nothing yet."""
 
-import numpy as np
+from collections.abc import Iterable, Mapping
+
 import polars as pl
 
 from maintopt.data.chunks import as_text
-from maintopt.errors import quote
-from maintopt.solvers.algebra.operations import Flags
+from maintopt.estimation.histories import END, FAILURE, NEW, PM
 
 # Truth values turn round in a `censored` column. The words mean what they say in either.
-_TRUTHS = dict.fromkeys(("1", "true", "t", "yes", "y"), True)
-_TRUTHS |= dict.fromkeys(("0", "false", "no", "n"), False)
-_WORDS = dict.fromkeys(("f", "failed", "failure", "fail"), True)
-_WORDS |= dict.fromkeys(("s", "suspended", "suspension", "c", "censored", "running"), False)
+TRUTHS = dict.fromkeys(("1", "true", "t", "yes", "y", "wahr", "ja", "vrai", "oui", "是"), True)
+TRUTHS |= dict.fromkeys(("0", "false", "no", "n", "falsch", "nein", "faux", "non", "否"), False)
+_VOCABULARY = {
+    FAILURE: "f, failed, failure, failures, fail, fails, fault, faulty, broke, broken, broke down, "
+    "breakdown, break down, dead, died, death, defective, corrective, corrective maintenance, cm, "
+    "emergency, unplanned, unscheduled, repair, repaired, uncensored, ausfall, ausgefallen, panne, "
+    "fallo, falla, 故障, 失效",
+    END: "s, c, suspended, suspension, suspend, susp, censored, right censored, running, "
+    "still running, survived, survivor, surviving, survival, alive, ok, working, still working, "
+    "operating, operational, in service, still in service, in use, unfailed, not failed, "
+    "no failure, end, end of observation, end of test, retired, zensiert, censuré, 删失, 截尾",
+    PM: "pm, planned, preventive, preventative, scheduled, service, overhaul, planned maintenance, "
+    "preventive maintenance, preventative maintenance, scheduled maintenance, wartung, préventif",
+    NEW: "new, installed, installation, commissioned, commissioning, start",
+}
+WORDS = {word: event for event, words in _VOCABULARY.items() for word in words.split(", ")}
+# What a column of failure modes holds for a unit that has not failed, beside the words above.
+NO_MODE = frozenset({"", "none", "0", "-", "–", "n/a", "na", "null"})
 
 
-def read_events(cells: pl.Series, *, censored: bool) -> tuple[Flags, dict[int, str]]:
-    """Whether each unit failed, and by position what is wrong with a cell that does not say."""
-    texts = _plain(cells)
-    present = set(texts.unique())
-    truths, words = dict(_TRUTHS), dict(_WORDS)
+def plain(cells: pl.Series) -> pl.Series:
+    """Text without what people vary freely: case, width, spacing, hyphens and a closing stop."""
+    text = as_text(cells).fill_null("").str.normalize("NFKC").str.to_lowercase()
+    text = text.str.replace_all(r"(\pL)[-_](\pL)", "$1 $2").str.replace_all(r"\s+", " ")
+    text = text.str.strip_chars().str.strip_prefix("'")
+    return text.str.replace(r"(\d)[.,]0+$", "$1").str.replace(r"(\pL)\.$", "$1")
+
+
+def plain_words(words: Iterable[str]) -> list[str]:
+    return plain(pl.Series(list(words), dtype=pl.String)).to_list()
+
+
+def meanings(
+    present: set[str], named: Mapping[str, int], *, censored: bool = False
+) -> dict[str, int]:
+    """The event that each plain value stands for, as far as is known. The user `named` some.
+
+    Once the failures are named, no other value is one.
+    """
+    truths, words = dict(TRUTHS), dict(WORDS)
     # F is "failed" beside S, and "false" beside T.
     if "t" in present:
         del words["f"]
         if not present & set(words):
             truths["f"] = False
-    meanings = words | {text: truth != censored for text, truth in truths.items()}
-    failed = texts.replace_strict(meanings, default=None, return_dtype=pl.Boolean)
-    bad = np.flatnonzero(failed.is_null().to_numpy())
-    causes = {
-        at: f"{quote(text)} {_refusal(text)}" if text and text.strip() else "the cell is empty"
-        for at, text in zip(bad.tolist(), as_text(cells).gather(bad), strict=True)
-    }
-    return failed.fill_null(False).to_numpy(), causes
+    usual = words | {text: FAILURE if truth != censored else END for text, truth in truths.items()}
+    known = {text: usual[text] for text in present if text in usual}
+    if FAILURE in named.values():
+        known = {text: known[text] if known.get(text) in (PM, NEW) else END for text in present}
+    return known | {text: event for text, event in named.items() if text in present}
 
 
-def looks_like_events(cells: pl.Series) -> bool:
-    """Whether a column tells failed units from others, in any of the known ways."""
-    present = set(_plain(cells).drop_nulls().unique())
-    return len(present) > 1 and present <= {*_TRUTHS, *_WORDS}
-
-
-def _plain(cells: pl.Series) -> pl.Series:
-    text = as_text(cells).str.strip_chars().str.to_lowercase().str.strip_prefix("'")
-    return text.str.replace(r"[.,]0+$", "")
-
-
-def _refusal(text: str) -> str:
-    if text.strip().lower() == "f":
-        return "could be failed or false, since the column has both T and words"
-    return "is none of 1 or 0, true or false, F or S, failed or suspended"
+def means_no_mode(text: str) -> bool:
+    """Whether a plain value in a column of failure modes says that the unit did not fail."""
+    # A single letter may well be the name of a mode.
+    return text in NO_MODE or (len(text) > 1 and WORDS.get(text) in (END, PM))

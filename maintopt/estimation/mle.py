@@ -1,4 +1,4 @@
-"""Maximum likelihood for one lifetime, with right censoring and left truncation.
+"""Maximum likelihood for lives, with right, left and interval censoring and left truncation.
 
 A point is the logarithms of a steepness and of a typical age: see `Law.parameters`. That makes the
 search the same for every lifetime, in every unit of time.
@@ -9,19 +9,21 @@ from dataclasses import dataclass
 import numpy as np
 
 from maintopt.estimation.distributions import Exponential, Law
-from maintopt.estimation.newton import Minima, minimise
+from maintopt.estimation.newton import Function, Minima, minimise
 from maintopt.estimation.records import Records
 from maintopt.solvers.algebra.operations import Flags, Floats, Ints
 
 _FIRST_STEEPNESSES = np.geomspace(0.05, 5000, 16)
 _LEAST_STEEPNESS, _MOST_STEEPNESS = 1e-7, 1e8
 _STARTS, _START_ROWS, _RESAMPLED_ROWS = 3, 150, 400
+# Many rows get a second, larger sample, from which a single step reaches the maximum.
+_MANY_ROWS, _SECOND_ROWS = 100_000, 5000
 _RESAMPLES_AT_ONCE = 250
 
 
 @dataclass(frozen=True, eq=False)
 class Maximum:
-    """`axes @ axes.T` over the number of failures is the covariance of `point`."""
+    """A maximum of a likelihood. `axes @ axes.T` over the failures is the covariance of `point`."""
 
     point: Floats
     axes: Floats
@@ -29,34 +31,52 @@ class Maximum:
 
 
 class _Surface:
-    """Minus the log-likelihood per failure. `weights` has a row of counts for each lane."""
+    """Minus the log-likelihood per failure. `weights` has a row of counts for each resample."""
 
     def __init__(self, law: Law, records: Records, weights: Floats | None = None) -> None:
         self._law, self._groups = law, []
-        counts = records.count[None] if weights is None else weights
+        shares = (records.count[None] if weights is None else weights) / records.failures
+        vague = records.in_interval
+        # A failure with no time at risk, as under minimal repair, adds only its hazard rate.
+        instant = records.failed & (records.entry == records.time)
         for failed in (True, False):
             for late in (True, False):
-                if (rows := (records.failed == failed) & ((records.entry > 0) == late)).any():
+                rows = (records.failed == failed) & ((records.entry > 0) == late)
+                if (rows := rows & ~vague & ~instant).any():
                     entry = records.entry[rows] if late else None
-                    shares = counts[:, rows] / records.failures
-                    self._groups.append((failed, records.time[rows], entry, shares))
+                    self._groups.append((failed, records.time[rows], entry, shares[:, rows]))
+        self._instants = records.time[instant], shares[:, instant]
+        self._intervals = records[vague], shares[:, vague]
 
-    def __call__(self, points: Floats, lanes: Ints) -> Floats:
-        shape, scale = parameters_at(self._law, points[:, None])
-        # A steepness that the law ignores is held at 1, so that there is a single minimum.
-        total = np.zeros(len(points)) if self._law.has_shape else points[:, 0] ** 2 / 2
-        for failed, time, entry, shares in self._groups:
-            chances = self._law.log_chance(failed, time, entry, shape, scale)
-            total -= (chances * (shares if len(shares) == 1 else shares[lanes])).sum(axis=1)
+    def __call__(self, points: Floats, which: Ints) -> Floats:
+        law, parameters = self._law, parameters_at(self._law, points[:, None])
+        terms = [
+            (law.log_chance(failed, time, entry, *parameters), shares)
+            for failed, time, entry, shares in self._groups
+        ]
+        if len(self._instants[0]):
+            terms.append((law.log_rate(self._instants[0], *parameters), self._instants[1]))
+        if len(rows := self._intervals[0]):
+            chances = law.log_chance_between(rows.after, rows.time, rows.entry, *parameters)
+            terms.append((chances, self._intervals[1]))
+        total = unused_steepness(law, points)
+        for chances, shares in terms:
+            total -= (chances * (shares if len(shares) == 1 else shares[which])).sum(axis=1)
         return total
 
     def failures_expected(self, points: Floats) -> Floats:
-        """As a share of those seen."""
+        """As a share of those seen. A failure in an interval is put at its middle."""
         shape, scale = parameters_at(self._law, points[:, None])
-        total = np.zeros(len(points))
-        for _, time, entry, shares in self._groups:
+        total, (rows, shares) = np.zeros(len(points)), self._intervals
+        middles = [(True, (rows.after + rows.time) / 2, rows.entry, shares)] if len(rows) else []
+        for _, time, entry, shares in (*self._groups, *middles):
             total -= (self._law.log_chance(False, time, entry, shape, scale) * shares).sum(axis=1)
         return total
+
+
+def unused_steepness(law: Law, points: Floats) -> Floats:
+    """A penalty that holds a steepness which the law ignores at 1, for a single minimum."""
+    return np.zeros(len(points)) if law.has_shape else points[:, 0] ** 2 / 2
 
 
 def parameters_at(law: Law, points: Floats) -> tuple[Floats, Floats]:
@@ -66,22 +86,24 @@ def parameters_at(law: Law, points: Floats) -> tuple[Floats, Floats]:
 
 def maximise(law: Law, records: Records) -> Maximum | None:
     """The most likely point for merged records, or None if no maximum is found."""
-    if isinstance(law, Exponential):
+    if _has_closed_form(law, records):
         mean = (records.count * (records.time - records.entry)).sum() / records.failures
         log_likelihood = -records.failures * (np.log(mean) + 1)
         return Maximum(np.log([1, mean]), np.diag([0.0, 1.0]), float(log_likelihood))
-    few = records.thinned(_START_ROWS)
-    found = _from_starts(law, few)
+    few, surface = records.thinned(_START_ROWS), _Surface(law, records)
+    starts = first_points(law, few)
+    found = minimise(_Surface(law, few), starts, first_axes(starts), allowed)
     if few is not records:
         # What is found on a sample saves passes over all the rows, but decides nothing.
-        best = _lowest(found)
-        point, axes = found.points[[best]], found.axes[[best]]
-        if not found.converged[best]:
-            point = _starts(_Surface(law, few), few)[:1]
-            axes = _first_axes(point)
-        found = minimise(_Surface(law, records), point, axes, _allowed)
-    best = _lowest(found)
-    if not (found.converged[best] and _rises_around(_Surface(law, records), found, best)):
+        samples = [records.thinned(_SECOND_ROWS)] if len(records) > _MANY_ROWS else []
+        for larger in (*(_Surface(law, sample) for sample in samples), surface):
+            best = found.lowest()
+            point, axes = found.points[[best]], found.axes[[best]]
+            if not found.converged[best]:
+                point, axes = starts[:1], first_axes(starts[:1])
+            found = minimise(larger, point, axes, allowed)
+    best = found.lowest()
+    if not (found.converged[best] and _rises_around(surface, found, best)):
         return None
     log_likelihood = -float(found.values[best]) * records.failures
     return Maximum(found.points[best], found.axes[best], log_likelihood)
@@ -100,60 +122,58 @@ def resample(
         few, centre = records, fitted
     points = []
     for start in range(0, draws, _RESAMPLES_AT_ONCE):
-        lanes = min(_RESAMPLES_AT_ONCE, draws - start)
-        weights = random.gamma(few.count, size=(lanes, len(few)))
-        if not isinstance(law, Exponential):
-            starts = np.tile(centre.point, (lanes, 1)), np.tile(centre.axes, (lanes, 1, 1))
-            found = minimise(_Surface(law, few, weights), *starts, _allowed)
-            points.append(np.where(found.converged[:, None], found.points, np.nan))
+        size = min(_RESAMPLES_AT_ONCE, draws - start)
+        weights = random.gamma(few.count, size=(size, len(few)))
+        if not _has_closed_form(law, few):
+            points.append(maxima_near(_Surface(law, few, weights), centre, size))
         else:
             means = weights @ (few.time - few.entry) / weights[:, few.failed].sum(axis=1)
-            points.append(np.column_stack([np.zeros(lanes), np.log(means)]))
+            points.append(np.column_stack([np.zeros(size), np.log(means)]))
     # Thinned records spread as the whole do, but about a slightly different centre.
     drawn: Floats = np.concatenate(points) + (fitted.point - centre.point)
     return drawn
 
 
-def _from_starts(law: Law, records: Records) -> Minima:
-    surface = _Surface(law, records)
-    starts = _starts(surface, records)
-    return minimise(surface, starts, _first_axes(starts), _allowed)
+def maxima_near(surface: Function, centre: Maximum, count: int) -> Floats:
+    """The minimum of each of `count` surfaces that differ little from that of `centre`, or NaN."""
+    starts = np.tile(centre.point, (count, 1)), np.tile(centre.axes, (count, 1, 1))
+    found = minimise(surface, *starts, allowed)
+    return np.where(found.converged[:, None], found.points, np.nan)
 
 
-def _rises_around(surface: _Surface, found: Minima, lane: int) -> bool:
+def _has_closed_form(law: Law, records: Records) -> bool:
+    return isinstance(law, Exponential) and not records.in_interval.any()
+
+
+def _rises_around(surface: _Surface, found: Minima, best: int) -> bool:
     """Far out in a tail, rounding alone can look like a minimum from close by."""
     reach, first = 0.01, np.array([0])
-    ways = reach * np.concatenate([found.axes[lane].T, -found.axes[lane].T])
+    ways = reach * np.concatenate([found.axes[best].T, -found.axes[best].T])
     with np.errstate(all="ignore"):
-        around = [surface((found.points[lane] + way)[None], first)[0] for way in ways]
-    return bool(min(around) - found.values[lane] > reach**2 / 8)
+        around = [surface((found.points[best] + way)[None], first)[0] for way in ways]
+    return bool(min(around) - found.values[best] > reach**2 / 8)
 
 
-def _lowest(found: Minima) -> int:
-    """The best lane. One that has not converged must be clearly lower to count."""
-    return int(np.argmin(np.nan_to_num(found.values, nan=np.inf) - 1e-7 * found.converged))
-
-
-def _starts(surface: _Surface, records: Records) -> Floats:
+def first_points(law: Law, records: Records) -> Floats:
     """The best of a range of steepnesses, each with the age that gives as many failures as seen."""
-    oldest, reach = np.log(records.time.max()), np.minimum(1 + 50 / _FIRST_STEEPNESSES, 200)
-    low, high = np.log(records.time.min()) - reach, oldest + reach
-    steepness = np.log(_FIRST_STEEPNESSES)
+    surface, steepnesses = _Surface(law, records), _FIRST_STEEPNESSES
+    reach = np.minimum(1 + 50 / steepnesses, 200)
+    low, high = np.log(records.time.min()) - reach, np.log(records.time.max()) + reach
     with np.errstate(all="ignore"):
         for _ in range(20):
-            points = np.column_stack([steepness, (low + high) / 2])
+            points = np.column_stack([np.log(steepnesses), (low + high) / 2])
             too_old = surface.failures_expected(points) < 1
             low, high = np.where(too_old, low, points[:, 1]), np.where(too_old, points[:, 1], high)
         values = surface(points, np.arange(len(points)))
     return points[np.argsort(np.where(np.isfinite(values), values, np.inf))[:_STARTS]]
 
 
-def _first_axes(points: Floats) -> Floats:
+def first_axes(points: Floats) -> Floats:
     return np.array([np.diag([0.1, 0.1 / np.exp(steepness)]) for steepness in points[:, 0]])
 
 
-def _allowed(points: Floats) -> Flags:
-    steepness, age = points.T
+def allowed(points: Floats) -> Flags:
+    steepness, age = points.T[:2]
     within = (steepness > np.log(_LEAST_STEEPNESS)) & (steepness < np.log(_MOST_STEEPNESS))
-    allowed: Flags = within & (np.abs(age) < 600)
-    return allowed
+    inside: Flags = within & (np.abs(age) < 600)
+    return inside

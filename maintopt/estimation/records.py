@@ -1,6 +1,7 @@
-"""Failure records as arrays, and their nonparametric cumulative hazard."""
+"""Lives as arrays, and their nonparametric cumulative hazard."""
 
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import digamma
@@ -10,18 +11,32 @@ from maintopt.solvers.algebra.operations import Flags, Floats, Ints
 
 @dataclass(frozen=True, eq=False)
 class Records:
-    """Each row is `count` units, seen from the age `entry` to `time`, when they `failed` or not."""
+    """Lives: in each row `count` units, seen from the age `entry` to `time`, that `failed` or not.
+
+    They were last seen working at the age `after`, which is `time` but for a failure that is known
+    only to lie in an interval.
+    """
 
     time: Floats
     failed: Flags
     entry: Floats
     count: Floats
+    after: Floats
 
     def __len__(self) -> int:
         return len(self.time)
 
     def __getitem__(self, rows: Ints | Flags) -> "Records":
-        return Records(self.time[rows], self.failed[rows], self.entry[rows], self.count[rows])
+        return Records(*(column[rows] for column in vars(self).values()))
+
+    @classmethod
+    def joined(cls, parts: Iterable["Records"]) -> "Records":
+        return cls(*map(np.concatenate, zip(*(vars(part).values() for part in parts), strict=True)))
+
+    @property
+    def in_interval(self) -> Flags:
+        """The rows that are interval-censored or left-censored."""
+        return self.after < self.time
 
     @property
     def units(self) -> int:
@@ -31,13 +46,18 @@ class Records:
     def failures(self) -> int:
         return round(float(self.count[self.failed].sum()))
 
+    @property
+    def suspensions(self) -> int:
+        return self.units - self.failures
+
     def merged(self) -> "Records":
         """Sorted, with equal rows as one. The order in which they came is forgotten."""
-        rows = self[np.lexsort((self.entry, self.time, self.failed))]
+        keys = (self.after,) * bool(self.in_interval.any()) + (self.entry, self.time, self.failed)
+        rows = self[np.lexsort(keys)]
         new = np.ones(len(rows), dtype=bool)
         new[1:] = (np.diff(rows.time) != 0) | (np.diff(rows.entry) != 0) | np.diff(rows.failed)
-        counts = np.bincount(np.cumsum(new) - 1, rows.count)
-        return Records(rows.time[new], rows.failed[new], rows.entry[new], counts.astype(float))
+        new[1:] |= np.diff(rows.after) != 0
+        return replace(rows[new], count=np.bincount(np.cumsum(new) - 1, rows.count).astype(float))
 
     def thinned(self, most: int) -> "Records":
         """Merged records with `most` failure rows and `most` others at most, and as many units.
@@ -58,8 +78,7 @@ class Records:
                 rows, count = rows[distinct], np.bincount(which, np.diff(edges)).astype(float)
             kept.append(rows)
             counts.append(count)
-        few = self[np.concatenate(kept)]
-        return Records(few.time, few.failed, few.entry, np.concatenate(counts))
+        return replace(self[np.concatenate(kept)], count=np.concatenate(counts))
 
 
 def observed_hazard(records: Records) -> tuple[Floats, Floats]:

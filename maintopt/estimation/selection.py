@@ -1,204 +1,239 @@
-"""Fits lifetimes to records or to each class of them, and selects one by AICc."""
+"""Fits lifetimes under one likelihood, and selects one by AICc."""
 
 import math
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
-import polars as pl
 from scipy import special
 
-from maintopt.data.columns import column_key
 from maintopt.errors import InputError
-from maintopt.estimation.custom import law_named
-from maintopt.estimation.distributions import LAWS, Law
-from maintopt.estimation.mle import Maximum, maximise, parameters_at
-from maintopt.estimation.reading import Reading
+from maintopt.estimation import weibayes
+from maintopt.estimation.assumptions import Assumptions
+from maintopt.estimation.distributions import LAWS, KnownShape, Law
+from maintopt.estimation.layout import flag
+from maintopt.estimation.likelihood import CONFIDENCE, Likelihood, LivesLikelihood
 from maintopt.estimation.records import Records
-from maintopt.estimation.result import CONFIDENCE, Candidate, Fit
+from maintopt.estimation.result import Candidate, Fit
+from maintopt.formulations.lifetimes.selection import find_lifetime
+from maintopt.solvers.algebra.operations import Floats
 
-_FEW_FAILURES = 10
-# A lifetime whose AICc is further than this above the best has no support from the records.
-_STAND_IN = 10
-# No name here is a parameter or a result of a model, but for the first three.
-_SCHEMA = {
-    "lifetime": pl.String,
-    **dict.fromkeys(("shape", "scale"), pl.Float64),
-    **dict.fromkeys(("shape_low", "shape_high", "scale_low", "scale_high"), pl.Float64),
-    **dict.fromkeys(("units", "failed_units"), pl.Int64),
-    "wear_out": pl.Boolean,
-    "fit_note": pl.String,
-}
+FEW_FAILURES = 10
+# Records cannot tell apart lifetimes whose AICc is within the first of these. One that is further
+# above the best than the second has no support.
+_ALIKE, _STAND_IN = 2, 10
+_NO_WEAR = "The records do not show wear-out"
 
 
-def fit_records(
-    records: Records, lifetime: str | None, notes: Sequence[str] = (), unit: str | None = None
-) -> Fit:
-    """The lifetime named, or else the best by AICc of those that the models take."""
-    laws = LAWS if lifetime is None else {lifetime: law_named(lifetime)}
+def fit_lives(records: Records, given: Assumptions, *, of_mode: bool = False) -> Fit:
     # A unit that was never seen to run tells nothing.
     telling = (records.count > 0) & (records.failed | (records.time > records.entry))
-    notes = list(notes)
+    notes = []
     if idle := round(records.count[~telling].sum()):
         notes.append(f"Units left out, since they were not seen to run at all: {idle:,}.")
     records = records[telling].merged()
-    _check_enough(records, any(law.has_shape for law in laws.values()))
-    needed = {name: LAWS[name] for name in ("weibull", "exponential")} | laws
-    maxima = {name: maximise(law, records) for name, law in needed.items()}
+    bayes = weibayes.applies(law := next(iter(given.laws.values())), records)
+    if records.failures or not bayes:
+        check_failures(records.time[records.failed], records.failures, given)
+    if not (records.time > records.entry).any():
+        raise InputError("entry equals time in every record, so no unit was seen to run")
+    fit = select(LivesLikelihood(records), given, of_mode=of_mode)
+    if bayes:
+        bound = weibayes.lower_bound(law, records, CONFIDENCE)
+        notes.append(f"With 95 % confidence the scale is at least {bound:.6g} (Weibayes).")
+    notes += fit.notes
+    return replace(fit, units=records.units, suspensions=records.suspensions, notes=notes)
+
+
+def check_failures(ages: Floats, failures: int, given: Assumptions) -> None:
+    if not failures:
+        raise InputError(
+            "there is no failure in the records, so no lifetime can be fitted. If some units did "
+            "fail, check the event column: 1 or F is a failure there, and 0 in 'censored'. If none "
+            f"did, lives with a known Weibull shape bound the scale: {flag('shape', 'VALUE')}."
+        )
+    if any(law.has_shape for law in given.laws.values()) and ages.min() == ages.max():
+        cause = f"all failure times are equal, at {ages[0]:g}"
+        if failures == 1:
+            cause = "there is only a single failure in the records"
+        raise InputError(
+            f"{cause}. A shape takes failures at two different ages at least. Give a known one "
+            f"with {flag('shape', 'VALUE')}, or fit the exponential lifetime, which has none."
+        )
+
+
+def select(
+    likelihood: Likelihood, given: Assumptions, *, of_mode: bool = False, of_history: bool = False
+) -> Fit:
+    """The lifetime named, or else the best that the models take. The caller counts the units.
+
+    Histories keep the field's usual Weibull where the records cannot tell it from the best, and
+    modes while it has any support. Its special case, the exponential, has no age to retain.
+    """
+    laws = dict(given.laws)
+    if len(laws) > 1 and (of_mode or likelihood.retained):
+        del laws["exponential"]
+        if of_mode:
+            del laws["gamma"]  # In a series, its integrals take a model a minute to build.
     ranking = [
-        _candidate(name, law, found, records)
-        for name, law in laws.items()
-        if (found := maxima[name])
+        candidate(name, law, likelihood) for name, law in laws.items() if likelihood.maximum(law)
     ]
     if not ranking:
         raise InputError(
-            f"no most likely {lifetime} life was found: the likelihood keeps rising, or stays "
-            "level, as a parameter runs off. Choose another lifetime, or name none to rank them."
+            f"no most likely {given.lifetime or 'Weibull or other'} life was found: the likelihood "
+            "keeps rising, or stays level, as a parameter runs off. Choose another lifetime, or "
+            "name none to rank them."
         )
-    # The sort is stable, and with too few units for any AICc the simplest lifetime leads.
-    ranking.sort(key=lambda each: (each.aicc, len(each.parameters), -each.log_likelihood))
-    if lacking := [name for name in laws if maxima[name] is None]:
+    ranking.sort(key=by_aicc)
+    notes, warnings = list[str](), list[str]()
+    if lacking := [name for name, law in laws.items() if not likelihood.maximum(law)]:
         notes.append(
             f"Not ranked, since no maximum of the likelihood was found: {', '.join(lacking)}."
         )
-    close = [each for each in ranking if not each.aicc > ranking[0].aicc + _STAND_IN]
-    best = next((each for each in close if each.usable), ranking[0])
-    if not ranking[0].usable:
-        instead = f", so {best.lifetime} stands in" if best.usable else ". Name another lifetime"
-        notes.append(f"The {ranking[0].lifetime} fit has a shape that no model takes{instead}.")
-    chosen, doubt = maxima[best.lifetime], _doubt_of_wear_out(records, maxima)
-    assert chosen is not None
+    margin = _STAND_IN if of_mode else _ALIKE if of_history else None
+    best, eligible = _choose(ranking, given, margin, notes, warnings)
+    law, at = laws[best.lifetime], ranking.index(best)
+    intervals = likelihood.intervals(law)
+    ranking[at] = best = replace(best, intervals={n: intervals[n] for n in best.intervals})
+    doubt = _doubt_of_wear_out(likelihood, law)
     return Fit(
         **vars(best),
         ranking=ranking,
-        units=records.units,
-        failures=records.failures,
+        units=0,
+        failures=likelihood.failures,
+        suspensions=0,
         wear_out=doubt is None,
-        time_unit=unit,
-        warnings=[*filter(None, [doubt]), *_cautions(records, laws[best.lifetime], chosen)],
+        warnings=[*filter(None, [doubt]), *warnings, *_cautions(likelihood, law, best)],
         notes=notes,
-        _records=records,
-        _maxima={name: found for name, found in maxima.items() if found},
+        _likelihood=likelihood,
+        _laws={each.lifetime: laws[each.lifetime] for each in (best, *eligible)},
     )
 
 
-def _check_enough(records: Records, needs_shape: bool) -> None:
-    ages = records.time[records.failed]
-    if not ages.size:
-        raise InputError(
-            "there is no failure in the records, so no lifetime can be fitted. If some units did "
-            "fail, check the event column: 1 or F is a failure there, and 0 in 'censored'."
-        )
-    if not (records.time > records.entry).any():
-        raise InputError("entry equals time in every record, so no unit was seen to run")
-    if needs_shape and ages.min() == ages.max():
-        cause = f"all failure times are equal, at {ages[0]:g}"
-        if records.failures == 1:
-            cause = "there is only a single failure in the records"
-        raise InputError(
-            f"{cause}. A shape takes failures at two different ages at least. Only the "
-            "exponential lifetime, which has none, can be fitted to these."
-        )
+def by_aicc(each: Candidate) -> tuple[float, int, float]:
+    """With too few units for any AICc, the simplest leads."""
+    return each.aicc, len(each.intervals), -each.log_likelihood
 
 
-def _candidate(name: str, law: Law, found: Maximum, records: Records) -> Candidate:
-    """Intervals come from the observed information, on the logarithm of each parameter."""
+def candidate(name: str, law: Law, likelihood: Likelihood) -> Candidate:
+    found = likelihood.fitted(law)
+    values = {key: float(value) for key, value in likelihood.parameters(law, found.point).items()}
+    intervals = likelihood.quick_intervals(law)
+    if not law.has_shape:
+        intervals.pop("shape", None)
+        if not isinstance(law, KnownShape):
+            del values["shape"]
+    score = aicc(found.log_likelihood, len(intervals), likelihood.observations)
+    return Candidate(name, values, intervals, found.log_likelihood, score)
 
-    def logarithms(points: np.ndarray) -> np.ndarray:
-        return np.log(parameters_at(law, points))
 
-    nudges = 1e-6 * np.eye(2)
-    slopes = (logarithms(found.point + nudges) - logarithms(found.point - nudges)) / 2e-6
-    errors = np.linalg.norm(slopes @ found.axes, axis=1) / math.sqrt(records.failures)
-    reach, centre = special.ndtri((1 + CONFIDENCE) / 2) * errors, logarithms(found.point)
-    with np.errstate(over="ignore"):
-        values, lows, highs = np.exp([centre, centre - reach, centre + reach]).tolist()
-    names = {"shape": 0, "scale": 1} if law.has_shape else {"scale": 1}
-    fitted, spare = len(names), records.units - len(names) - 1
+def aicc(log_likelihood: float, fitted: int, observations: int) -> float:
+    spare = observations - fitted - 1
     correction = 2 * fitted * (fitted + 1) / spare if spare > 0 else math.inf
-    return Candidate(
-        lifetime=name,
-        parameters={key: values[at] for key, at in names.items()},
-        intervals={key: (lows[at], highs[at]) for key, at in names.items()},
-        log_likelihood=found.log_likelihood,
-        aicc=2 * fitted - 2 * found.log_likelihood + correction,
-    )
+    return 2 * fitted - 2 * log_likelihood + correction
 
 
-def _cautions(records: Records, law: Law, found: Maximum) -> Iterator[str]:
-    if records.failures < _FEW_FAILURES:
-        yield f"With fewer than {_FEW_FAILURES} failures, the intervals and any ranking are rough."
-    youngest = records.entry.min()
-    if youngest > law.age_at(math.log(2), *parameters_at(law, found.point)):
+def _choose(
+    ranking: list[Candidate],
+    given: Assumptions,
+    weibull_margin: float | None,
+    notes: list[str],
+    warnings: list[str],
+) -> tuple[Candidate, list[Candidate]]:
+    """The lifetime to use, and all that a bootstrap may draw."""
+    usable = [each for each in ranking if _is_usable(each, given)]
+    close = [each for each in usable if not each.aicc > ranking[0].aicc + _STAND_IN]
+    best = (close or ranking)[0]
+    if ranking[0] not in usable:
+        instead = f", so {best.lifetime} stands in" if close else ". Name another lifetime"
+        notes.append(f"The {ranking[0].lifetime} fit has a shape that no model takes{instead}.")
+    if weibull_margin and best.lifetime not in ("weibull", "exponential"):
+        for each in close:
+            if each.lifetime == "weibull" and not each.aicc > best.aicc + weibull_margin:
+                notes.append(
+                    f"The lead of {best.lifetime} is too small to give up the usual Weibull."
+                )
+                best = each
+    if given.model_repair != "minimal" or len(ranking) == 1:
+        return best, usable
+    # Under minimal repair a hazard that fades makes an old unit free to run for ever.
+    lasting = [each for each in close if not _fades(each)]
+    if _fades(best) and lasting:
+        simple = [each for each in lasting if each.lifetime in ("weibull", "exponential")]
+        fading, best = best, (simple or lasting)[0]
+        gap = f" by {gap:.1f}" if math.isfinite(gap := best.aicc - fading.aicc) else ""
+        notes.append(
+            f"The {fading.lifetime} fit has a lower AICc{gap}, but its hazard fades to 0, so a "
+            f"repaired unit would stop failing. That takes a lead of {_STAND_IN}, and "
+            f"{best.lifetime} stands in."
+        )
+    elif _fades(best):
+        warnings.append(
+            f"The records clearly prefer a {best.lifetime} life whose hazard fades to 0. What the "
+            "model says of ages beyond the records rests on that."
+        )
+    return best, usable if _fades(best) else [each for each in usable if not _fades(each)]
+
+
+def _is_usable(each: Candidate, given: Assumptions) -> bool:
+    kind = find_lifetime(each.lifetime)
+    if kind.shapes is None:
+        return True
+    least = kind.least_integrated_shape if given.model_repair == "perfect" else 0
+    return max(kind.shapes[0], least) <= each.parameters["shape"] <= kind.shapes[1]
+
+
+def _fades(each: Candidate) -> bool:
+    falling = each.lifetime == "weibull" and each.parameters["shape"] < 1
+    return falling or each.lifetime in ("lognormal", "log-logistic")
+
+
+def _cautions(likelihood: Likelihood, law: Law, best: Candidate) -> Iterator[str]:
+    if not likelihood.failures:
+        yield (
+            "No unit has failed, so the first failure is taken to be imminent. The scale is a "
+            "lower bound, at 63 % confidence, and a policy from it errs on the early side."
+        )
+        return
+    if likelihood.failures < FEW_FAILURES and law.has_shape:
+        yield f"With fewer than {FEW_FAILURES} failures, the intervals and any ranking are rough."
+    elif likelihood.failures < FEW_FAILURES:
+        yield f"With fewer than {FEW_FAILURES} failures, the scale is rough."
+    if isinstance(law, KnownShape) and likelihood.failures > 1:
+        free = likelihood.maximum(law.law)
+        if free and (chance := _p(free.log_likelihood - best.log_likelihood, 1)) < 1 - CONFIDENCE:
+            shape = likelihood.parameters(law.law, free.point)["shape"]
+            yield f"The records speak against that shape: they give {shape:.3g} (p = {chance:.2g})."
+    values = best.parameters.get("shape", 1.0), best.parameters["scale"]
+    if (youngest := likelihood.ages_seen[0]) > law.age_at(np.log(2), *values):
         yield (
             f"No unit was seen before the age of {youngest:g}, by which most have failed according "
             "to the fit. What it says of younger units is an extrapolation."
         )
 
 
-def _doubt_of_wear_out(records: Records, maxima: dict[str, Maximum | None]) -> str | None:
+def _doubt_of_wear_out(likelihood: Likelihood, law: Law) -> str | None:
     """None if a likelihood-ratio test puts the Weibull shape above 1, and otherwise why not."""
-    weibull, constant = maxima["weibull"], maxima["exponential"]
-    verdict = "The records do not show wear-out"
-    ages = records.time[records.failed]
-    if weibull is None or constant is None or ages.min() == ages.max():
-        return f"{verdict}: they do not settle how the failure rate changes with age."
+    if isinstance(law, KnownShape) and law.law is LAWS["weibull"]:
+        return None if law.shape > 1 else f"A Weibull shape of {law.shape:g} means no wear-out."
+    weibull = likelihood.maximum(LAWS["weibull"]) if likelihood.settles_a_shape else None
+    if weibull is None or (constant := likelihood.maximum(LAWS["exponential"])) is None:
+        return f"{_NO_WEAR}: they do not settle how the failure rate changes with age."
     shape = math.exp(weibull.point[0])
-    chance = special.chdtrc(1, max(2 * (weibull.log_likelihood - constant.log_likelihood), 0))
+    chance = _p(weibull.log_likelihood - constant.log_likelihood, len(weibull.point) - 1)
     if chance >= 1 - CONFIDENCE:
         return (
-            f"{verdict}: a constant failure rate explains them too (Weibull shape {shape:.3g}, "
+            f"{_NO_WEAR}: a constant failure rate explains them too (Weibull shape {shape:.3g}, "
             f"p = {chance:.2f}). Preventive replacement may gain nothing."
         )
     if shape < 1:
         return (
-            f"{verdict}: the failure rate falls with age (Weibull shape {shape:.3g}). Replacing "
+            f"{_NO_WEAR}: the failure rate falls with age (Weibull shape {shape:.3g}). Replacing "
             "a working unit would bring more failures."
         )
     return None
 
 
-@dataclass(frozen=True)
-class ClassFit:
-    """`fit` is None where the class has none, and `refusal` then says why."""
-
-    name: object
-    units: int
-    failures: int
-    fit: Fit | None
-    refusal: str = ""
-
-
-def fit_classes(reading: Reading, lifetime: str | None) -> Iterator[ClassFit]:
-    """In the order in which the classes first appear. One that cannot be fitted spoils no other."""
-    assert reading.classes is not None
-    members = reading.classes.alias("name").to_frame().with_row_index("rows")
-    for name, rows in members.group_by("name", maintain_order=True).agg("rows").iter_rows():
-        records = reading.records[np.array(rows)]
-        try:
-            fit = fit_records(records, lifetime, unit=reading.unit)
-        except InputError as error:
-            yield ClassFit(name, records.units, records.failures, None, str(error))
-        else:
-            yield ClassFit(name, fit.units, fit.failures, fit)
-
-
-def as_frame(fits: list[ClassFit], classes: pl.Series | None = None) -> pl.DataFrame:
-    """A row for each class, named in a first column like `classes` if that is given."""
-    table = pl.DataFrame([_row(each) for each in fits], schema=_SCHEMA)
-    if classes is None:
-        return table
-    taken = column_key(classes.name) in map(column_key, _SCHEMA)
-    header = f"class_{classes.name}" if taken else classes.name
-    return table.insert_column(0, pl.Series(header, [each.name for each in fits], classes.dtype))
-
-
-def _row(each: ClassFit) -> dict[str, object]:
-    row = dict.fromkeys(_SCHEMA) | {"units": each.units, "failed_units": each.failures}
-    if each.fit is None:
-        return row | {"fit_note": f"Not fitted: {each.refusal}"}
-    for name, ends in each.fit.intervals.items():
-        row[f"{name}_low"], row[f"{name}_high"] = ends
-    said = " ".join(each.fit.warnings + each.fit.notes) or None
-    # A sweep refuses an empty cell, and 1 is the shape of an exponential life.
-    return row | {"shape": 1.0, **each.fit.values, "wear_out": each.fit.wear_out, "fit_note": said}
+def _p(gain: float, freedom: int) -> float:
+    """The p-value of a `gain` in log-likelihood."""
+    return float(special.chdtrc(freedom, max(2 * gain, 0)))

@@ -22,6 +22,7 @@ class AgeReplacement(lifetimes.LifetimeFormulation):
         "A failure is noticed at once, and every replacement is as good as new.",
         "The cost is that of an endless run of like units. Over a short horizon it may differ.",
     )
+    repair_kind = "perfect"
     variants: ClassVar = {"published": "the cost of a renewal cycle over its mean length"}
 
     shape: float = lifetimes.shape_parameter("β", example=2.5)

@@ -32,6 +32,9 @@ class Formulation(BaseModel):
     source: ClassVar[str] = ""
     caveats: ClassVar[tuple[str, ...]] = ()
     variants: ClassVar[dict[str, str]] = {"published": "the defining equations"}
+    # What a repair and a PM do to the age, in the words of `fit`. Histories are fitted with these.
+    repair_kind: ClassVar[str] = ""
+    pm_kind: ClassVar[str] = "perfect"
     _declared: ClassVar[dict[str, Declaration]] = {}
 
     variant: str = ""

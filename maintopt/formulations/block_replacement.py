@@ -38,6 +38,7 @@ class BlockReplacement(lifetimes.LifetimeFormulation):
         "understates the cost. Variant renewal counts them all.",
         "Replacements take no time, and a part is replaced on schedule however new it is.",
     )
+    repair_kind = "perfect"
     variants: ClassVar = {
         "published": "eq. 6: at most one failure between two replacements",
         "renewal": "eqs. 1 and 2: every failure counts, through the renewal function",

@@ -21,6 +21,7 @@ class FailureCount(lifetimes.LifetimeFormulation):
     name = "failure-count"
     title = "Replace a unit at a set age or at its N-th failure, with minimal repairs before"
     source = 'Nakagawa (2005), "Maintenance Theory of Reliability"'
+    repair_kind = "minimal"
     caveats = (
         "A repair leaves the unit as old as it was, and no work takes time.",
         "Running to failure here means that only the count of failures ends a unit's service.",

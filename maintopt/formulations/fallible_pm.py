@@ -28,6 +28,7 @@ class FalliblePM(lifetimes.LifetimeFormulation):
         "curve and the example's numbers are ours.",
         "PM and repairs take no time, and the crew's learning starts again at each renewal.",
     )
+    repair_kind = "perfect"
     variants: ClassVar = {"published": "the cost that follows from the paper's assumptions"}
 
     shape: float = lifetimes.shape_parameter("β", example=2.5)

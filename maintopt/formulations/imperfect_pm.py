@@ -21,6 +21,7 @@ class ImperfectPM(lifetimes.LifetimeFormulation):
         'Guo, Song, Yang and Zhao (2014), "Preventive maintenance optimization model based on the '
         'availability economical restriction", BioTechnology: An Indian Journal 10(12), 6289-6298'
     )
+    repair_kind, pm_kind = "minimal", "kijima-2"
     caveats = (
         "A repair leaves the machine as old as it was. How much age a PM takes back follows from "
         "its cost by the paper's eq. 2, and not from data.",

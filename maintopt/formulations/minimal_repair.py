@@ -24,6 +24,7 @@ class MinimalRepair(lifetimes.LifetimeFormulation):
         "A repair leaves the unit as old as it was, and costs the same at every age.",
         "The cost is that of an endless run of like units. Over a short horizon it may differ.",
     )
+    repair_kind = "minimal"
     variants: ClassVar = {"published": "the cost of a replacement cycle over its mean length"}
 
     shape: float = lifetimes.shape_parameter("β", example=2.5)

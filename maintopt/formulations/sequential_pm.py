@@ -21,6 +21,7 @@ class SequentialPM(lifetimes.LifetimeFormulation):
         'Lin, Zuo and Yam (2000), "General sequential imperfect preventive maintenance models", '
         "International Journal of Reliability, Quality and Safety Engineering 7(3), 253-266"
     )
+    repair_kind, pm_kind = "minimal", "kijima-2"
     caveats = (
         "Every PM keeps the same share of the age and multiplies the hazard by the same factor. "
         "Repairs change neither, and no work takes time.",

@@ -20,6 +20,7 @@ class SparesInterval(lifetimes.LifetimeFormulation):
         'Adebimpe, Oladokun and Charles-Owaba, "Preventive Maintenance Interval Prediction: '
         'a Spare Parts Inventory Cost and Lost Earning Based Model"'
     )
+    repair_kind = "minimal"
     caveats = (
         "A PM makes the machine as good as new, and a repair leaves it as old as it was. Parts "
         "are used at a steady rate, with one order for each PM.",

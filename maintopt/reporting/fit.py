@@ -1,34 +1,46 @@
-"""A fit, and the uncertainty that it leaves in a policy, as a person reads them."""
+"""A fit as a person reads it."""
 
 import math
+import shlex
 
-from maintopt.errors import on_command_line
+from maintopt.errors import on_command_line, quote
+from maintopt.estimation.cells import plural
+from maintopt.estimation.fitting import ClassFit
+from maintopt.estimation.histories import RETAINED, Histories
+from maintopt.estimation.layout import flag
+from maintopt.estimation.reading import Reading
 from maintopt.estimation.result import Candidate, Fit
-from maintopt.estimation.selection import ClassFit
+from maintopt.estimation.trend import Trend
 from maintopt.reporting.console import Terminal
-from maintopt.reporting.numbers import number, percent
-from maintopt.solvers.result import Result
-from maintopt.studies.uncertainty import Bootstrap
+from maintopt.reporting.numbers import number
+
+_MOST_NAMED = 8
 
 
 def show_fit(terminal: Terminal, fit: Fit) -> None:
-    terminal.paragraph(f"{fit.lifetime} lifetime, from {_counts(fit)}", style="bold")
+    terminal.paragraph(_read(fit))
+    terminal.heading(f"{_title(fit)}, from {_counts(fit)}")
     terminal.line()
-    rows = [
-        [name, number(value), " to ".join(map(number, fit.intervals[name]))]
-        for name, value in fit.parameters.items()
-    ]
-    terminal.table([["", "estimate", "95 % interval"], *rows], "<><", header=True)
+    if fit.modes:
+        _show_modes(terminal, fit)
+    else:
+        rows = [
+            [name, number(value), _interval(fit, name)] for name, value in fit.parameters.items()
+        ]
+        terminal.table([["", "estimate", "95 % interval"], *rows], "<><", header=True)
+    if len(fit.repairs) > 1:
+        terminal.heading(f"Kinds of repair, for a {fit.repairs[0].lifetime} life")
+        _show_ranking(terminal, [str(each.repair) for each in fit.repairs], fit.repairs)
     if len(fit.ranking) > 1:
         terminal.heading("Ranking")
-        header = ["", "shape", "scale", "log-likelihood", "AICc", "above best"]
-        rows = [_ranked(candidate, fit.ranking[0]) for candidate in fit.ranking]
-        terminal.table([header, *rows], "<>>>>>", header=True)
-        legend = "The records cannot tell apart lifetimes within about 2 of each other."
+        _show_ranking(terminal, [each.lifetime for each in fit.ranking], fit.ranking)
+    if len(fit.ranking) > 1 or len(fit.repairs) > 1:
+        legend = "The records cannot tell apart fits within about 2 of each other."
         terminal.paragraph(legend, lead="  ", style="dim")
+    if fit.trend:
+        _show_trend(terminal, fit.trend)
     terminal.heading("To use it")
-    flags = " ".join(f"--set {name}={_setting(value)}" for name, value in fit.values.items())
-    terminal.line(f"  {flags if on_command_line.get() else 'mo.AgeReplacement(**fit.values, ...)'}")
+    _show_use(terminal, fit)
     if fit.notes:
         terminal.line()
     for note in fit.notes:
@@ -41,19 +53,33 @@ def show_warned_fit(terminal: Terminal, fit: Fit) -> None:
     show_warnings(terminal, fit)
 
 
-def show_warnings(terminal: Terminal, fit: Fit) -> None:
+def show_warnings(terminal: Terminal, fit: Fit | Reading) -> None:
     for warning in fit.warnings:
         terminal.paragraph(warning, lead="Warning: ")
 
 
 def show_source(terminal: Terminal, fit: Fit) -> None:
-    """The lifetime that a model was given, in a line."""
-    values = ", ".join(f"{name} {number(value)}" for name, value in fit.parameters.items())
-    chosen = f", the best of {len(fit.ranking)} by AICc" if len(fit.ranking) > 1 else ""
-    terminal.paragraph(f"Fitted to {_counts(fit)}: {fit.lifetime} with {values}{chosen}.")
+    """What was read, and the lifetime that a model was given."""
+    terminal.paragraph(_read(fit))
+    modes = [f"{quote(name)} ({_values(mode)})" for name, mode in fit.modes.items()]
+    found = " in series with ".join(modes) or _values(fit)
+    if len(fit.ranking) > 1 and fit.ranking[0].lifetime == fit.lifetime:
+        found += f", the best of {len(fit.ranking)} by AICc"
+    terminal.paragraph(f"Fitted to {_counts(fit)}{_work(fit, ', under ')}: {found}.")
     for note in fit.notes:
         terminal.paragraph(note, lead="Note: ")
     show_warnings(terminal, fit)
+
+
+def show_reading(terminal: Terminal, reading: Reading) -> None:
+    """What was read, ahead of the fits of its classes."""
+    records = reading.records
+    pms = records.pms if isinstance(records, Histories) else None
+    totals = _totals(records.units, records.failures, records.suspensions, pms)
+    terminal.paragraph(f"{totals} {_columns(reading)}")
+    for note in reading.notes:
+        terminal.paragraph(note, lead="Note: ")
+    show_warnings(terminal, reading)
 
 
 def show_classes(terminal: Terminal, fits: list[ClassFit]) -> None:
@@ -69,66 +95,113 @@ def show_classes(terminal: Terminal, fits: list[ClassFit]) -> None:
             terminal.paragraph(f"{what} {names}{more}. See fit_note.", lead="Warning: ")
 
 
+def _read(fit: Fit) -> str:
+    return f"{_totals(fit.units, fit.failures, fit.suspensions, fit.pms)} {_columns(fit)}"
+
+
+def _totals(units: int, failures: int, suspensions: int, pms: int | None) -> str:
+    what = plural(units, "unit") if pms is None else f"the history of {plural(units, 'asset')}"
+    events = plural(failures, "failure") + (f", {plural(pms, 'PM')}" if pms else "")
+    return f"Read {what}: {events} and {plural(suspensions, 'suspension')}."
+
+
+def _columns(read: Fit | Reading) -> str:
+    used = []
+    for role, column in read.columns.items():
+        used.append(quote(column) + (f" as {role.replace('_', ' ')}" * (column != role)))
+        if role in ("event", "censored") and 0 < len(read.failed_values) <= _MOST_NAMED:
+            used[-1] += f" ({', '.join(read.failed_values)} = failed)"
+    unused = [quote(column, 40) for column in read.unused_columns[:_MOST_NAMED]]
+    if more := len(read.unused_columns) - len(unused):
+        unused.append(f"{more:,} more")
+    return f"Columns used: {', '.join(used)}." + f" Not used: {', '.join(unused)}." * bool(unused)
+
+
+def _title(fit: Fit) -> str:
+    if fit.modes:
+        return f"{plural(len(fit.modes), 'failure mode')} in series{_work(fit, ' with ')}"
+    process = " (the power-law process)" * ((fit.lifetime, fit.repair) == ("weibull", "minimal"))
+    return f"{fit.lifetime} lifetime{_work(fit, ' with ', process)}"
+
+
+def _work(fit: Fit, link: str, aside: str = "") -> str:
+    if fit.repair is None:
+        return ""
+    return f"{link}{fit.repair} repair{aside}" + (f" and {fit.pm} PM" if fit.pm else "")
+
+
 def _counts(fit: Fit) -> str:
-    failures = f"{fit.failures:,} failure{'s' if fit.failures > 1 else ''}"
-    return f"{failures} among {fit.units:,} unit{'s' if fit.units > 1 else ''}"
+    units = plural(fit.units, "unit" if fit.assets is None else "asset")
+    return f"{plural(fit.failures, 'failure')} among {units}"
 
 
-def _ranked(candidate: Candidate, best: Candidate) -> list[str]:
-    scores = (candidate.log_likelihood, candidate.aicc, candidate.aicc - best.aicc)
-    return [
-        candidate.lifetime,
-        *(number(candidate.parameters.get(name)) for name in ("shape", "scale")),
-        *(f"{score:,.2f}" if math.isfinite(score) else "-" for score in scores),
+def _values(fit: Fit) -> str:
+    values = ", ".join(f"{name} {number(value)}" for name, value in fit.parameters.items())
+    return f"{fit.lifetime} with {values}"
+
+
+def _interval(fit: Fit, name: str) -> str:
+    if name not in fit.intervals:
+        return "given"
+    low, high = fit.intervals[name]
+    return f"{number(low)} or more" if high == math.inf else f"{number(low)} to {number(high)}"
+
+
+def _show_modes(terminal: Terminal, fit: Fit) -> None:
+    rows = [["", "failures", "wear-out", "lifetime", "", "estimate", "95 % interval"]]
+    for name, mode in fit.modes.items():
+        start = [
+            name,
+            f"{mode.failures:,}",
+            "shown" if mode.wear_out else "not shown",
+            mode.lifetime,
+        ]
+        for key, value in mode.parameters.items():
+            rows.append([*start, key, number(value), _interval(mode, key)])
+            start = [""] * len(start)
+    terminal.table(rows, "<><<<><", header=True)
+
+
+def _show_ranking(terminal: Terminal, labels: list[str], ranking: list[Candidate]) -> None:
+    headers = {"shape": "shape", "scale": "scale"}
+    for name, header in zip(RETAINED, ("q of a repair", "q of a PM"), strict=True):
+        headers |= {name: header} if any(name in each.parameters for each in ranking) else {}
+    rows = [["", *headers.values(), "log-likelihood", "AICc", "above best"]]
+    for label, each in zip(labels, ranking, strict=True):
+        scores = (each.log_likelihood, each.aicc, each.aicc - ranking[0].aicc)
+        rows.append([label, *(number(each.parameters.get(name)) for name in headers)])
+        rows[-1] += [f"{score:,.2f}" if math.isfinite(score) else "-" for score in scores]
+    terminal.table(rows, "<" + ">" * (len(rows[0]) - 1), header=True)
+
+
+def _show_trend(terminal: Terminal, trend: Trend) -> None:
+    terminal.heading("Trend, against a constant rate of failures")
+    finding = "no clear trend"
+    if trend.laplace_p < 0.05:
+        finding = f"failures come {'ever faster' if trend.laplace > 0 else 'ever more slowly'}"
+    tests = [
+        ("Laplace", trend.laplace, trend.laplace_p, finding * math.isfinite(trend.laplace)),
+        ("likelihood ratio", trend.likelihood_ratio, trend.likelihood_ratio_p, ""),
     ]
+    rows = [[name, number(value), f"{chance:.2g}", said] for name, value, chance, said in tests]
+    terminal.table([["", "statistic", "p", ""], *rows], "<>><", header=True)
+
+
+def _show_use(terminal: Terminal, fit: Fit) -> None:
+    if "repair_age_retained" in fit.parameters:
+        terminal.paragraph(
+            "No built-in model has imperfect repair. For one that assumes another kind, fit again "
+            f"with {flag('repair', 'minimal')} or {flag('repair', 'perfect')}.",
+            lead="  ",
+        )
+    elif on_command_line.get():
+        settings = (shlex.quote(f"{name}={_setting(value)}") for name, value in fit.values.items())
+        terminal.line("  " + " ".join(f"--set {text}" for text in settings))
+    else:
+        model = "MinimalRepair" if fit.repair == "minimal" else "AgeReplacement"
+        model = "SequentialPM" if "age_retained" in fit.values else model
+        terminal.line(f"  mo.{model}(**fit.values, ...)")
 
 
 def _setting(value: object) -> str:
     return f"{value:.7g}" if isinstance(value, float) else str(value)
-
-
-def show_bootstrap(terminal: Terminal, bootstrap: Bootstrap, result: Result) -> None:
-    terminal.heading("How sure this is")
-    rows = [
-        [name, _shown(result.values.get(name)), " to ".join(map(_shown, ends))]
-        for name, ends in bootstrap.ranges.items()
-    ]
-    if rows:
-        terminal.table([["", "here", "95 % range of the best"], *rows], "<><", header=True)
-    for sentence in _findings(bootstrap, result):
-        terminal.paragraph(sentence, lead="  ")
-    shares = bootstrap.lifetimes.items()
-    mixed = ", ".join(f"{percent(share, decimals=0)} {name}" for name, share in shares)
-    source = f"From {bootstrap.resamples:,} resamples of the records, with seed {bootstrap.seed}"
-    terminal.paragraph(f"{source}: {mixed}.", lead="  ", style="dim")
-    for note in bootstrap.notes:
-        terminal.paragraph(note, lead="Note: ")
-
-
-def _findings(bootstrap: Bootstrap, result: Result) -> list[str]:
-    findings = []
-    if bootstrap.extra_cost is not None:
-        loss = "extra" if result.objective.sense == "minimize" else "loss of"
-        findings.append(
-            f"Expected {loss} {result.objective.name} from not knowing the lifetime: "
-            f"{number(bootstrap.extra_cost)} ({percent(bootstrap.extra_cost_share, decimals=2)})."
-        )
-    return findings + risks(bootstrap)
-
-
-def risks(bootstrap: Bootstrap) -> list[str]:
-    """How often the resamples speak against the policy."""
-    findings = []
-    if bootstrap.run_to_failure:
-        share = percent(bootstrap.run_to_failure)
-        findings.append(f"Running to failure is best in {share} of the resamples.")
-    if bootstrap.breaks_constraints:
-        findings.append(
-            f"This policy breaks a constraint in {percent(bootstrap.breaks_constraints)} of the "
-            "resamples, which the expected figure leaves out. Tighten the constraint for a margin."
-        )
-    return findings
-
-
-def _shown(value: object) -> str:
-    return "never" if value == math.inf else number(value)

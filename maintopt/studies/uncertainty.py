@@ -11,7 +11,8 @@ import polars as pl
 
 from maintopt.annotations import Model, annotations_of
 from maintopt.data.tables import table_from_frame
-from maintopt.estimation.result import CONFIDENCE, Fit
+from maintopt.estimation.likelihood import CONFIDENCE
+from maintopt.estimation.result import Fit
 from maintopt.solvers import array
 from maintopt.solvers.algebra.evaluation import assess
 from maintopt.solvers.algebra.operations import Flags, Floats
@@ -19,7 +20,7 @@ from maintopt.solvers.algebra.reading import translate
 from maintopt.solvers.batch import Settings
 from maintopt.solvers.result import Result, json_ready
 from maintopt.studies.instances import Group
-from maintopt.studies.model_source import ModelSource
+from maintopt.studies.model_source import ModelSource, source_of
 from maintopt.studies.sweep.engine import Sweep
 from maintopt.studies.sweep.workers import open_pool
 
@@ -37,6 +38,7 @@ class Bootstrap:
 
     resamples: int
     seed: int
+    resampled: str
     lifetimes: dict[str, float]
     ranges: dict[str, tuple[float, float]]
     extra_cost: float | None
@@ -69,9 +71,16 @@ def bootstrap(
     time_limit: float = math.inf,
     advance: Callable[[int], None] = lambda rows: None,
 ) -> Bootstrap:
-    """`model` is the subject at the fitted values, holding the solution that `result` reports."""
+    """`model` is the source at the fitted values, holding the solution that `result` reports."""
     translation = translate(model)
-    drawn = fit.resample(resamples, seed)
+    drawn = fit._resampled(resamples, seed)
+    lifetimes = Counter([fit.lifetime] * len(drawn) if fit.modes else drawn["lifetime"])
+    if fit.modes:
+        # A series has its parameters in its name, and only a built model can vary them.
+        source = source_of(source.build())
+    fitted = fit.values if not fit.modes else drawn.columns
+    given = {"shape", *fitted} & set(source.names) - set(source.decide)
+    drawn = drawn.select(name for name in drawn.columns if name in given)
     table = table_from_frame(drawn, "the bootstrap", expected=source.names)
     run = Sweep(source, table, Settings(array.SOLVER.name, time_limit), _AUDITED)
     solved = pl.concat(_results(run, advance))
@@ -96,9 +105,8 @@ def bootstrap(
     return Bootstrap(
         resamples=resamples,
         seed=seed,
-        lifetimes={
-            name: rows / len(drawn) for name, rows in Counter(drawn["lifetime"]).most_common()
-        },
+        resampled="records" if fit.assets is None else "assets" if fit.assets > 2 else "events",
+        lifetimes={name: rows / len(drawn) for name, rows in lifetimes.most_common()},
         ranges={
             key: _range(solved[key].to_numpy()[answered])
             for key in listed
@@ -120,7 +128,7 @@ def _results(run: Sweep, advance: Callable[[int], None]) -> Iterator[pl.DataFram
 
 
 def _beyond_the_records(fit: Fit, result: Result) -> list[str]:
-    oldest = fit._records.time.max() + (result.parameters.get("location") or 0)
+    oldest = fit._likelihood.ages_seen[1] + (result.parameters.get("location") or 0)
     if not oldest < result.values.get("interval", 0) < math.inf:
         return []
     return [

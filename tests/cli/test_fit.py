@@ -152,7 +152,7 @@ def test_records_reach_other_commands_with_their_own_column_names(run):
         ("fit failures.csv --plot fit.txt", "unknown suffix"),
         ("fit failures.csv --by origin --plot fit.png", "cannot go with --by"),
         ("fit failures.csv --by plant", "unknown column 'plant'"),
-        (f"{SOLVE} --set shape=2", "--records gives shape"),
+        (f"{SOLVE} --set scale=2", "--records gives scale"),
         (f"{SOLVE} --set location=500", "a unit failed at the age of"),
         (f"{SOLVE} --resamples -1", "--resamples must be"),
         (f"{SOLVE} --seed -1", "the seed must be"),

@@ -43,7 +43,7 @@ def test_ways_to_say_that_a_unit_failed(column, cells):
         ({"event": ["F", None, "S"]}, "row 2, column 'event': the cell is empty"),
         ({"event": ["T", "F", "S"]}, "could be failed or false"),
         ({"event": [1, 1, 0], "censored": [0, 0, 1]}, "has both 'event' and 'censored'"),
-        ({"Status": [1, 1, 1]}, "give --event 'Status'; if not, give --event none"),
+        ({"Status": [1, 1, 1]}, "Give event='Status' for the first.* give event='none'"),
         ({"result": ["F", "S", "F"]}, "'result' may be meant as event"),
         ({"Qty": [4, 1, 9]}, "'Qty' may be meant as count"),
         ({"entry (h)": [0, 1, 0]}, "may be meant as entry"),
@@ -66,10 +66,10 @@ def test_options_name_other_columns_or_say_that_there_is_none():
     ("options", "cause"),
     [
         ({}, "has no column 'time'.*'hours', 'kind'"),
-        ({"time": "hour"}, "--time: unknown column 'hour'. Did you mean 'hours'"),
+        ({"time": "hour"}, "time='hour': unknown column 'hour'. Did you mean 'hours'"),
         ({"time": "hours", "entry": "hours"}, "cannot be both time and entry"),
         ({"time": "hours", "installed": "kind"}, "not both"),
-        ({"time": "hours", "unit": "days"}, "--unit is for dates"),
+        ({"time": "hours", "unit": "days"}, "^unit is for dates"),
         ({"tme": "hours"}, "Did you mean 'time'"),
     ],
 )
@@ -110,8 +110,8 @@ def test_a_date_of_entry_is_an_age_unless_it_precedes_the_installation():
 @pytest.mark.parametrize(
     ("change", "options", "cause"),
     [
-        ({}, {}, "row 3, column 'removed': .* --as-of DATE"),
-        ({}, {"as_of": "soon"}, "--as-of: 'soon' is not a date"),
+        ({}, {}, "row 3, column 'removed': .* as_of='DATE'"),
+        ({}, {"as_of": "soon"}, "as_of: 'soon' is not a date"),
         ({}, {"as_of": "2020-06-01"}, "row 2, column 'removed': '2021-01-01' is after"),
         ({}, {"unit": "fortnights"}, "unknown unit"),
         ({"event": [1, 1, 1]}, {}, "the unit failed, but the cell is empty"),

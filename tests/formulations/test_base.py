@@ -40,7 +40,7 @@ def test_a_bad_number_is_refused_by_name(given):
         (mo.ImperfectPM, {"scale": 1e308}, "other units"),
         (mo.MarkovInspection, {"stages": 10_001}, "stages .* at most 10000"),
         (mo.MarkovInspection, {"major_threshold": 8}, "from 1 to stages"),
-        (mo.FalliblePM, {"shape": 0.1}, "shape .* at least 0.2"),
+        (mo.FalliblePM, {"shape": 0.04}, "shape .* at least 0.05"),
         (mo.FalliblePM, {"imperfect_probability": []}, "imperfect_probability must be"),
         (mo.FalliblePM, {"imperfect_probability": [0.5, True]}, "imperfect_probability must be"),
         (mo.FalliblePM, {"imperfect_probability": "0.5,2"}, "imperfect_probability must be"),

@@ -42,7 +42,7 @@ class Lifetime(Distribution):
     scale_free: ClassVar = False
     rough_asymptote = True
     heavy_tailed: ClassVar = True
-    hazards_at_edges: ClassVar = (1e-3, 0.03, 0.1, 0.3, 1, 3, 6, 20, 40, 64)
+    hazards_at_edges: ClassVar[tuple[float, ...]] = (1e-3, 0.03, 0.1, 0.3, 1, 3, 6, 20, 40, 64)
 
     def __init_subclass__(cls, **kwargs: Any) -> None:
         super().__init_subclass__(**kwargs)

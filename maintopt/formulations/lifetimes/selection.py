@@ -19,6 +19,7 @@ from maintopt.formulations.lifetimes.gamma import Gamma
 from maintopt.formulations.lifetimes.gompertz import Gompertz
 from maintopt.formulations.lifetimes.log_logistic import LogLogistic
 from maintopt.formulations.lifetimes.lognormal import Lognormal
+from maintopt.formulations.lifetimes.series import Series, series_named
 from maintopt.formulations.lifetimes.shifted import Shifted
 from maintopt.formulations.lifetimes.weibull import Exponential, Weibull
 from maintopt.toolkit.expressions import NameSubexpression
@@ -39,6 +40,8 @@ def find_lifetime(given: object) -> type[Distribution]:
     if isinstance(given, NamedLifetime):
         return given.law
     if isinstance(given, str):
+        if "(" in given and given not in DEFINED:
+            return series_named(given, LIFETIMES)
         given = respelled(given, [*LIFETIMES, *DEFINED])
         if given not in LIFETIMES and given not in DEFINED:
             raise unknown("lifetime", given, LIFETIMES)
@@ -54,7 +57,7 @@ def find_lifetime(given: object) -> type[Distribution]:
 
 def named_lifetime(given: object) -> str:
     law = find_lifetime(given)
-    if not issubclass(law, Lifetime):
+    if issubclass(law, Series) or not issubclass(law, Lifetime):
         return law.name
     if isabstract(law):
         raise InputError(f"{law.__name__} must define cumulative_hazard(self, age)")

@@ -6,18 +6,19 @@ from collections.abc import Iterable, Sequence
 import pyomo.environ as pyo
 
 from maintopt.annotations import Expr
-from maintopt.formulations.algebra import choose, larger
+from maintopt.formulations.algebra import choose, larger, smaller
 from maintopt.formulations.lifetimes.base import Distribution
 from maintopt.toolkit.expressions import smaller_positive
 from maintopt.toolkit.special import gamma_cdf, gamma_series, log_gamma, poisson_chances, polynomial
 
-# Enough for the restricted mean of any shape from 0.2 up.
+# Enough for the restricted mean of any shape from 0.2 up. A smaller one loses up to 1e-6 of it,
+# but only at ages that fewer than one unit in 1e11 reaches.
 _SERIES_TERMS, _MOST_HAZARD = 68, 32
 
 
 class Weibull(Distribution):
     name = "weibull"
-    least_integrated_shape = 0.2
+    least_integrated_shape = 0.05
 
     @property
     def power(self) -> Expr:
@@ -57,7 +58,7 @@ class Weibull(Distribution):
         of z over the most it can be, so that they stay within 0 and 1.
         """
         a, share = 1 / self.power, self.share
-        last_age = share(self.inverse_cumulative_hazard(22 + 2 * a))
+        last_age = share(self.inverse_cumulative_hazard(smaller(22 + 2 * a, 26 + 1.2 * a)))
         coefficients = gamma_series(a, _MOST_HAZARD, _SERIES_TERMS, share)
         means = []
         for age in ages:

@@ -137,7 +137,8 @@ def _records(inputs: Inputs, result: Result) -> dict[str, str | None]:
     if inputs.fit is None:
         return dict.fromkeys(("fit", "fit_plot", "bootstrap"))
     # These bring in the table readers, which other reports need not wait for.
-    from maintopt.reporting.fit import show_bootstrap, show_source
+    from maintopt.reporting.bootstrap import show_bootstrap
+    from maintopt.reporting.fit import show_source
 
     return {
         "fit": _html(show_source, inputs.fit),

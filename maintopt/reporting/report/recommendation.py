@@ -51,7 +51,7 @@ def uncertainty(result: Result, fit: "Fit | None", bootstrap: "Bootstrap | None"
     if fit is None or not result.values:
         return []
     # This brings in the table readers, which other reports need not wait for.
-    from maintopt.reporting.fit import risks
+    from maintopt.reporting.bootstrap import risks
 
     if bootstrap is None or not bootstrap.ranges:
         return ["The lifetime is fitted to records, and no 95 % range was computed."]
