@@ -9,6 +9,7 @@ from pyomo.gdp import Disjunct, Disjunction
 from scipy.optimize import minimize_scalar
 
 import maintopt as mo
+from maintopt.formulations.edits import Edits
 from tests.simple_models import Filter
 
 POINTS, PRICES = [5, 20, 30, 60, 200], [0, 0.5, 3, 3.2, 0]
@@ -84,6 +85,42 @@ def test_each_later_edit_is_seen():
     assert mo.solve(m)["interval"] == pytest.approx(70)
     m.window.deactivate()
     assert mo.solve(m)["interval"] == pytest.approx(40)
+
+
+def test_indicators_that_contradict_their_disjunction_are_refused():
+    m = either_or()
+    for value, fault in ((True, "several disjuncts fixed to hold"), (False, "no disjunct left")):
+        for disjunct in m.window.disjuncts:
+            disjunct.indicator_var.fix(value)
+        with pytest.raises(mo.InputError, match=f"^the disjunction 'window' has {fault}"):
+            mo.solve(m)
+
+
+@pytest.mark.parametrize(
+    "formulation", [mo.AgeReplacement.example(), mo.MinimalRepair.example(shape=0.8)]
+)
+def test_a_random_disjunction_is_as_good_as_the_best_of_its_disjuncts(formulation):
+    random = np.random.default_rng(1)
+    usual = {"interval": 500, "failure_rate": 5e-4, "pm_rate": 2e-3}
+
+    def draw():
+        name, sign = (
+            random.choice(list(usual)),
+            random.choice(["<=", ">=", "=="], p=[0.4, 0.4, 0.2]),
+        )
+        return f"{name} {sign} {usual[name] * np.exp(random.normal())}"
+
+    for _ in range(4):
+        disjuncts = [[draw() for _ in range(count)] for count in (1, 2, 2)]
+        m = formulation.build()
+        m.choice = Disjunction(
+            expr=[[eval(t, {}, m.component_map()) for t in d] for d in disjuncts]
+        )
+        alone = [mo.solve(Edits(tuple(d)).apply(formulation.build()), "grid") for d in disjuncts]
+        values = [each.objective.value for each in alone if each.values]
+        assert mo.solve(m).objective.value == (
+            pytest.approx(min(values), rel=1e-7) if values else None
+        )
 
 
 def test_a_search_range_cuts_off_no_disjunct():

@@ -39,6 +39,13 @@ def test_any_number_of_decisions_may_be_at_zero(centres):
     assert result["x"] == pytest.approx([max(c, 0) for c in centres], rel=1e-6, abs=0)
 
 
+def test_an_optimum_at_zero_can_be_proved():
+    pytest.importorskip("pyscipopt")
+    result = mo.solve(squares(-1, 2, low=0), certify=True)
+    assert (result["x"][0], result.certificate.proved) == (0, True)
+    assert result.certificate.bound == pytest.approx(2, rel=1e-4)
+
+
 def test_a_sweep_has_rows_at_zero_and_rows_near_it():
     plan = mo.sweep(squares(1, low=0), {"centre[0]": [-1, 0.003, 2]})
     assert plan["status"].to_list() == ["optimal"] * 3

@@ -68,6 +68,8 @@ class Reformulation:
         self._shown = set(map(id, _all(model, pyo.Var, None) + _all(model, pyo.Constraint)))
         try:
             self._transform()
+        except InputError:
+            raise
         except (GDP_Error, ValueError, RuntimeError) as error:
             raise InputError(f"Pyomo cannot reformulate this model: {error}") from None
         parts = _all(model, pyo.Var, None) + _all(model, pyo.Constraint)
@@ -80,6 +82,7 @@ class Reformulation:
         disjunctions, disjuncts = _all(model, Disjunction), _all(model, Disjunct, None)
         self._shown -= {id(disjunct.binary_indicator_var) for disjunct in disjuncts}
         stated = {c: d for d in disjuncts for c in d.component_data_objects(pyo.Constraint, True)}
+        self._refuse_contradictions(disjunctions)
         self._report_choices(disjunctions)
         functions = [block for block in _all(model, pyo.Block) if isinstance(block, PiecewiseData)]
         for function in functions:
@@ -150,6 +153,13 @@ class Reformulation:
                 parent.add_component(unique_component_name(parent, "either"), either)
             elif not listed[disjunct]:
                 disjunct._deactivate_without_fixing_indicator()
+
+    def _refuse_contradictions(self, disjunctions: list[Component]) -> None:
+        for each in (each for each in disjunctions if _disjunct_around(each) is None):
+            fixed = [d.indicator_var.value for d in each.disjuncts if d.indicator_var.fixed]
+            if fixed.count(False) == len(each.disjuncts) or (each.xor and fixed.count(True) > 1):
+                fault = "several disjuncts fixed to hold" if any(fixed) else "no disjunct left"
+                raise InputError(f"the disjunction '{self._name(each)}' has {fault}")
 
     def _report_choices(self, disjunctions: list[Component]) -> None:
         """A decision with the disjunction's name gives the disjunct that holds, counted from 1."""

@@ -17,6 +17,7 @@ from maintopt.solvers.tolerances import BOUND_TOLERANCE, IMPROVEMENT, OPTIMALITY
 from maintopt.solvers.verify.check import Checked, check_attempt, verified
 from maintopt.solvers.verify.polish import refined
 from maintopt.solvers.verify.ranges import is_void
+from maintopt.solvers.verify.zero import off_zero
 
 _USUAL_SECONDS = 60.0
 _PROVERS = {"scip": "pyscipopt", "maingo": "maingopy"}
@@ -74,7 +75,8 @@ def _nothing_to_prove(job: Job, answer: Checked) -> str:
 
 def _prove(prover: Solver, job: Job, answer: Checked, deadline: float) -> Attempt:
     """The prover is not told the answer, so that it cannot merely agree with it."""
-    around = answer.outcome.points if answer.outcome.objective[0] < math.inf else None
+    point = off_zero(job.problem, job.parameters, answer.outcome.points)
+    around = point if answer.outcome.objective[0] < math.inf else None
     try:
         return running.run(prover, replace(job, deadline=deadline, options={}, must_contain=around))
     except (UnsuitableError, MissingError) as error:
@@ -114,7 +116,7 @@ def _drawn_from(prover: Solver, job: Job, answer: Checked, attempt: Attempt) -> 
         return Certificate(False, f"{name} neither found a policy nor showed that there is none.")
     unit = gap_unit(job, value)
     if not outcome.at_limit[0]:
-        if not covers(job, attempt.ranges, outcome.points):
+        if not covers(job, attempt.ranges, off_zero(job.problem, job.parameters, outcome.points)):
             return Certificate(False, f"The answer lies beyond the range that {name} searched.")
         if bound - value > BOUND_TOLERANCE * unit:
             return Certificate(False, f"{name}'s bound is wrong: the answer is better than it.")

@@ -72,6 +72,8 @@ def _nonlinear_iis(
                 conflicts[instance].append(
                     Conflict(constraint.name, constraint.quantity, need, value)
                 )
+                if constraint.condition is not None:
+                    continue  # The other constraints' phrases say the same in the user's terms.
                 if below_zero:
                     phrases[instance].append(f"{constraint.quantity} is always above 0")
                 elif value is not None:

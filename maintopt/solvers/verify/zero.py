@@ -6,6 +6,7 @@ from maintopt.solvers.algebra.evaluation import assess, evaluate
 from maintopt.solvers.algebra.graph import CONTINUOUS
 from maintopt.solvers.algebra.operations import Flags, Floats
 from maintopt.solvers.algebra.problem import Problem, cached_on_problem, variables_in_use
+from maintopt.solvers.algebra.scaling import BOX_EXPANSION
 from maintopt.solvers.algebra.transforms import with_fixed
 from maintopt.solvers.search.cases import TooManyCasesError
 from maintopt.solvers.solutions import Solutions
@@ -70,3 +71,12 @@ def is_defined(problem: Problem, parameters: Floats, points: Floats, index: int)
     nodes = [node for quantity in problem.quantities for node in quantity.nodes]
     there, near = (np.isfinite(evaluate(problem, nodes, parameters, at)) for at in (points, nearby))
     return np.asarray((there | ~near).all(axis=0))
+
+
+def off_zero(problem: Problem, parameters: Floats, point: Floats) -> Floats:
+    """The nearest point that a search in the logarithm reaches."""
+    moved = point.copy()
+    for index, variable in enumerate(problem.variables):
+        if (hint := variable.search_range) and hint.may_be_zero and point[index, 0] == 0:
+            moved[index] = evaluate(problem, [hint.low], parameters)[0] / BOX_EXPANSION
+    return moved
