@@ -125,7 +125,7 @@ def test_an_answer_that_breaks_a_requirement_between_the_samples_is_not_optimal(
         (Copied.example(), ["a"], "decide must be like"),
         (mo.AgeReplacement.example(), {"scal": (1, 3)}, "Did you mean 'scale'"),
         (mo.AgeReplacement.example(), {"lifetime": (1, 3)}, "not a number"),
-        (mo.AgeReplacement.example(), {"shape": (0.1, 3)}, "cannot end at 0.1: shape must be"),
+        (mo.AgeReplacement.example(), {"shape": (0.01, 3)}, "cannot end at 0.01: shape must be"),
         (mo.ImperfectPM.example(), {"max_periods": (1, 3)}, "which variables and equations"),
         (mo.MarkovInspection.example(), {"stages": (1, 3.5)}, "whole number"),
         (mo.BlockReplacement.example(), {"scale": (1, 3)}, "beyond which the model does not hold"),

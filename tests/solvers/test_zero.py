@@ -63,6 +63,17 @@ def test_a_constraint_or_a_fixed_value_may_ask_for_zero():
     assert mo.solve(m).objective.value == pytest.approx(5)
 
 
+def test_a_conflict_knows_that_zero_is_allowed():
+    m = squares(2)
+    m.below = pyo.Constraint(expr=m.x[0] <= -1)
+    assert (
+        mo.solve(m).message == "below cannot be met: x[0] can fall to 0 at the least (-1 is asked)."
+    )
+    m.below.set_value(m.x[0] <= 0)
+    m.above = pyo.Constraint(expr=m.x[0] >= 1)
+    assert [conflict.constraint for conflict in mo.solve(m).conflicts] == ["below", "above"]
+
+
 def test_zero_is_found_where_nothing_near_it_is_allowed():
     m = squares(1, low=0)
     m.used = pyo.Var(domain=pyo.Binary)

@@ -25,6 +25,7 @@ from maintopt.solvers.solutions import FAILED
 from maintopt.solvers.verify.check import checked_run
 from maintopt.solvers.verify.conflicts import NOT_FOUND_IN_TIME, phrase, sentence
 from maintopt.solvers.verify.linear_iis import linear_iis
+from maintopt.solvers.verify.zero import or_at_zero
 
 # Finding a conflict takes a search for each constraint.
 MOST_IIS_CANDIDATES = 60
@@ -64,7 +65,8 @@ def _nonlinear_iis(
             (required,) = evaluate(problem, [row.bound], given).tolist()
             nearest = _nearest(deadline, problem, given, index, cleared, np.array(required))
             movable = problem.graph.depends[row.body] & (INTEGER | CONTINUOUS)
-            positive = any(v.node == row.body and v.search_range for v in problem.variables)
+            hints = (v.search_range for v in problem.variables if v.node == row.body)
+            positive = any(hint and not hint.may_be_zero for hint in hints)
             for instance, need, best in zip(instances, required, nearest.tolist(), strict=True):
                 # How near zero such a variable gets is only a matter of where the search ends.
                 below_zero = positive and need <= 0 <= row.sign
@@ -136,7 +138,7 @@ def _lowest_on_grid(problem: Problem, parameters: Floats) -> Floats:
         for part in batches(source, parameters):
             given = parameters[:, part]
             found = grid.search(all_subproblems(source, given), given, density=4)
-            lowest[part] = np.minimum(lowest[part], found.objective)
+            lowest[part] = np.minimum(lowest[part], or_at_zero(source, given, found).objective)
     return lowest
 
 
