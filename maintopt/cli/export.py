@@ -9,7 +9,9 @@ from maintopt.cli.options import takes_model
 from maintopt.cli.request import Request
 from maintopt.errors import InputError
 
-Target = Annotated[Path, typer.Option("--output", "-o", metavar="FILE", help="A .nl or .gms file.")]
+Target = Annotated[
+    Path, typer.Option("--output", "-o", metavar="FILE", help="A .nl, .gms, .mps or .lp file.")
+]
 
 
 @takes_model

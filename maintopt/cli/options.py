@@ -214,6 +214,17 @@ def options_by_solver(
     return grouped
 
 
+def solver_and_options(
+    solver: str | None, texts: Iterable[str] | None
+) -> tuple[str | None, dict[str, object]]:
+    """An option such as `ipopt.tol=1e-6` names the solver, if nothing else does."""
+    from maintopt.solvers.registry import NAMES
+
+    owners = (name.partition(".")[0] for name in parse_options(texts) if "." in name)
+    solver = next((name for name in owners if name in NAMES), None) if solver is None else solver
+    return solver, options_by_solver(texts, [solver or ""]).get(solver or "", {})
+
+
 def _typed(text: str) -> object:
     for kind in (int, float):
         with suppress(ValueError):

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from maintopt.cli.options import Certify, SolverLog, SolverOptions, options_by_solver, takes_model
+from maintopt.cli.options import Certify, SolverLog, SolverOptions, solver_and_options, takes_model
 from maintopt.cli.plots import Plot, draw
 from maintopt.cli.records import Resamples, Seed, bootstrap_of, check_bootstrap
 from maintopt.cli.request import Request
@@ -44,7 +44,6 @@ def solve(
     from maintopt.reporting.answer import show_answer
     from maintopt.reporting.console import Terminal, print_json
     from maintopt.reporting.plots.style import check_plot
-    from maintopt.solvers.method import method_for
     from maintopt.solvers.solve import solve as solve_model
 
     check_output(output)
@@ -56,10 +55,7 @@ def solve(
             f"-o writes a plan, as grouped-pm and pm-calendar give, and {request.model} has none. "
             "For its answer in a file, use --json > FILE."
         )
-    solver = request.solver
-    if option and solver is None:
-        solver = method_for(model).name
-    options = options_by_solver(option, [solver]).get(solver) if solver else None
+    solver, options = solver_and_options(request.solver, option)
     result = solve_model(
         model,
         solver,

@@ -1,18 +1,23 @@
 """The short answer to one solve."""
 
 import math
+from heapq import nlargest
 
 from maintopt.annotations import Model
 from maintopt.formulations.registry import built_in
 from maintopt.reporting.console import Terminal
+from maintopt.reporting.indexed import count_in_words, families, is_large, nonzero_rows
 from maintopt.reporting.numbers import number, percent, summand
 from maintopt.reporting.plan import beside_plan, show_plan
+from maintopt.solvers.registry import spelled
 from maintopt.solvers.result import ConstraintResult, Result
 
 _STATUSES = {
     "run_to_failure": "run to failure",
     "feasible": "feasible, not shown to be optimal",
 }
+_MOST_PRICES = 5
+_ALL_OF_THEM = "which the result holds, as its JSON does."
 _BASELINE = ("saving", "run_to_failure_cost")
 
 
@@ -108,8 +113,8 @@ def _show_others(terminal: Terminal, result: Result, model: Model | None) -> Non
 
 
 def _show_values(terminal: Terminal, result: Result, names: list[str], model: Model | None) -> None:
-    rows = []
-    for name in names:
+    rows, large = [], [name for name in names if is_large(result[name])]
+    for name in (name for name in names if name not in large):
         value = result[name]
         if isinstance(value, list):
             rows.append([name, "", number(value)])
@@ -117,6 +122,14 @@ def _show_values(terminal: Terminal, result: Result, names: list[str], model: Mo
             never = name in result.decisions and value == math.inf
             rows.append([name, "never" if never else number(value), _meaning(model, name)])
     terminal.table(rows, "<>~")
+    for name in large:
+        meaning = _meaning(model, name)
+        label = f"{name} ({meaning})" if meaning else name
+        terminal.paragraph(f"{label}: {count_in_words(result[name])}", lead="  ")
+        rows, more = nonzero_rows(result, name, model)
+        terminal.table([[f"  {member}", *rest] for member, *rest in rows], "<>~")
+        if more:
+            terminal.paragraph(f"{more:,} more, {_ALL_OF_THEM}", lead="    ", style="dim")
 
 
 def show_constraints(terminal: Terminal, result: Result, model: Model | None) -> None:
@@ -124,10 +137,7 @@ def show_constraints(terminal: Terminal, result: Result, model: Model | None) ->
     if not constraints:
         return
     terminal.heading("Constraints")
-    rows = [
-        [name, _slack(standing), number(standing.shadow_price), _meaning(model, name)]
-        for name, standing in constraints.items()
-    ]
+    rows = [row for each in families(constraints) for row in _standing(result, *each, model)]
     terminal.table([["", "slack", "price", ""], *rows], "<>>~", header=True)
     prices = [standing.shadow_price for standing in constraints.values()]
     legend = f"A price is the change in {result.objective.name} per unit rise of the bound."
@@ -137,16 +147,36 @@ def show_constraints(terminal: Terminal, result: Result, model: Model | None) ->
         terminal.paragraph(legend, lead="  ", style="dim")
 
 
+def _standing(
+    result: Result, name: str, members: list[str], model: Model | None
+) -> list[list[str]]:
+    """A constraint's row. A large indexed one has a count, and then its highest prices."""
+    of = result.constraints
+    if members == [name]:
+        return [[name, _slack(of[name]), number(of[name].shadow_price), _meaning(model, name)]]
+    binding = f"{sum(of[member].binding for member in members):,} of {len(members):,} binding"
+    priced = (member for member in members if of[member].shadow_price)
+    dearest = nlargest(_MOST_PRICES, priced, key=lambda member: abs(of[member].shadow_price or 0))
+    rows = [[f"  {m}", _slack(of[m]), number(of[m].shadow_price), ""] for m in dearest]
+    return [[name, binding, "", _meaning(model, name)], *rows]
+
+
 def _slack(standing: ConstraintResult) -> str:
     return "binding" if standing.binding else number(standing.slack)
 
 
 def show_conflicts(terminal: Terminal, result: Result, model: Model | None) -> None:
     terminal.heading("Constraints in conflict")
-    rows = [
-        [c.constraint, number(c.required), number(c.nearest), _meaning(model, c.constraint)]
-        for c in result.conflicts
-    ]
+    rows = []
+    for name, members in families(dict.fromkeys(c.constraint for c in result.conflicts)):
+        if members == [name]:
+            own = [c for c in result.conflicts if c.constraint == name]
+            rows += [
+                [name, number(c.required), number(c.nearest), _meaning(model, name)] for c in own
+            ]
+        else:
+            listed = f"{len(members):,} members, from {members[0]} to {members[-1]}"
+            rows.append([name, "", "", listed])
     terminal.table([["", "required", "nearest", ""], *rows], "<>>~", header=True)
 
 
@@ -157,9 +187,11 @@ def show_check(terminal: Terminal, result: Result) -> None:
         "improved": "improved on the first answer",
         "skipped": "could not confirm the answer" if check.method else "was skipped",
     }[check.verdict]
-    verdict = f"The {check.method} check {found}" if check.method else f"The check {found}"
+    method = spelled(check.method or "")
+    verdict = f"The {method} check {found}" if method else f"The check {found}"
     if check.grid_objective is not None:
-        verdict += f" (its best is {number(check.grid_objective)})"
+        best = "bound" if method == "duality" else "best"
+        verdict += f" (its {best} is {number(check.grid_objective)})"
     if check.detail:
         verdict += f": {check.detail.removesuffix('.')}"
     terminal.line()

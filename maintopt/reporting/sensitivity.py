@@ -5,6 +5,7 @@ from collections.abc import Mapping
 
 from maintopt.reporting.answer import headline, show_answer
 from maintopt.reporting.console import Terminal
+from maintopt.reporting.indexed import is_large
 from maintopt.reporting.numbers import number, percent
 from maintopt.solvers.result import Result
 from maintopt.studies.near_optimal import Band
@@ -104,7 +105,10 @@ def regime(point: Point, other: Point) -> str:
     changed = {
         name: value for name, value in point.choice.items() if other.choice.get(name) != value
     }
-    return ", ".join(filter(None, (status, assignments(changed))))
+    large = [name for name, value in changed.items() if is_large(value)]
+    small = assignments({name: value for name, value in changed.items() if name not in large})
+    others = f"other values of {' and '.join(large)}" if large else ""
+    return ", ".join(filter(None, (status, small, others)))
 
 
 def _described(change: Change, value: float) -> str:

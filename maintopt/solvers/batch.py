@@ -99,7 +99,8 @@ class Batch:
     """Instances of one problem: a column of `parameters` each.
 
     IPOPT solves the `audited` ones again. A `warm_start` is the optimum of so like an instance
-    that theirs lie in its basin, which spares the search over all integer assignments.
+    that theirs lie in its basin, which spares the search over all integer assignments. For a
+    linear model it is only a MIP start, and without it each instance starts from the last answer.
     """
 
     problem: Problem
@@ -136,10 +137,12 @@ def solve_batch(batch: Batch) -> "BatchResult":
     result = BatchResult(problem, parameters, solutions, passed_on=int(singly.sum()) * fast)
     result.time_limit = settings.time_limit
     for index in sorted({*np.flatnonzero(singly).tolist(), *batch.audited}):
-        # An audit must not be told an answer.
+        # An audit is IPOPT's, and is not told an answer.
         given = start if linear and singly[index] else None
-        one, message = _solve_one(problem, parameters[:, [index]], settings, given)
-        start = one.points if one.objective[0] < math.inf else start
+        own = settings if singly[index] else replace(settings, solver="ipopt")
+        one, message = _solve_one(problem, parameters[:, [index]], own, given)
+        if batch.warm_start is None and one.objective[0] < math.inf:
+            start = one.points
         if not singly[index]:
             result.audit += (finding := _compare(solutions, index, one))
             if not (finding.warnings() and one.objective[0] < solutions.objective[index]):

@@ -3,7 +3,9 @@
 import math
 import shutil
 import tempfile
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
 import pyomo.environ as pyo
@@ -13,12 +15,15 @@ from maintopt.data.output import atomic, check_output
 from maintopt.errors import InputError
 from maintopt.solvers.algebra.reading import read
 from maintopt.solvers.interface import Job, Ranges
+from maintopt.solvers.linear.files import write_linear
+from maintopt.solvers.linear.program import obstacle
 from maintopt.solvers.minlp.as_pyomo import Builder
 from maintopt.solvers.minlp.bounds import Instance
 from maintopt.solvers.minlp.scaled import Column
 from maintopt.solvers.verify.certificate import decision_ranges, ranges_in_words
 
 _FORMATS = {".nl": "nl", ".gms": "gams"}
+_LINEAR_ONLY = (".mps", ".lp")
 # An .nl file holds no names. They go into these two, where AMPL's solvers look for them.
 _NAME_FILES = (".col", ".row")
 _NOT_IN_GAMS = ("if", "le", "lt", "eq")
@@ -35,21 +40,24 @@ class Exported:
 
 def export_model(model: Model, path: Path) -> Exported:
     """Parameters become numbers, and a decision with no bounds gets its expected range."""
-    check_output(path, suffixes=tuple(_FORMATS))
+    check_output(path, suffixes=(*_FORMATS, *_LINEAR_ONLY))
     suffix = path.suffix.lower()
     targets = [path, *(path.with_suffix(end) for end in _NAME_FILES if suffix == ".nl")]
     for target in targets[1:]:
         check_output(target, suffixes=_NAME_FILES)
     translation, parameters = read(model)
+    job = Job(translation.problem, parameters)
+    if suffix in _LINEAR_ONLY:
+        if reason := obstacle(job.problem, parameters):
+            raise InputError(
+                f"{suffix} is for linear models, and {reason}: write a .nl file instead"
+            )
+        _write(partial(write_linear, job.problem, parameters), suffix, targets)
+        return Exported([str(path)], {}, [])
     instance = Instance(translation.problem, parameters)
     plain = _plain(instance, _NOT_IN_GAMS if suffix == ".gms" else ())
-    with tempfile.TemporaryDirectory() as folder:
-        written = Path(folder, f"model{suffix}")
-        plain.write(str(written), _FORMATS[suffix], io_options={"symbolic_solver_labels": True})
-        for target in targets:
-            with atomic(target) as temporary:
-                shutil.copyfile(written.with_suffix(target.suffix.lower()), temporary)
-    job = Job(translation.problem, parameters)
+    named = {"symbolic_solver_labels": True}
+    _write(lambda file: plain.write(str(file), _FORMATS[suffix], io_options=named), suffix, targets)
     ranges = decision_ranges(job, {each.name: (each.low, each.high) for each in instance.ranges})
     notes = []
     if any(each.positive and each.widened() != each for each in instance.ranges):
@@ -60,6 +68,15 @@ def export_model(model: Model, path: Path) -> Exported:
     if job.problem.limit:
         notes.append("The file does not hold running to failure, which may cost less.")
     return Exported([str(target) for target in targets], ranges, notes)
+
+
+def _write(writer: Callable[[Path], object], suffix: str, targets: list[Path]) -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        written = Path(folder, f"model{suffix}")
+        writer(written)
+        for target in targets:
+            with atomic(target) as temporary:
+                shutil.copyfile(written.with_suffix(target.suffix.lower()), temporary)
 
 
 def _plain(instance: Instance, lacks: tuple[str, ...]) -> Model:

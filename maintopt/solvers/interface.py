@@ -101,6 +101,9 @@ class Attempt:
     ranges: Ranges = field(default_factory=dict)
     stop: Stop = ""
     build_seconds: float = 0.0
+    # Where several solvers took turns: whose the point is, and whose the bound.
+    solver: str = ""
+    prover: str = ""
 
 
 @dataclass(frozen=True)

@@ -1,19 +1,13 @@
 """Chooses a method from a model's structure, where no solver is named."""
 
 from collections.abc import Callable
-from contextlib import suppress
 
-from maintopt.annotations import Model
-from maintopt.solvers import decomposition
-from maintopt.solvers.algebra.reading import read
-from maintopt.solvers.interface import Job, MissingError, Solver, UnsuitableError
+from maintopt.solvers import decomposition, portfolio
+from maintopt.solvers.interface import Job, Solver
 from maintopt.solvers.linear.program import is_linear, program_of
 from maintopt.solvers.linear.scaling import is_ill_scaled
 from maintopt.solvers.registry import find_solver
-from maintopt.solvers.running import can_enumerate, check_suits, suits_grid
-
-# The global ones first. Bonmin is always there, and proves nothing.
-_MINLP_SOLVERS = ("scip", "maingo", "bonmin")
+from maintopt.solvers.running import can_enumerate, suits_grid
 
 
 def _linear(job: Job) -> Solver | None:
@@ -34,12 +28,10 @@ def _enumerated(job: Job) -> Solver | None:
 
 
 def _branched(job: Job) -> Solver | None:
-    for solver in map(find_solver, _MINLP_SOLVERS):
-        with suppress(MissingError, UnsuitableError):
-            solver.version()
-            check_suits(solver, job)
-            return solver
-    return None
+    if not (solvers := portfolio.suitable(job)):
+        return None
+    # Options are one solver's own.
+    return solvers[0] if job.options else portfolio.SOLVER
 
 
 # Each gives a solver if the model has its structure. The first that does is taken.
@@ -49,8 +41,3 @@ ROUTES: tuple[Callable[[Job], Solver | None], ...] = (_linear, _decomposed, _enu
 def choose_method(job: Job) -> Solver:
     """IPOPT, if no route takes the model: its refusal says what is wrong."""
     return next(filter(None, (route(job) for route in ROUTES)), None) or find_solver("ipopt")
-
-
-def method_for(model: Model) -> Solver:
-    translation, parameters = read(model)
-    return choose_method(Job(translation.problem, parameters))

@@ -18,6 +18,7 @@ NAMES = (
     *("highs", "decomposition", "bonmin", "scip", "maingo"),
 )
 _SPELLED = {
+    "minlp": "the MINLP solvers",
     "ipopt": "IPOPT",
     "highs": "HiGHS",
     "bonmin": "Bonmin",

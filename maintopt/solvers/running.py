@@ -12,6 +12,7 @@ from maintopt.solvers.minlp.bounds import VARYING, Instance
 from maintopt.solvers.search.cases import TooManyCasesError
 from maintopt.solvers.search.grid_search import MOST_AXES_COVERED
 
+_QUICK_TO_COMPILE = 150
 _IN_WORDS = dict.fromkeys(("if", "le", "lt", "eq"), "a condition")
 
 
@@ -19,11 +20,19 @@ def run(solver: Solver, job: Job) -> Attempt:
     check_options(solver, job.options)
     check_suits(solver, job)
     # An option can make any solver print, or write a file.
-    if solver.trusted and not (job.options or job.log):
+    if solver.trusted and not (job.options or job.log or may_overrun(solver, job)):
         return solver.run(job)
     from maintopt.solvers.isolation.parent import run_apart
 
     return run_apart(solver, job).attempt
+
+
+def may_overrun(solver: Solver, job: Job) -> bool:
+    """Compiling the derivatives of a large NLP cannot be stopped, except with its process."""
+    if job.deadline == math.inf or solver.abilities.integers != "enumerated":
+        return False
+    many = len(job.problem.variables) > _QUICK_TO_COMPILE
+    return many and len(variables_in_use(job.problem)[1]) > _QUICK_TO_COMPILE
 
 
 def checked_limit(time_limit: object) -> float:

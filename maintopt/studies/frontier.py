@@ -16,6 +16,7 @@ from maintopt.solvers.algebra.operations import Floats
 from maintopt.solvers.algebra.problem import Problem, Quantity
 from maintopt.solvers.algebra.transforms import LEVEL, at_levels, bounded, without
 from maintopt.solvers.batch import Batch, BatchResult, Settings, solve_batch
+from maintopt.solvers.linear.structure import is_whole
 from maintopt.solvers.result import Result, Status, json_ready, origin_of
 from maintopt.solvers.solutions import FEASIBLE, values_at
 from maintopt.solvers.solve import solve
@@ -130,6 +131,7 @@ def study_frontier(
     sign, start = -1 if higher else 1, float(result[against])
     # The level takes over from the model's own bounds on this side, which would share its price.
     node = quantity.nodes[0]
+    quantity = replace(quantity, whole=quantity.whole or is_whole(origin.problem, node))
     problem = without(origin.problem, lambda _, s: (s.body, s.sign) == (node, sign))
     if to is not None and sign * (to - start) >= 0:
         raise InputError(

@@ -3,6 +3,7 @@
 import math
 from typing import TYPE_CHECKING
 
+from maintopt.reporting.indexed import count_in_words, families, is_large
 from maintopt.reporting.numbers import number, percent
 from maintopt.reporting.plan import beside_plan, plan_in_words
 from maintopt.solvers.result import Result, origin_of
@@ -75,6 +76,7 @@ def reasons(evidence: Evidence, fit: "Fit | None" = None) -> list[str]:
     if isinstance(shared := result.values.get("grouping_saving"), float) and shared > 0:
         said.append(f"Sharing stops saves {percent(shared)} over maintaining each component alone.")
     binding = beside_plan(result, [name for name, it in result.constraints.items() if it.binding])
+    binding = [n if own == [n] else f"{len(own):,} members of {n}" for n, own in families(binding)]
     if binding:
         said.append(f"The policy is at the limit set by {_listed(binding)}.")
     return said + [_latitude(result, band, fit) for band in evidence.sensitivity.near_optimal[:1]]
@@ -116,6 +118,8 @@ def _latitude(result: Result, band: Band, fit: "Fit | None") -> str:
 
 def _setting(result: Result, name: str, fit: "Fit | None") -> str:
     value = result[name]
+    if is_large(value):
+        return f"the {_meaning(result, name)} as listed below ({count_in_words(value)})"
     if isinstance(value, list) and len(value) > 4:
         first, last = number(value[0]), _amount(value[-1], name, fit)
         return f"the {_meaning(result, name)} as listed below, from {first} to {last}"

@@ -58,7 +58,7 @@ class Session:
         for name, value in {**own, **(options or {})}.items():
             _set_option(highs, name, value)
         if before is None or not _changed_in_place(highs, before, program):
-            _load(highs, program)
+            load(highs, program)
         if whole:
             highs.clearSolver()
             if start is not None and len(given := np.flatnonzero(np.isfinite(start))):
@@ -118,7 +118,7 @@ def _set_option(highs: Any, name: str, value: object) -> None:
         raise bad_option("highs", name, value)
 
 
-def _load(highs: Any, program: LinearProgram) -> None:
+def load(highs: Any, program: LinearProgram) -> None:
     highs.passModel(
         *(len(program.cost), len(program.row_lower), len(program.values)),
         *(_ROWWISE, _MINIMISE, program.offset),
@@ -137,7 +137,7 @@ def _changed_in_place(highs: Any, old: LinearProgram, new: LinearProgram) -> boo
     rows = np.flatnonzero((old.row_lower != new.row_lower) | (old.row_upper != new.row_upper))
     if len(entries) > _MOST_CHANGES:
         basis = highs.getBasis()
-        _load(highs, new)
+        load(highs, new)
         if basis.valid:
             highs.setBasis(basis)
         return True

@@ -125,6 +125,18 @@ def is_large_linear(problem: Problem) -> bool:
     return len(problem.variables) > _FEW_VARIABLES and not why_not_linear(problem)
 
 
+def is_whole(problem: Problem, node: Node) -> bool:
+    """Whether an expression is a sum of integer variables with whole coefficients."""
+    terms = _Terms(problem)
+    try:
+        terms.read((node,))
+    except _NonlinearError:
+        return False
+    numbers = (terms.graph.constants.get(coefficient, 0.5) for coefficient in terms.nodes)
+    integers = (at < 0 or problem.variables[at].integer for at in terms.columns)
+    return all(integers) and all(number.is_integer() for number in numbers)
+
+
 def structure_of(problem: Problem) -> Structure:
     found = _analysed(problem)
     assert isinstance(found, Structure), found

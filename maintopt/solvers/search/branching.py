@@ -12,8 +12,8 @@ Bounds: TypeAlias = tuple[float, ...]
 # Terms visited in one tree, which is a second or two. Counting them keeps the outcome repeatable.
 _MOST_WORK = 6_000_000
 _MAX_TIGHTENINGS = 100_000
-# In a tree of 2^16 leaves, a random path is this deep at most once in 64 times.
-_DIVES, _DEEP = 6, 22
+# In a tree of 2^16 leaves, a random path forks this often at most once in 16 times.
+_DIVES, _DEEP = 6, 20
 
 
 class Box(NamedTuple):
@@ -42,17 +42,18 @@ class BranchingTree:
         return Box(list(self._low), list(self._high), list(range(len(self._inequalities))))
 
     def is_vast(self) -> bool:
-        """Knuth's estimate of a tree's size: it is vast if every random path is deep."""
+        """Knuth's estimate of a tree's size: it is vast if every random path forks often."""
         draw, root = random.Random(0), self.root()
         if not self.tighten(root):
             return False
         for _ in range(_DIVES):
-            box = Box(root.lows[:], root.highs[:], [])
-            for _ in range(_DEEP):
+            box, forks = Box(root.lows[:], root.highs[:], []), 0
+            while forks < _DEEP and not self.exhausted:
                 if box.lows == box.highs or isinstance(halves := self.split(box), int):
                     return False
-                if not self.tighten(box := draw.choice(halves)):
+                if not (halves := list(filter(self.tighten, halves))):
                     return False
+                box, forks = draw.choice(halves), forks + len(halves) - 1
         return True
 
     def split(self, box: Box) -> list[Box] | int:

@@ -41,7 +41,7 @@ def certified(
     if reason := _nothing_to_prove(job, answer):
         return answer, Certificate(False, reason)
     attempts = [(solver, answer.attempt)] if solver.abilities.search == "proof" else []
-    if attempts and is_linear(job.problem, job.parameters):
+    if attempts and (answer.attempt.prover or is_linear(job.problem, job.parameters)):
         provers = []
     end = job.deadline if job.deadline < math.inf else time.monotonic() + _USUAL_SECONDS
     turns = [*provers, provers[0]] if len(provers) > 1 else provers
@@ -104,7 +104,8 @@ def _best_of(job: Job, answer: Checked, attempts: list[tuple[Solver, Attempt]]) 
 
 
 def _drawn_from(prover: Solver, job: Job, answer: Checked, attempt: Attempt) -> Certificate:
-    name, outcome, bound = spelled(prover.name), answer.outcome, attempt.bound
+    who = attempt.prover or prover.name
+    name, outcome, bound = spelled(who), answer.outcome, attempt.bound
     value, ranges = float(outcome.objective[0]), decision_ranges(job, attempt.ranges)
     where = ranges_in_words(ranges)
     if bound is None:
@@ -112,7 +113,7 @@ def _drawn_from(prover: Solver, job: Job, answer: Checked, attempt: Attempt) -> 
     if value == math.inf:
         if bound == math.inf and outcome.status[0] == INFEASIBLE:
             message = f"No policy meets the constraints{where}, proved by {name}."
-            return Certificate(True, message, prover.name, ranges=ranges)
+            return Certificate(True, message, who, ranges=ranges)
         return Certificate(False, f"{name} neither found a policy nor showed that there is none.")
     unit = gap_unit(job, value)
     if not outcome.at_limit[0]:
@@ -128,7 +129,7 @@ def _drawn_from(prover: Solver, job: Job, answer: Checked, attempt: Attempt) -> 
         message = (
             f"Not proved: the gap is {100 * gap:,.3f} %. {name}'s bound is {signed:.6g}{where}."
         )
-    return Certificate(gap <= OPTIMALITY_GAP, message, prover.name, signed, gap, ranges)
+    return Certificate(gap <= OPTIMALITY_GAP, message, who, signed, gap, ranges)
 
 
 def covers(job: Job, ranges: Ranges, point: Floats) -> bool:

@@ -112,11 +112,11 @@ def check_attempt(solver: Solver, job: Job, attempt: Attempt) -> Checked:
         return Checked(*check_linear(solver, job, attempt))
     found, limit = verified(job, attempt), best_at_limit(solver, job)
     weigh = partial(conclude, job.problem, job.parameters, limit=limit)
-    outcome, reason = weigh(found), _reason_to_skip(solver, job)
+    outcome, reason = weigh(found), _reason_to_skip(solver, job, attempt)
     if reason or not (second := _second_search(job, found, outcome, weigh)):
         attempt = attempt if solver is grid.SOLVER else _unchecked(solver, job, attempt)
-        check = Check("skipped", None, reason or _NO_TIME)
-        return Checked(_as_claimed(outcome, attempt, confirmed=False), attempt, check, solver.name)
+        check, source = Check("skipped", None, reason or _NO_TIME), attempt.solver or solver.name
+        return Checked(_as_claimed(outcome, attempt, confirmed=False), attempt, check, source)
 
     source, improved = solver.name, _improves(job, second, found, outcome)
     reached = improved or _same(job, second.outcome, outcome)
@@ -189,11 +189,14 @@ def _restart(
     return again, outcome, solver.name
 
 
-def _reason_to_skip(solver: Solver, job: Job) -> str:
+def _reason_to_skip(solver: Solver, job: Job, attempt: Attempt) -> str:
     if solver is grid.SOLVER:
         return "the grid is the solver"
     if job.overdue:
         return _NO_TIME
+    # The check compiles the model again, in this process, and about twice over.
+    if running.may_overrun(grid.SOLVER, job) and job.seconds_left < 3 * attempt.build_seconds:
+        return "too little time was left"
     return "" if running.can_enumerate(job) else "there are too many integer cases to search"
 
 
@@ -207,7 +210,8 @@ def _unchecked(solver: Solver, job: Job, attempt: Attempt) -> Attempt:
         if value == attempt.bound or gap < OPTIMALITY_GAP * gap_unit(job, value):
             return attempt
     claim: Termination = "feasible" if attempt.claim == "optimal" else "failed"
-    message = f"{solver.name} says {attempt.claim}, which is neither proved nor checked."
+    name = attempt.solver or solver.name
+    message = f"{name} says {attempt.claim}, which is neither proved nor checked."
     return replace(attempt, claim=claim, message=message)
 
 

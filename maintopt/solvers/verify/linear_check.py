@@ -18,7 +18,7 @@ from maintopt.solvers.linear.program import LinearProgram, program_of
 from maintopt.solvers.linear.scaling import scaling_of
 from maintopt.solvers.linear.session import Session
 from maintopt.solvers.result import Check
-from maintopt.solvers.solutions import FEASIBLE, INFEASIBLE, Solutions
+from maintopt.solvers.solutions import FEASIBLE, INFEASIBLE, OPTIMAL, Solutions
 from maintopt.solvers.tolerances import (
     BOUND_TOLERANCE,
     OPTIMALITY_GAP,
@@ -68,11 +68,13 @@ def check_linear(
     program = program_of(job.problem, job.parameters)
     outcome, attempt = _judged(solver, job, program, attempt)
     if solver.abilities.search == "proof" or job.overdue:
-        if outcome.status[0] < FEASIBLE and solver is highs.SOLVER and not program.integer.any():
+        if outcome.status[0] == OPTIMAL and solver is highs.SOLVER and not program.integer.any():
             bound = job.problem.sense * (attempt.bound or 0.0) + 0.0
             return outcome, attempt, Check("agrees", bound, "", "duality"), solver.name
-        unproved = Check("skipped", None, "the time limit was reached" if job.overdue else "")
-        return outcome, attempt, unproved if attempt.bound is None else _BY_BOUND, solver.name
+        late = job.overdue or attempt.stop == "timeout"
+        unproved = Check("skipped", None, "the time limit was reached" if late else "")
+        proved = outcome.status[0] in (OPTIMAL, INFEASIBLE)
+        return outcome, attempt, _BY_BOUND if proved else unproved, solver.name
     plain = Job(job.problem, job.parameters, job.deadline)
     rival, proof = _judged(highs.SOLVER, plain, program, highs.SOLVER.run(plain))
     ours, theirs = float(outcome.objective[0]), float(rival.objective[0])

@@ -2,9 +2,11 @@
 
 import time
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
+from maintopt.solvers import running
 from maintopt.solvers.interface import Attempt, Job
 from maintopt.solvers.linear.program import is_linear
 from maintopt.solvers.minlp.scaled import gap_unit
@@ -21,7 +23,7 @@ def refined(job: Job, attempt: Attempt) -> Attempt:
     """The attempt with its point moved by a few steps of IPOPT. Its claim gets no stronger."""
     if is_linear(job.problem, job.parameters):
         return refined_linear(job, attempt)
-    from maintopt.solvers import enumeration
+    from maintopt.solvers import enumeration, ipopt
     from maintopt.solvers.nlp.ipopt_call import minimise
 
     point, before = attempt.point, job.feasible_objective(attempt.point)
@@ -32,9 +34,8 @@ def refined(job: Job, attempt: Attempt) -> Attempt:
     ):
         return attempt
     deadline = max(job.deadline, time.monotonic() + _LEAST_SECONDS)
-    nearby = enumeration.restart_at(
-        minimise, Job(job.problem, job.parameters, deadline), point
-    ).point
+    descent = replace(ipopt.SOLVER, run=partial(enumeration.restart_at, minimise, point=point))
+    nearby = running.run(descent, Job(job.problem, job.parameters, deadline)).point
     if nearby is None or job.feasible_objective(nearby) == np.inf:
         return attempt
     gain, close = (

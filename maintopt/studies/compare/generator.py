@@ -1,8 +1,10 @@
 """A seeded set of easy and hard instances around any model's own values."""
 
 import math
+import time
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from dataclasses import replace
 from functools import cached_property
 from typing import TypeAlias
 
@@ -16,9 +18,12 @@ from maintopt.solvers.algebra.graph import CONTINUOUS
 from maintopt.solvers.algebra.operations import Floats
 from maintopt.solvers.algebra.reading import read, translate
 from maintopt.solvers.interface import Job
+from maintopt.solvers.linear.structure import is_large_linear
+from maintopt.solvers.method import choose_method
+from maintopt.solvers.running import can_enumerate
 from maintopt.solvers.search.cases import TooManyCasesError
 from maintopt.solvers.solutions import FEASIBLE, OPTIMAL, RUN_TO_FAILURE, Solutions
-from maintopt.solvers.verify.check import best_at_limit, verified
+from maintopt.solvers.verify.check import best_at_limit, checked_run, verified
 from maintopt.solvers.verify.status import conclude
 from maintopt.studies.compare.parameters import (
     changes_of_unit,
@@ -37,6 +42,8 @@ Draw: TypeAlias = tuple[Floats, str] | None
 MOST_INSTANCES = 100_000
 # The most that a value is multiplied or divided by.
 _NEAR, _FAR, _FAR_FOR_AN_EXPONENT = 1.3, 30.0, 4.0
+# For each solve that finds out what kind a drawn instance of a large model is.
+_SECONDS_TO_DRAW = 10.0
 _TRIES = 40
 
 
@@ -212,6 +219,9 @@ class InstanceGenerator:
         if (job := self._job_at(values)) is None:
             return None
         problem, parameters = job.problem, job.parameters
+        if is_large_linear(problem) or not can_enumerate(job):
+            limited = replace(job, deadline=time.monotonic() + _SECONDS_TO_DRAW)
+            return job, checked_run(choose_method(job), limited).outcome
         if array.is_line(problem):
             return job, array.solve_rows(problem, parameters)[0]
         found = verified(job, ipopt.SOLVER.run(job))

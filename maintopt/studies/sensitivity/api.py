@@ -23,6 +23,8 @@ from maintopt.studies.sensitivity.one_at_a_time import (
     usual_range,
 )
 
+_MOST_MEMBERS = 30
+
 
 @dataclass(frozen=True)
 class Effect:
@@ -103,9 +105,17 @@ def study_sensitivity(
         return Sensitivity(result, notes=["Nothing is varied, since no optimum has been found."])
     choices = best_for_each(origin_of(result), settings) if neighbours.quick else None
     bands = near_optimal(result, choices, settings)
+    members = [name for name in values if "[" in name and name not in given]
+    if many := len(members) > _MOST_MEMBERS and not neighbours.quick:
+        values = {name: values[name] for name in values if "[" not in name or name in given}
     spans = {name: given.get(name) or usual_range(neighbours, name, percent) for name in values}
     spans = {name: (low, high) for name, (low, high) in spans.items() if low < high}
     notes = _left_out(result, values, spans)
+    if many:
+        notes.append(
+            f"Left out unless given a range, since each takes several solves: {len(members):,} "
+            f"members of indexed parameters, such as {members[0]}."
+        )
     if not spans:
         return Sensitivity(result, {}, bands, notes)
     # Differences are taken between one solver's answers, whose errors are alike.

@@ -15,6 +15,7 @@ from maintopt.solvers.algebra.operations import Floats
 from maintopt.solvers.algebra.problem import Problem, free_decisions, integer_decisions
 from maintopt.solvers.algebra.translation import members
 from maintopt.solvers.batch import Audit, Batch, BatchResult, Settings, solve_batch
+from maintopt.solvers.linear.structure import why_not_linear
 from maintopt.solvers.result import Result, Status, origin_of
 from maintopt.studies.model_source import ModelSource
 from maintopt.studies.parametric_model import ParametricModel
@@ -50,7 +51,9 @@ class Neighbours:
         self._optimum = origin_of(result).point if by_descent else None
         about, problem = annotations_of(model), parametric.problem
         fed = dict(zip(problem.parameters, parametric.values[:, 0].tolist(), strict=True))
-        in_use = {name for row, name in enumerate(fed) if row in parameters_in_use(problem)}
+        in_use = set(map(list(fed).__getitem__, parameters_in_use(problem)))
+        # As a MIP start, the optimum changes no answer, and stays where another only ties with it.
+        self._linear = not why_not_linear(problem)
         if source.formulation:
             given = about.parameters.items()
             numbers = {k: float(v) for k, v in given if type(v) is int or type(v) is float}
@@ -94,7 +97,8 @@ class Neighbours:
             sound = np.delete(np.arange(len(columns)), list(faults(parametric.problem, parameters)))
             positions, parameters = np.array(list(columns))[sound], parameters[:, sound]
             for problem, chosen in parametric.by_series_length(parameters):
-                start = self._optimum if slight and parametric is self._parametric else None
+                near = (slight or self._linear) and parametric is self._parametric
+                start = self._optimum if near else None
                 batch = Batch(problem, parameters[:, chosen], self._settings, warm_start=start)
                 solved = solve_batch(batch.with_audits(audits if start is None else 0))
                 self.audit, audits = self.audit + solved.audit, 0
