@@ -18,7 +18,7 @@ from pyomo.contrib.solver.solvers.highs import Highs
 
 import maintopt as mo
 
-REPEATS, ROWS = 3, 10
+REPEATS = 3
 inside = [0.0]
 
 
@@ -90,15 +90,16 @@ def overhead(solve: Callable[[object], object], model) -> float:
     return time.process_time() - started - inside[0]
 
 
-def sweep(model) -> None:
-    mo.sweep(model, {"price": model.price.value + np.linspace(0, 0.01, ROWS)})
+def again(model) -> None:
+    model.price.value = 0.99 * model.price.value + 1e-9
+    mo.solve(model)
 
 
 def main() -> None:
     heading("Linear models of 100,000 nonzeros")
     highspy.Highs.run = timed_run
     solvers = (lambda model: Highs().solve(model), mo.solve)
-    for solve in (*solvers, sweep):
+    for solve in solvers:
         solve(covering(40, 10, 3))
     for build in (covering, calendar, location):
         runs = [[overhead(solve, build()) for solve in solvers] for _ in range(REPEATS)]
@@ -107,7 +108,7 @@ def main() -> None:
         line(f"{name}: overhead of Pyomo's interface", f"{theirs:.2f} s")
         line(f"{name}: ours", f"{ours:.2f} s, {ratio:.2f} times", "1.5 times", ratio <= 1.5)
         mo.solve(model := build())
-        line(f"{name}: a row of a sweep", f"{overhead(sweep, model) / ROWS:.2f} s")
+        line(f"{name}: ours, again with a new cost", f"{overhead(again, model):.2f} s")
 
 
 if __name__ == "__main__":

@@ -40,11 +40,12 @@ def frontier(
     from maintopt.reporting.plots.style import check_plot
     from maintopt.solvers.batch import Settings
     from maintopt.solvers.solve import solve
-    from maintopt.studies.frontier import study_frontier
+    from maintopt.studies.frontier import check_frontier, study_frontier
 
     check_output(output)
     check_plot(plot)
-    result = solve(request.source.build(), request.solver, time_limit=request.time_limit)
+    check_frontier(model := request.source.build(), against, prefer, to, points)
+    result = solve(model, request.solver, time_limit=request.time_limit)
     settings = Settings.of(request.solver, request.time_limit)
     front = study_frontier(result, against, prefer, to, points, settings)
     if output and front.points:

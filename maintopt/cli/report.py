@@ -44,15 +44,18 @@ def report(
     from maintopt.reporting.report.page import SUFFIXES, Inputs, write_report
     from maintopt.reporting.report.recommendation import recommendation, uncertainty, warnings
     from maintopt.solvers.batch import Settings
+    from maintopt.solvers.result import origin_of
     from maintopt.solvers.solve import solve
     from maintopt.studies.evidence import gather
+    from maintopt.studies.frontier import check_frontier
 
     check_output(output, suffixes=SUFFIXES)
     check_bootstrap(request, resamples, checked_seed(seed))
     model = request.source.build()
+    if against is not None:
+        check_frontier(model, against)
     result = solve(model, request.solver, time_limit=request.time_limit)
-    # The solver named gives the answer. The many solves around it go to the array solver.
-    settings = Settings.of(None, request.time_limit)
+    settings = Settings.around(origin_of(result), request.solver, request.time_limit)
     doubt = bootstrap_of(request, model, result, resamples, seed) if result.values else None
     with users_code(request.model):
         evidence = gather(request.source, model, result, settings, seed, against)

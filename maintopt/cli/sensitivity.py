@@ -31,10 +31,11 @@ def sensitivity(
     from maintopt.reporting.sensitivity import show_sensitivity
     from maintopt.solvers.batch import Settings
     from maintopt.solvers.solve import solve
-    from maintopt.studies.sensitivity.api import study_sensitivity
+    from maintopt.studies.sensitivity.api import check_sensitivity, study_sensitivity
 
     given, model = parse_bounds(ranges or (), "--range"), request.source.build()
     check_plot(plot)
+    check_sensitivity(request.source, model, percent, given)
     result = solve(model, request.solver, time_limit=request.time_limit)
     settings = Settings.of(request.solver, request.time_limit)
     study = study_sensitivity(request.source, model, result, settings, percent, given)

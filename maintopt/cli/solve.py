@@ -13,6 +13,7 @@ from maintopt.cli.request import Request
 from maintopt.errors import InputError
 
 if TYPE_CHECKING:
+    from maintopt.annotations import Model
     from maintopt.solvers.result import Result
 
 ANSWERS = ("optimal", "run_to_failure", "feasible")
@@ -55,6 +56,8 @@ def solve(
             f"-o writes a plan, as grouped-pm and pm-calendar give, and {request.model} has none. "
             "For its answer in a file, use --json > FILE."
         )
+    if plot is not None and annotations_of(model).plan is None:
+        _check_drawable(model, plot)
     solver, options = solver_and_options(request.solver, option)
     result = solve_model(
         model,
@@ -81,6 +84,15 @@ def solve(
             show_bootstrap(Terminal(), doubt, result)
     if result.status not in ANSWERS:
         raise typer.Exit(1)
+
+
+def _check_drawable(model: "Model", path: Path) -> None:
+    """Before the solve, which may be a long one."""
+    from maintopt.solvers.algebra.reading import read
+    from maintopt.studies.cost_profile import NOTHING_TO_PLOT, has_profile
+
+    if not has_profile(read(model)[0].problem):
+        raise InputError(f"--plot {path}: {NOTHING_TO_PLOT}")
 
 
 def _write_plan(result: "Result", path: Path) -> None:

@@ -19,7 +19,7 @@ from maintopt.solvers.interface import Job
 from maintopt.solvers.linear.structure import is_large_linear, why_not_linear
 from maintopt.solvers.method import choose_method
 from maintopt.solvers.registry import find_solver
-from maintopt.solvers.result import Status
+from maintopt.solvers.result import Origin, Status
 from maintopt.solvers.running import checked_limit
 from maintopt.solvers.search.cases import TooManyCasesError, integer_cases
 from maintopt.solvers.search.subproblems import subproblems_at
@@ -55,6 +55,13 @@ class Settings:
     @classmethod
     def of(cls, solver: str | None, time_limit: float | None) -> "Settings":
         return cls(solver or array.SOLVER.name, checked_limit(time_limit))
+
+    @classmethod
+    def around(cls, origin: Origin, solver: str | None, time_limit: float | None) -> "Settings":
+        """For the many solves of a report: the array solver if it is quick, or else `solver`."""
+        usual = cls.of(None, time_limit)
+        quick = usual.is_vectorised(origin.problem, origin.parameters)
+        return usual if quick else cls.of(solver, time_limit)
 
     def is_vectorised(
         self, problem: Problem, parameters: Floats, most: int = array.MOST_DECISIONS

@@ -8,7 +8,7 @@ import numpy as np
 from maintopt.errors import InputError
 from maintopt.solvers.algebra.evaluation import evaluate
 from maintopt.solvers.algebra.operations import Flags, Floats
-from maintopt.solvers.algebra.problem import quantity_of
+from maintopt.solvers.algebra.problem import Problem, integer_decisions, quantity_of
 from maintopt.solvers.algebra.transforms import without
 from maintopt.solvers.batch import Batch, Settings, solve_batch
 from maintopt.solvers.result import Origin, Result, origin_of
@@ -18,6 +18,8 @@ from maintopt.studies.slices import Slice, main_decision
 
 # Along the curve: where they are only evaluated or are solved together, and where each is a solve.
 _POINTS, _POINTS_SINGLY = 600, 40
+
+NOTHING_TO_PLOT = "there is nothing to plot: no single decision of the model is free"
 
 
 @dataclass(frozen=True)
@@ -45,6 +47,11 @@ class CostProfile:
     bands: list[Band]
 
 
+def has_profile(problem: Problem) -> bool:
+    single = any(not decision.members for decision in integer_decisions(problem))
+    return single or main_decision(problem) is not None
+
+
 def cost_profile(result: Result, settings: Settings | None = None) -> CostProfile:
     origin, settings = origin_of(result), settings or Settings()
     answered = result.objective.value is not None
@@ -53,7 +60,7 @@ def cost_profile(result: Result, settings: Settings | None = None) -> CostProfil
     choices = best_for_each(origin, settings) if answered else None
     decision = main_decision(origin.problem)
     if decision is None and choices is None:
-        raise InputError("there is nothing to plot: no single decision of the model is free")
+        raise InputError(NOTHING_TO_PLOT)
     curve = None
     if decision:
         given = (origin.problem, origin.parameters, origin.point, decision)

@@ -9,11 +9,13 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
+from maintopt.annotations import Model
 from maintopt.display import Displayed
 from maintopt.errors import InputError, quote, unknown
 from maintopt.solvers.algebra.graph import CONTINUOUS, INTEGER
 from maintopt.solvers.algebra.operations import Floats
 from maintopt.solvers.algebra.problem import Problem, Quantity
+from maintopt.solvers.algebra.reading import read
 from maintopt.solvers.algebra.transforms import LEVEL, at_levels, bounded, without
 from maintopt.solvers.batch import Batch, BatchResult, Settings, solve_batch
 from maintopt.solvers.linear.structure import is_whole
@@ -106,9 +108,18 @@ def frontier(
         InputError: The model or an argument cannot be used.
     """
     built = source_of(model, where, minimize, maximize).build()
+    check_frontier(built, against, prefer, to, points)
     result = solve(built, solver, time_limit=time_limit)
     settings = Settings.of(solver, time_limit)
     return study_frontier(result, against, prefer, to, points, settings)
+
+
+def check_frontier(
+    model: Model, against: str, prefer: object = None, to: object = None, points: object = 2
+) -> None:
+    """Refuse what can be refused before the first solve, which may be a long one."""
+    _check_options(prefer, to, points)
+    _quantity(read(model)[0].problem, against)
 
 
 def study_frontier(

@@ -76,7 +76,7 @@ def test_certify_adds_the_proof(run):
         (f"compare {BLOCK} --seed 1", "--seed needs --instances"),
         (f"compare {BLOCK} --plot p.txt", "unknown suffix"),
         ("compare block-replacement --instances 2", "missing parameters"),
-        (f"export {BLOCK} -o m.lp", ".nl, .gms"),
+        (f"export {BLOCK} -o m.txt", ".nl, .gms"),
         (f"export {BLOCK} -o m.nl --solver scip", "solves nothing"),
         (f"export {BLOCK} -o m.nl --where 'interval >= 1e9'", "no value of interval"),
     ],

@@ -11,9 +11,10 @@ from maintopt.formulations.base import Formulation
 from maintopt.formulations.changes import changes_to
 from maintopt.reporting.report.page import SUFFIXES, Inputs, write_report
 from maintopt.solvers.batch import Settings
-from maintopt.solvers.result import Result
+from maintopt.solvers.result import Result, origin_of
 from maintopt.solvers.solve import solve
 from maintopt.studies.evidence import gather
+from maintopt.studies.frontier import check_frontier
 from maintopt.studies.model_source import source_of
 
 
@@ -39,7 +40,8 @@ def report(
         where: Constraints as text, such as `"periods <= 5"`.
         minimize: A quantity or an expression to minimise instead of the model's objective.
         maximize: One to maximise instead.
-        solver: The solver for the answer. The plots and the sensitivity use the default ones.
+        solver: The solver for the answer. The plots and the sensitivity use it too, unless the
+            array solver takes the model.
         time_limit: Seconds for each solve that is made on its own.
 
     Returns:
@@ -57,8 +59,11 @@ def report(
     kind, decide = (type(origin.formulation), origin.decide) if origin else (Formulation, {})
     if origin:
         changes = changes_to(built, origin.formulation.build(decide))
+    if against is not None:
+        check_frontier(built, against)
     result = solve(built, solver, time_limit=time_limit)
-    evidence = gather(source, built, result, Settings.of(None, time_limit), seed, against)
+    settings = Settings.around(origin_of(result), solver, time_limit)
+    evidence = gather(source, built, result, settings, seed, against)
     examples = {info.name: info.example for info in kind.describe_parameters()}
     stated = frozenset(
         k for k, v in result.parameters.items() if k in examples and v != examples[k]

@@ -11,6 +11,7 @@ import numpy as np
 from maintopt.solvers.algebra.operations import Floats
 from maintopt.solvers.algebra.problem import Problem, cached_on_problem
 from maintopt.solvers.interface import OUT_OF_TIME, Attempt, Stop, Termination, bad_option
+from maintopt.solvers.linear.interrupts import interruptible
 from maintopt.solvers.linear.program import LinearProgram
 from maintopt.solvers.tolerances import LINEAR_GAP
 
@@ -69,13 +70,12 @@ class Session:
         limit = left + (0 if whole else highs.getRunTime())
         highs.setOptionValue("time_limit", min(limit, highs.getOptions().time_limit))
         highs.clearCallbacks()
-        # Python sees Ctrl-C only while it runs.
-        (highs.cbMipInterrupt if whole else highs.cbSimplexInterrupt).subscribe(lambda _: None)
         if on_incumbent and whole:
             highs.cbMipImprovingSolution.subscribe(
                 lambda event: on_incumbent(np.array(event.data_out.mip_solution))
             )
-        highs.run()
+        with interruptible(highs.cbMipInterrupt if whole else highs.cbSimplexInterrupt):
+            highs.run()
         self._highs, self._program = highs, program
         return _answer(highs, whole)
 

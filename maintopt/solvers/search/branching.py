@@ -9,8 +9,9 @@ from typing import NamedTuple, TypeAlias
 Inequality: TypeAlias = tuple[tuple[tuple[int, float], ...], float]
 Bounds: TypeAlias = tuple[float, ...]
 
-# Terms visited in one tree, which is a second or two. Counting them keeps the outcome repeatable.
-_MOST_WORK = 6_000_000
+# Work is counted in terms visited, some four million a second, so that the outcome is repeatable.
+# A search starts with the first amount, and earns more with each point that it finds.
+_FIRST_WORK, _MOST_WORK = 1_500_000, 10_000_000
 _MAX_TIGHTENINGS = 100_000
 # In a tree of 2^16 leaves, a random path forks this often at most once in 16 times.
 _DIVES, _DEEP = 6, 20
@@ -29,6 +30,7 @@ class BranchingTree:
 
     def __init__(self, low: Bounds, high: Bounds, inequalities: tuple[Inequality, ...]) -> None:
         self._low, self._high, self._inequalities, self._work = low, high, inequalities, 0
+        self._earned = 0
         self._watching: list[list[int]] = [[] for _ in low]
         for index, (terms, _) in enumerate(inequalities):
             for variable, _ in terms:
@@ -36,7 +38,10 @@ class BranchingTree:
 
     @property
     def exhausted(self) -> bool:
-        return self._work > _MOST_WORK
+        return self._work > min(_FIRST_WORK + self._earned, _MOST_WORK)
+
+    def count_leaf(self) -> None:
+        self._earned += 400 + 10 * len(self._low)
 
     def root(self) -> Box:
         return Box(list(self._low), list(self._high), list(range(len(self._inequalities))))

@@ -112,6 +112,7 @@ def _enumerate(low: Bounds, high: Bounds, inequalities: tuple[Inequality, ...]) 
             dead_ends += 1
         elif box.lows == box.highs:
             cases.append(box.lows)
+            tree.count_leaf()
         elif isinstance(halves := tree.split(box), int):
             return halves
         else:

@@ -80,10 +80,20 @@ def sensitivity(
     """
     source = source_of(model, where, minimize, maximize)
     built = source.build()
+    check_sensitivity(source, built, percent, ranges)
     result = solve(built, solver, time_limit=time_limit)
     return study_sensitivity(
         source, built, result, Settings.of(solver, time_limit), percent, ranges
     )
+
+
+def check_sensitivity(
+    source: ModelSource, model: Model, percent: float, ranges: Mapping[str, Any] | None
+) -> None:
+    """Refuse what can be refused before the first solve, which may be a long one."""
+    check_percent(percent)
+    if ranges is not None and ranges != {}:
+        given_ranges(Neighbours(source, model, None, Settings()), ranges)
 
 
 def study_sensitivity(
@@ -95,7 +105,6 @@ def study_sensitivity(
     ranges: Mapping[str, tuple[float, float]] | None = None,
 ) -> Sensitivity:
     """`result` is the answer to `model`, which `source` has built."""
-    check_percent(percent)
     neighbours = Neighbours(source, model, result, settings)
     given, values = given_ranges(neighbours, ranges), neighbours.values
     if result.objective.value is None:

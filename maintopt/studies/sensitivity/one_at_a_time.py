@@ -41,14 +41,15 @@ class Neighbours:
     """The instances that differ from `model` in one of its parameters, whose `values` it lists."""
 
     def __init__(
-        self, source: ModelSource, model: Model, result: Result, settings: Settings
+        self, source: ModelSource, model: Model, result: Result | None, settings: Settings
     ) -> None:
         self._source, self._settings = source, settings
         self._parametric = parametric = ParametricModel(model)
         self.quick = settings.is_vectorised(parametric.problem, parametric.values, 2)
         self.audit = Audit()
-        by_descent = not self.quick and result.status == "optimal"
-        self._optimum = origin_of(result).point if by_descent else None
+        self._optimum = None
+        if not self.quick and result and result.status == "optimal":
+            self._optimum = origin_of(result).point
         about, problem = annotations_of(model), parametric.problem
         fed = dict(zip(problem.parameters, parametric.values[:, 0].tolist(), strict=True))
         in_use = set(map(list(fed).__getitem__, parameters_in_use(problem)))
