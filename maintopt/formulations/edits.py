@@ -22,6 +22,9 @@ class Edits:
     maximize: str | None = None
 
     def __post_init__(self) -> None:
+        for flag, text in (("minimize", self.minimize), ("maximize", self.maximize)):
+            if not isinstance(text, str | None):
+                raise InputError(f"{option(flag)} takes a name or an expression as text")
         if self.minimize is not None and self.maximize is not None:
             raise InputError(f"give {option('minimize')} or {option('maximize')}, not both")
 
@@ -151,8 +154,6 @@ def _add_quantity(model: Model, text: str) -> Expr:
 
 
 def _replace_objective(model: Model, text: str, flag: str) -> None:
-    if not isinstance(text, str):
-        raise InputError(f"{option(flag)} takes a name or an expression as text")
     if text.strip().isidentifier():
         quantity = _quantity_named(model, text.strip())
     else:

@@ -1,7 +1,7 @@
 """What a study solves many times: one edited model, or a formulation that can be built anew."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from types import NoneType
 from typing import Any
@@ -43,12 +43,16 @@ class ModelSource:
             self.decide,
         )
 
+    def _with_own_objective(self) -> Model:
+        """Another objective may use a fleet's columns, which are matched against the names."""
+        return replace(self, edits=Edits(self.edits.where)).build()
+
     @cached_property
     def names(self) -> list[str]:
         """What a table's columns can set."""
         if self.formulation:
             return [*(info.name for info in self.formulation.describe_parameters()), "variant"]
-        problem = translate(self.build()).problem
+        problem = translate(self._with_own_objective()).problem
         return [name for name in problem.parameters if name not in problem.tabulated]
 
     @cached_property
@@ -56,7 +60,7 @@ class ModelSource:
         """The parameters that a model, once built, can no longer change."""
         if self.formulation:
             return []
-        built_with = annotations_of(self.build()).parameters
+        built_with = annotations_of(self._with_own_objective()).parameters
         return [name for name in [*built_with, "variant"] if built_with and name not in self.names]
 
     def is_whole(self, name: str) -> bool:

@@ -160,6 +160,13 @@ def test_a_sweep_and_a_fleet_decide_it_for_each_row(tmp_path, capsys):
     assert json.loads(capsys.readouterr().out)["objective"]["value"] == pytest.approx(0.36)
 
 
+def test_in_a_fleet_the_price_may_be_a_column():
+    formulation = mo.MinimalRepair.example(shape=2, pm_cost=4, repair_cost=9)
+    m = formulation.build(decide={"scale": (1, 1e4)})
+    fleet = mo.fleet(m, {"Unit price": [3e-4, 12e-4]}, minimize="cost_rate + unit_price * scale")
+    assert fleet.solve().plan["scale"].to_list() == pytest.approx([200, 100], rel=1e-6)
+
+
 def test_an_expression_is_the_same_objective_as_in_pyomo():
     by_text = Edits(maximize="availability - cost_rate / 1e6").apply(
         mo.ImperfectPM.example().build()

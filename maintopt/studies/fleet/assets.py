@@ -12,7 +12,7 @@ from maintopt.errors import InputError, quote, unknown
 from maintopt.formulations.base import Formulation
 from maintopt.formulations.registry import built_in
 from maintopt.solvers.algebra.operations import Floats, Ints
-from maintopt.studies.fleet.template import Statement, Template, statements_of
+from maintopt.studies.fleet.template import Statement, Template, statements_of, words_of
 from maintopt.studies.instances import Group, Instances
 from maintopt.studies.model_source import ModelSource, source_of
 
@@ -36,7 +36,7 @@ class Kind:
 def expected_columns(source: ModelSource, by: str | None) -> list[str]:
     """The names that a fleet's table may hold, which help to read it."""
     others = [info.name for kind in built_in().values() for info in kind.describe_parameters()]
-    words = [word for statement in statements_of(source.edits) for word in statement.words]
+    words = words_of(source.edits)
     # Of two spellings of one name, the model's own is kept.
     names = _unedited(source).names
     for name in ["count", "model", *others, *words, *([by] if by else [])]:
@@ -64,6 +64,7 @@ class Assets:
         if not 0 < table.row_estimate <= 2 * MOST_ASSETS:
             raise _wrong_size(table)
         self.table, self.statements = table, statements_of(source.edits)
+        self._words = dict.fromkeys(words_of(source.edits))
         source = _unedited(source)
         self.chunk, *beyond = table.chunks(MOST_ASSETS)
         if beyond:
@@ -201,15 +202,13 @@ class Assets:
             model = source.formulation.name if source.formulation else "the model"
             note = f"No row of {model} has a value for {', '.join(unused)}, so no column sets it."
             self.notes += [] if note in self.notes else [note]
-        words = {word for statement in self.statements for word in statement.words}
-        theirs = match_columns(self.table.columns, taken.difference(source.names, words))
+        theirs = match_columns(self.table.columns, taken.difference(source.names, self._words))
         hidden = {*theirs.values(), *(ours[name] for name in unused)}
         return [column for column in self.table.columns if column not in hidden]
 
     def _kind(self, source: ModelSource, table: Table, chunk: Chunk, rows: Ints) -> Kind:
-        words = dict.fromkeys(word for statement in self.statements for word in statement.words)
         free = [c for c in table.columns if not match_columns([c], source.names)]
-        extras = list(match_columns(free, words))
+        extras = list(match_columns(free, self._words))
         for _ in range(2):
             template = Template.of(source, extras, self.statements)
             instances = Instances(template, table, alike=True)

@@ -96,6 +96,13 @@ def statements_of(edits: Edits) -> list[Statement]:
     return list(statements.values())
 
 
+def words_of(edits: Edits) -> list[str]:
+    """The names in the constraints, and in an objective that is an expression."""
+    objective = (edits.minimize or edits.maximize or "").rpartition(":")[2].strip()
+    words = [] if objective.isidentifier() else _WORD.findall(objective)
+    return [word for statement in statements_of(edits) for word in statement.words] + words
+
+
 @dataclass(frozen=True, eq=False)
 class Template(ModelSource):
     """One asset's model source. The columns in `extras` become `Param`s of their own.
