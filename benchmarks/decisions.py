@@ -33,16 +33,12 @@ def models() -> dict[str, tuple[object, int, int]]:
         "age+effort": (with_effort(mo.AgeReplacement.example(), "failure_part", 1e-3), 50_000, 30),
         "imperfect+effort": (with_effort(mo.ImperfectPM.example(), "repair_part", 3000), 4000, 300),
         "sequential-pm": (mo.SequentialPM.example(), 2000, 3000),
-        "renewal": (mo.BlockReplacement.example(variant="renewal"), 10_000, 150),
+        "renewal": (mo.BlockReplacement.example(variant="renewal"), 50_000, 150),
         "discounted": (mo.AgeReplacement.example(discount_rate=1e-4), 50_000, 15),
     }
-    for name, rows, target in (
-        ("DelayTime", 200_000, 5),
-        ("ProofTest", 20_000, 100),
-        ("FailureCount", 20_000, 100),
-    ):
-        if hasattr(mo, name):
-            found[getattr(mo, name).name] = (getattr(mo, name).example(), rows, target)
+    found["delay-time"] = (mo.DelayTime.example(), 200_000, 5)
+    found["proof-test"] = (mo.ProofTest.example(), 20_000, 100)
+    found["failure-count"] = (mo.FailureCount.example(), 20_000, 100)
     return found
 
 

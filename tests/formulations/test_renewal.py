@@ -5,8 +5,10 @@ import pyomo.environ as pyo
 import pytest
 
 import maintopt as mo
+from maintopt.formulations.lifetimes.renewal_table import RenewalTable
 from maintopt.solvers.algebra.evaluation import evaluate, faults
 from maintopt.solvers.algebra.reading import read
+from maintopt.studies.parametric_model import ParametricModel
 from tests.formulations.lives import Life
 
 
@@ -140,3 +142,19 @@ def test_an_optimum_after_ten_lives_is_found(solver):
     result = mo.solve(m, solver)
     assert result["interval"] == pytest.approx(976.71, abs=0.01)
     assert lowest * (1 - 1e-4) < result["cost_rate"] <= lowest
+
+
+@pytest.mark.parametrize(("lifetime", "low"), [("weibull", 2.2), ("weibull", 3.75), ("gamma", 1.7)])
+def test_tables_interpolated_over_many_shapes_give_the_same_function(lifetime, low, monkeypatch):
+    fills, fill = [], RenewalTable.__call__
+    monkeypatch.setattr(RenewalTable, "__call__", lambda *given: fills.append(1) or fill(*given))
+    parametric = ParametricModel(renewal(lifetime=lifetime, shape=low).build())
+    shapes = np.linspace(low, 1.04 * low, 300)
+    parameters = parametric.columns({"shape": shapes}, len(shapes))[:, [123]]
+    assert len(fills) < 60
+    ((problem, _),) = parametric.by_series_length(parameters)
+    (rate,) = (q.nodes for q in problem.quantities if q.name == "failure_rate")
+    f = renewal(lifetime=lifetime, shape=shapes[123])
+    ages = Life(f).mean() * np.array([0.01, 0.5, 1, 2.5, 4])
+    found = evaluate(problem, [*rate], parameters, ages[None])[0] * ages
+    assert found == pytest.approx([Life(f).renewals(age) for age in ages], rel=5e-7)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 from numpy.polynomial import polynomial as powers
@@ -38,7 +39,8 @@ class RenewalTable:
     weibull_slope: Expr
     ages: tuple[Expr, ...]
 
-    def __call__(self, values: Values) -> Floats:
+    def __call__(self, values: Values, like: Floats | None = None) -> Floats:
+        """With the pieces and waves of the table `like`, it is smooth in the values near that."""
         location, earliest, first, last, *rest = (float(numeric(a, values)) for a in self.ages)
         weibull_slope = abs(float(numeric(self.weibull_slope, values)))
         table: Floats = np.zeros(WAVES + 4 * MOST_WAVES)
@@ -54,7 +56,7 @@ class RenewalTable:
             return self.hazard(exposed * last, values)
 
         start, earliest, first = location / last, earliest / last, first / last
-        early = _early(hazard, start, earliest, first, weibull_slope)
+        early = _early(hazard, start, earliest, first, weibull_slope, like)
         if early is None:
             return table
         repeats, table[ERROR], pieces = early
@@ -64,13 +66,37 @@ class RenewalTable:
         ends = np.array([max(earliest, 1e-11 * median), min(longest, 6 * end)])
         whole = table.copy()
         life = Life.sampled(hazard, start, ends, weibull_slope)
-        _fill_tail(whole, hazard, repeats, life, mean, max(long, 1 - start), end)
+        _fill_tail(whole, hazard, repeats, life, mean, max(long, 1 - start), end, like)
         # Otherwise the asymptote alone stands in, and is rough from the start.
         return whole if np.isfinite(whole).all() else table
 
+    def misfit(self, table: Floats, exact: Floats) -> float:
+        """About the share of M by which an interpolated table differs from the `exact` one."""
+        if not exact[ERROR] <= TOLERANCE or exact[ROUGH_UNTIL] or table[ROUGH_UNTIL]:
+            return np.inf
+        change = np.abs(table - exact)
+        waves = change[WAVES:].reshape(-1, 4)
+        waves[:, 1:] *= exact[WAVES::4, None]
+        misfits = [change[[SLOW_PART, FINAL_SLOPE, ROUGH_FROM, WAVE_COUNT]], waves]
+        basis = powers.polyvander(shares := np.linspace(0, 1, DEGREE), DEGREE)[:, 1:]
+        for first, end, count in ((EARLY, LATE, PIECES), (LATE, WAVES, LATE_PIECES)):
+            knots, coefficients = np.split((table - exact)[first:end], [count + 1])
+            at = exact[first : first + count + 1, None]
+            # M grows as the age, unless the slow part grows too.
+            weights = np.exp(
+                -np.maximum(at[:-1] + np.diff(at, axis=0) * shares, 0) * (not exact[FINAL_SLOPE])
+            )
+            misfits += [knots, weights * (coefficients.reshape(count, DEGREE) @ basis.T)]
+        return float(np.abs(np.concatenate(misfits, axis=None)).max())
+
 
 def _early(
-    hazard: Curve, location: float, earliest: float, first: float, weibull_slope: float
+    hazard: Curve,
+    location: float,
+    earliest: float,
+    first: float,
+    weibull_slope: float,
+    like: Floats | None,
 ) -> tuple[Curve, float, Floats] | None:
     """g against the logarithm of the age, its error, and its pieces."""
     if first >= 1:
@@ -87,19 +113,28 @@ def _early(
 
     repeats, error = repeats_on_lattices(area_under_f, first, 1.0)
     start = np.log(first)
-    pieces, misfit = _pieces(repeats, lambda _, g: 1 + g, start, 0, PIECES)
+    pieces, misfit = _pieces(
+        repeats, lambda _, g: 1 + g, start, 0, PIECES, None if like is None else like[EARLY:]
+    )
     error += misfit + abs(repeats(np.array([start]))[0])
     return (repeats, error, pieces) if np.isfinite(pieces.sum() + error) else None
 
 
 def _fill_tail(
-    table: Floats, hazard: Curve, repeats: Curve, life: Life, mean: float, long: float, end: float
+    table: Floats,
+    hazard: Curve,
+    repeats: Curve,
+    life: Life,
+    mean: float,
+    long: float,
+    end: float,
+    like: Floats | None,
 ) -> None:
     logs = [*_OVERLAP]
     while logs[-1] < np.log(end):
         logs.append(logs[-1] + np.clip(0.15 * (logs[-1] - 0.7), 0.04, 0.4))
     x, joint = np.array(logs), len(_OVERLAP) - 1
-    ages, waves = np.exp(x), waves_of(life, long)
+    ages, waves = np.exp(x), waves_of(life, long, None if like is None else int(like[WAVE_COUNT]))
     hazards = hazard(np.maximum(ages - life.location, 1e-300))
     slow, failed = slow_part(life, mean, waves, ages), -np.expm1(-hazards)
     swing = waves(ages)
@@ -123,7 +158,9 @@ def _fill_tail(
     def weight(logs: Floats, values: Floats) -> Floats:
         return np.asarray(1 + np.exp(logs - values) / mean / slow[0])
 
-    table[LATE:WAVES], misfit = _pieces(growth, weight, 0, x[-1], LATE_PIECES)
+    table[LATE:WAVES], misfit = _pieces(
+        growth, weight, 0, x[-1], LATE_PIECES, None if like is None else like[LATE:]
+    )
     slope = float(growth(x[-1]) - growth(x[-1] - 1))
     table[[SLOW_PART, FINAL_SLOPE]] = slow[0], min(slope, 1) if slope > 0.01 else 0
     if (error := max(error, misfit, abs(gap) / (2 + repeats(_OVERLAP)[-1]))) > TOLERANCE:
@@ -132,15 +169,22 @@ def _fill_tail(
     table[ROUGH_FROM] = x[-1] if slope * slow[-1] > 1e-7 * ages[-1] / mean else _NEVER
     if count := len(waves.poles):
         first = waves.amplitudes * np.exp(waves.poles)
-        rows = np.abs(first), waves.poles.real, waves.poles.imag, np.angle(first)
+        near = np.zeros(count) if like is None else like[WAVES + 3 :: 4][:count]
+        phases = near + np.angle(first * np.exp(-1j * near))
+        rows = np.abs(first), waves.poles.real, waves.poles.imag, phases
         table[WAVES : WAVES + 4 * count], table[WAVE_COUNT] = np.stack(rows, axis=1).ravel(), count
         table[HORIZON] = np.clip(_FADED_FOR_SEARCH / -waves.poles[0].real, 1, _MOST_LIVES * mean)
 
 
 def _pieces(
-    curve: Curve, scale: Callable[[Floats, Floats], Floats], start: float, end: float, count: int
+    curve: Curve,
+    scale: Callable[[Floats, Floats], Floats],
+    start: float,
+    end: float,
+    count: int,
+    knots: Floats | None,
 ) -> tuple[Floats, float]:
-    """Halve the piece that fits worst, until there are enough. Gives the worst misfit too."""
+    """Halve the piece that fits worst, or else stretch the `knots`. Gives the worst misfit too."""
     # Every other point is interpolated, the ends among them, and the rest check the fit.
     shares = (1 - np.cos(np.linspace(0, np.pi, 2 * DEGREE + 1))) / 2
     basis = powers.polyvander(shares, DEGREE)[:, 1:]
@@ -151,7 +195,8 @@ def _pieces(
         misfit = np.abs(values[0] + basis @ coefficients - values) / scale(at, values)
         return low, float(misfit.max()), coefficients
 
-    pieces = [fit(start, end)]
+    ends = np.array([0.0, 1.0]) if knots is None else knots[: count + 1] - knots[0]
+    pieces = [fit(*pair) for pair in pairwise(start + ends / ends[-1] * (end - start))]
     while len(pieces) < count:
         worst = int(np.argmax([misfit for _, misfit, _ in pieces]))
         low, high = pieces[worst][0], pieces[worst + 1][0] if worst + 1 < len(pieces) else end

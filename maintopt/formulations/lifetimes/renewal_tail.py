@@ -68,8 +68,11 @@ class Waves:
         return np.asarray(sum((a / (s[..., None] - pole)).sum(axis=-1) for a, pole in pairs) / 2)
 
 
-def waves_of(life: Life, longest: float) -> Waves:
-    """Newton's method follows the roots of E[exp(-s·life)] = 1 up the imaginary axis."""
+def waves_of(life: Life, longest: float, count: int | None = None) -> Waves:
+    """Newton's method follows the roots of E[exp(-s·life)] = 1 up the imaginary axis.
+
+    It takes all that have not faded, or else the `count` given.
+    """
     kept = life.ages <= longest
     times, weights = life.location + life.ages[kept], life.weights[kept]
     mean = float(weights @ times)
@@ -77,7 +80,8 @@ def waves_of(life: Life, longest: float) -> Waves:
     poles = [0j]
     amplitudes: list[complex] = []
     steady = variation < _STEADY_VARIATION and life.longer < 1e-9
-    while steady and len(amplitudes) < MOST_WAVES:
+    most, faded = (MOST_WAVES * steady, _FADED) if count is None else (count, np.inf)
+    while len(amplitudes) < most:
         rise = poles[-1] - poles[-2] if amplitudes else (2j * np.pi - 20 * variation**2) / mean
         s, change = poles[-1] + rise, np.inf
         for _ in range(30):
@@ -87,7 +91,7 @@ def waves_of(life: Life, longest: float) -> Waves:
             if not abs(change) > 1e-13 * abs(s):
                 break
         next_in_turn = 0.5 < (s - poles[-1]).imag * mean / (2 * np.pi) < 1.6
-        if not (abs(change) < 1e-9 * abs(s) and next_in_turn and -_FADED < s.real < 0):
+        if not (abs(change) < 1e-9 * abs(s) and next_in_turn and -faded < s.real < 0):
             break
         poles.append(s)
         amplitudes.append(2 / (s * slope))

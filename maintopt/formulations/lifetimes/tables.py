@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from maintopt.annotations import Annotations, Component, Expr, Model, ParamTable
 from maintopt.formulations.lifetimes.base import Distribution
+from maintopt.formulations.lifetimes.interpolation import Interpolant, Smooth
 from maintopt.toolkit.expressions import evaluate
 
 Floats = NDArray[np.float64]
@@ -50,6 +51,7 @@ class _Rows:
     inputs: list[str]
     scale_free: bool
     remembered: dict[tuple[float, ...], Floats] = field(default_factory=dict)
+    interpolants: dict[object, Interpolant] = field(default_factory=dict)
 
     def __call__(self, parameters: Mapping[str, Floats]) -> Floats:
         given = np.array([parameters[name] for name in self.inputs])
@@ -59,8 +61,25 @@ class _Rows:
             with np.errstate(all="ignore"):
                 keys = np.where(timed, given / parameters["scale"], given)
         distinct, which = np.unique(keys, axis=1, return_inverse=True)
-        columns = np.stack([self._column(tuple(key)) for key in distinct.T.tolist()], axis=1)
+        near, keyed = self._interpolated(distinct), enumerate(distinct.T.tolist())
+        columns = np.array(
+            [near[at] if at in near else self._column(tuple(k)) for at, k in keyed]
+        ).T
         return np.vstack([columns[:, which.ravel()], np.nan_to_num(given)])
+
+    def _interpolated(self, keys: Floats) -> dict[int, Floats]:
+        varying = np.flatnonzero((keys != keys[:, :1]).any(axis=1))
+        if len(varying) != 1 or not isinstance(self.fill, Smooth) or not (keys[varying] > 0).all():
+            return {}
+        name, held = (
+            self.inputs[varying[0]],
+            dict(zip(self.inputs, keys[:, 0].tolist(), strict=True)),
+        )
+        key = tuple(pair for pair in held.items() if pair[0] != name)
+        if key not in self.interpolants:
+            self.interpolants = {key: Interpolant(self.fill, dict(key), name)}
+        with np.errstate(all="ignore"):
+            return self.interpolants[key](keys[varying[0]])
 
     def _column(self, key: tuple[float, ...]) -> Floats:
         if key not in self.remembered:
