@@ -43,4 +43,7 @@ class GammaWear(mo.Formulation):
 
 
 if __name__ == "__main__":
-    print(mo.solve(GammaWear.example()))
+    result = mo.solve(GammaWear.example())
+    print(result)
+    assert (result.status, round(result["cost_rate"], 5)) == ("optimal", 6.72188)
+    assert (round(result["interval"], 4), round(result["threshold"], 4)) == (4.0211, 8.0893)

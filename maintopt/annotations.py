@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from maintopt import bound_warnings
+from maintopt.errors import ModelError, quote
 from maintopt.plans import Plan
 
 # Pyomo ships no types. These names say which kind of object is meant.
@@ -176,6 +177,9 @@ class Annotations:
         `corners`: values that every grid must include, because the cost can turn there too
         sharply to be noticed from either side.
         """
+        _expect("search", "a Var first", _is(variable, "Var"), variable)
+        if isinstance(low, int | float) and isinstance(high, int | float):
+            _expect("search", "a low end below the high end", low <= high, (low, high))
         variable.setlb(low)
         variable.setub(high)
         first = next(iter(variable.values())) if variable.is_indexed() else variable
@@ -199,26 +203,37 @@ class Annotations:
         a `capped` search range.
         """
         listed = list(quantities)
+        _expect("run_to_failure", "a Var first", _is(variable, "Var"), variable)
+        for pair in listed:
+            sound = isinstance(pair, tuple | list) and len(pair) == 2
+            _expect("run_to_failure", "pairs of an expression and its limit", sound, pair)
         self.limit = Limit(variable, listed, competes, snapshot(variable) if listed else [])
 
     def split(self, total: Component, parts: Iterable[Component]) -> None:
         """Say which named expressions add up to `total`."""
         self.total, self.parts = total, list(parts)
+        for each in (total, *self.parts):
+            _expect("split", "named Expressions", hasattr(each, "name"), each)
 
     def note(self, text: str, when: Expr | None = None) -> None:
         """Add `text` to every result, or to those in which the relation `when` holds."""
+        _expect("note", "a text first, and then a relation", isinstance(text, str), text)
         self.notes.append((text, when))
 
     def void(self, when: Expr, text: str) -> None:
         """Say where the formulas do not hold. An answer there is `feasible`, with `text`."""
+        _expect("void", "a relation first, and then a text", isinstance(text, str), text)
         self.voids.append((text, when))
 
     def require(self, relation: Expr, text: str) -> None:
         """Refuse parameter values that break `relation`, also ones set after `build()`."""
+        _expect("require", "a relation first, and then a text", isinstance(text, str), text)
         self.requirements.append((text, relation))
 
     def hide(self, *components: Component) -> None:
         """Keep helper components out of results. A hidden constraint is never blamed."""
+        for each in components:
+            _expect("hide", "components of the model", _is(each), each)
         self.hidden.extend(components)
 
     def branch_on(self, *groups: Component) -> None:
@@ -230,11 +245,24 @@ class Annotations:
 
     def simulator(self, play: Callable[[Mapping[str, Any], Any], None]) -> None:
         """Give the process behind the equations: `play(values, cycles)` books its events."""
+        _expect("simulator", "a function", callable(play), play)
         self.play = play
 
     def shorten(self, indexed: Component, length: Expr) -> None:
         """Report only the first `length` members of an indexed component."""
+        _expect("shorten", "an indexed component first", _is(indexed), indexed)
         self.lengths.append((indexed, length))
+
+
+def _is(given: object, kind: str = "") -> bool:
+    """Whether it is a Pyomo component, of that `kind` if one is named."""
+    ctype = getattr(given, "ctype", None)
+    return ctype is not None and kind in ("", ctype.__name__)
+
+
+def _expect(method: str, wanted: str, holds: bool, given: object) -> None:
+    if not holds:
+        raise ModelError(f"about.{method} needs {wanted}, not {quote(str(given))}")
 
 
 def stated_bounds(variable: Component) -> tuple[Expr | None, Expr | None]:

@@ -12,6 +12,17 @@ class InputError(ValueError):
     """Something the user gave cannot be used. The message names the cause and the place."""
 
 
+class ModelError(InputError):
+    """A mistake in how a model is written, which no parameter value would mend.
+
+    `component` names the part of the model at fault, where the mistake shows only after building.
+    """
+
+    def __init__(self, message: str, component: str = "") -> None:
+        super().__init__(message)
+        self.component = component
+
+
 class ResourceError(InputError):
     """The disk, the memory or a cluster failed, through no fault of the input.
 

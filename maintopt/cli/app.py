@@ -24,6 +24,7 @@ from maintopt.cli import (
     solvers,
     sweep,
 )
+from maintopt.cli.request import mistakes_placed
 from maintopt.errors import InputError, ResourceError, on_command_line
 
 FAILED = 1
@@ -45,12 +46,13 @@ def _add(command: Callable[..., None]) -> None:
 
     @wraps(command)
     def run(**options: Any) -> None:
-        if options.get("output") is None:
-            return command(**options)
-        from maintopt.data.output import locked
+        with mistakes_placed(options.get("model") or ""):
+            if options.get("output") is None:
+                return command(**options)
+            from maintopt.data.output import locked
 
-        with locked(options["output"]):
-            return command(**options)
+            with locked(options["output"]):
+                return command(**options)
 
     app.command()(run)
 

@@ -6,8 +6,8 @@ from contextlib import contextmanager, redirect_stdout
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from maintopt.errors import InputError
-from maintopt.user_files import placed
+from maintopt.errors import InputError, ModelError
+from maintopt.user_files import passes_through, placed
 
 if TYPE_CHECKING:
     from maintopt.annotations import Model
@@ -53,12 +53,28 @@ def users_code(model: str) -> Iterator[None]:
 
     What it prints goes to stderr, and what it raises is bad input, placed by file and line.
     """
-    try:
-        with redirect_stdout(sys.stderr):
+    with mistakes_placed(model), redirect_stdout(sys.stderr):
+        try:
             yield
-    except InputError:
-        raise
-    except (Exception, SystemExit) as error:
-        if not (file := model.rpartition(":")[0]):
+        except InputError:
+            raise
+        except (Exception, SystemExit) as error:
+            if not (file := passes_through(error) or model.rpartition(":")[0]):
+                raise
+            raise InputError(placed(error, file)) from None
+
+
+@contextmanager
+def mistakes_placed(model: str) -> Iterator[None]:
+    """Surround a whole command, in any step of which a mistake in a user's file may show."""
+    try:
+        yield
+    except Exception as error:
+        file = passes_through(error)
+        if isinstance(error, ModelError):
+            file = file or model.rpartition(":")[0]
+        elif isinstance(error, InputError):
+            raise
+        if not file:
             raise
         raise InputError(placed(error, file)) from None

@@ -8,10 +8,11 @@ from typing import Any, ClassVar, Self
 import pyomo.environ as pyo
 from pydantic import BaseModel, ConfigDict, ValidationError, ValidationInfo, field_validator
 from pydantic_core import ErrorDetails
+from pyomo.core.expr import RelationalExpression
 
 from maintopt.annotations import Annotations, BuiltBy, Model, annotations_of
 from maintopt.data.columns import respelled
-from maintopt.errors import InputError, quote, unknown
+from maintopt.errors import InputError, ModelError, quote, unknown
 from maintopt.formulations.decisions import Ranges, build_deciding
 from maintopt.formulations.parameters import Declaration, ParameterInfo, parameter
 
@@ -84,7 +85,9 @@ class Formulation(BaseModel):
             if declared.structural or type(value) not in (int, float):
                 continue
             if hasattr(m, name):
-                raise InputError(f"a parameter cannot be called '{name}': Pyomo uses that name")
+                raise ModelError(
+                    f"a parameter cannot be called '{name}': Pyomo uses that name", name
+                )
             # The domain is wide so that a bad value set later meets our message, not Pyomo's.
             param = pyo.Param(
                 initialize=value, mutable=True, within=pyo.Reals, doc=declared.info.meaning
@@ -94,12 +97,13 @@ class Formulation(BaseModel):
             for relation in declared.relations(param) + whole:
                 about.require(relation, declared.rule())
         self.formulate(m, about)
+        _note_loose_relations(m, about)
         _forget_rules(m)
         check_requirements(about)
 
     def formulate(self, m: Model, about: Annotations) -> None:
         """Add the decisions, the equations and the objective to `m`, which has the `Param`s."""
-        raise InputError(f"{type(self).__name__} must define formulate(m, about) or build()")
+        raise ModelError(f"{type(self).__name__} must define formulate(m, about) or build()")
 
     def _build_deciding(self, decide: Ranges) -> Model:
         def build(values: dict[str, float]) -> Model:
@@ -120,6 +124,7 @@ class Formulation(BaseModel):
     @classmethod
     def __pydantic_init_subclass__(cls, **kwargs: Any) -> None:
         super().__pydantic_init_subclass__(**kwargs)
+        _check_members(cls)
         fields = cls.model_fields.items()
         cls._declared = {name: Declaration(name, f) for name, f in fields if name != "variant"}
         if "name" not in vars(cls):
@@ -185,8 +190,9 @@ def _labelled(build: Callable[[Formulation], Model]) -> Callable[..., Model]:
             return self._build_deciding(decide)
         m = build(self)
         if not isinstance(m, pyo.Block):
-            raise InputError(
-                f"{type(self).__name__}.build() must return a Pyomo ConcreteModel, not {quote(m)}"
+            raise ModelError(
+                f"{type(self).__name__}.build() must return a Pyomo ConcreteModel, not {quote(m)}",
+                "build",
             )
         self._label(annotations_of(m))
         _forget_rules(m)
@@ -194,6 +200,22 @@ def _labelled(build: Callable[[Formulation], Model]) -> Callable[..., Model]:
         return m
 
     return labelled_build
+
+
+def _note_loose_relations(m: Model, about: Annotations) -> None:
+    for name, member in vars(m).items():
+        if isinstance(member, RelationalExpression):
+            about.note(f"m.{name} constrains nothing: write it as pyo.Constraint(expr=...).")
+
+
+def _check_members(kind: type[Formulation]) -> None:
+    if isinstance(kind.caveats, str):  # One sentence in brackets, without its comma.
+        kind.caveats = (kind.caveats,)
+    if not isinstance(kind.variants, Mapping):
+        kind.variants = dict.fromkeys(kind.variants, "")
+    for name in ("title", "source"):
+        if not isinstance(given := getattr(kind, name, "") or "", str):
+            raise ModelError(f"{name} must be text, not {quote(given)}")
 
 
 def _forget_rules(m: Model) -> None:
@@ -205,5 +227,10 @@ def _forget_rules(m: Model) -> None:
 
 def check_requirements(about: Annotations) -> None:
     for text, relation in about.requirements:
-        if not pyo.value(relation):
+        try:
+            holds = pyo.value(relation)
+        except ValueError as error:
+            cause = f"the requirement {quote(text)} has no value for these parameters: {error}"
+            raise ModelError(cause, "formulate") from None
+        if not holds:
             raise InputError(text)

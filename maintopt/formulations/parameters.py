@@ -3,6 +3,7 @@
 import operator
 from collections.abc import Iterator
 from dataclasses import dataclass
+from numbers import Real
 from types import NoneType, UnionType
 from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
@@ -12,6 +13,7 @@ from pydantic.fields import FieldInfo
 from pydantic_core import PydanticUndefined
 
 from maintopt.data.columns import respelled
+from maintopt.errors import ModelError, quote
 
 _RELATIONS = {
     "gt": (operator.gt, "above"),
@@ -51,6 +53,9 @@ def parameter(
     decides which components the model has.
     """
     bounds: dict[str, Any] = {"gt": gt, "ge": ge, "lt": lt, "le": le}
+    for key, bound in bounds.items():
+        if bound is not None and not isinstance(bound, Real):
+            raise ModelError(f"{key} of a parameter must be a number, not {quote(bound)}")
     return Field(
         default,
         description=meaning,

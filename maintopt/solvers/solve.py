@@ -21,12 +21,12 @@ from maintopt.solvers.registry import find_solver
 from maintopt.solvers.result import Objective, Result, remember
 from maintopt.solvers.running import checked_limit, checked_options
 from maintopt.solvers.solutions import STATUSES
-from maintopt.solvers.verify.accuracy import MOST_ROUNDS, refine_at
+from maintopt.solvers.verify.accuracy import MOST_ROUNDS, remedy, shortfalls
 from maintopt.solvers.verify.certificate import certified, installed_provers
 from maintopt.solvers.verify.check import Checked, check_attempt, run_solver
 from maintopt.solvers.verify.duals import constraint_results
 from maintopt.solvers.verify.iis import find_iis
-from maintopt.solvers.verify.ranges import is_void
+from maintopt.solvers.verify.ranges import describe_optimum_in_range, is_void
 from maintopt.solvers.verify.status import describe_search_bound
 
 # The last optimum is a start if no parameter has changed by more than this share.
@@ -73,7 +73,8 @@ def solve(
         # Run the solver, verify its point, and check it by a second search.
         checked, certificate = check_attempt(chosen, job, run_solver(chosen, job)), None
         # Go round again if an integral or a series was too coarse for this answer.
-        if job.overdue or not (rounds_left and refine_at(translation, parameters, checked.outcome)):
+        coarse = shortfalls(translation, parameters, checked.outcome)
+        if job.overdue or not (rounds_left and coarse and remedy(translation, coarse)):
             break
     if certify or chosen.abilities.search == "proof":
         checked, certificate = certified(chosen, job, checked, provers)
@@ -129,6 +130,8 @@ def _report(model: Model, translation: Translation, job: Job, checked: Checked) 
         notes.insert(0, describe_search_bound(problem, int(outcome.search_bound[0])))
     elif status == "feasible" and not is_void(problem, parameters, outcome.points)[0]:
         notes.insert(0, f"{_BEST_FOUND} {attempt.message}".strip())
+    if status == "feasible" and not outcome.at_limit[0]:
+        notes += describe_optimum_in_range(problem, parameters, outcome.points)
     value = problem.sense * float(outcome.objective[0]) + 0.0
     shown = [part.name for part in about.parts if part.name in values]
     return replace(

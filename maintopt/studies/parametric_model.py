@@ -10,7 +10,7 @@ from maintopt.solvers.algebra.operations import Floats, Ints
 from maintopt.solvers.algebra.problem import Problem, equations
 from maintopt.solvers.algebra.reading import fill_tables, parameter_values, resize, translate
 from maintopt.solvers.batch import Batch, Settings, solve_batch
-from maintopt.solvers.verify.accuracy import MOST_ROUNDS, refine_at
+from maintopt.solvers.verify.accuracy import MOST_ROUNDS, refine_alike, remedy, shortfalls
 from maintopt.studies.model_source import ModelSource
 
 
@@ -61,13 +61,16 @@ class ParametricModel:
         if not self._is_refinable:
             return problem
         extremes = np.unique([parameters.argmin(axis=1), parameters.argmax(axis=1)])
-        # A copy, so that no result depends on the instances that came before.
-        model, pilot = self.model.clone(), parameters[:, extremes if extremes.size else [0]]
+        pilot, model = parameters[:, extremes if extremes.size else [0]], self.model
         resize(model, length)
         for _ in range(MOST_ROUNDS):
             translation = translate(model)
             answers = solve_batch(Batch(translation.problem, pilot, Settings())).solutions
-            if not refine_at(translation, pilot, answers):
+            if not (coarse := shortfalls(translation, pilot, answers)):
+                break
+            # A copy, so that no result depends on the instances that came before.
+            model = model.clone() if model is self.model else model
+            if not remedy(translate(model), coarse):
                 break
         return translate(model).problem
 
@@ -89,6 +92,8 @@ class ParametricModel:
                 except InputError:
                     continue
                 resize(model, self._length)
+                if self._is_refinable:
+                    refine_alike(translate(model), translate(self.model))
                 twin = ParametricModel(model)
                 given = {name: np.array([value]) for name, value in nudged.items()}
                 return twin._equations == self._equations and np.array_equal(

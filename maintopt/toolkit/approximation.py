@@ -9,7 +9,7 @@ import pyomo.environ as pyo
 from pyomo.core.expr import InequalityExpression
 
 from maintopt.annotations import Expr
-from maintopt.errors import InputError, quote
+from maintopt.errors import InputError, ModelError, quote
 from maintopt.toolkit.expressions import (
     Shared,
     Substitution,
@@ -83,7 +83,7 @@ class Function:
 
     def __init__(self, function: Callable[[Expr], Expr], *, symbolic: bool = True) -> None:
         if not callable(function) or not is_number(function):
-            raise InputError(
+            raise ModelError(
                 f"expected a function, as in `lambda t: ...`, not {quote(str(function))}"
             )
         self.variable = pyo.Var(name="the argument of an integral or a series")
@@ -131,20 +131,25 @@ class Approximation(Shared):
     """A named expression that holds a rule's sum, and can write it again by a finer rule.
 
     `magnitude` is the sum of the terms' absolute values, which `estimates` are held against.
+    `improper` is the same integral with no upper end, once a limit has needed that.
     """
 
-    __slots__ = ("estimates", "function", "magnitude", "rule")
+    __slots__ = ("estimates", "function", "improper", "magnitude", "rule")
 
     def __init__(self, function: Function, rule: Rule) -> None:
         super().__init__()
         self.function, self.rule = function, rule
+        self.improper: Approximation | None = None
         self.write()
+
+    @property
+    def error(self) -> Expr:
+        return total(estimate.error for estimate in self.estimates)
 
     @property
     def is_accurate(self) -> Expr:
         """A relation, which fails also where the formula has no value."""
-        error = total(estimate.error for estimate in self.estimates)
-        return InequalityExpression((error, TOLERANCE * self.magnitude), False)
+        return InequalityExpression((self.error, TOLERANCE * self.magnitude), False)
 
     def write(self) -> None:
         function, points = self.function, list(self.rule.points())
@@ -173,6 +178,7 @@ class Approximation(Shared):
 
     def rewrite(self, change: Callable[[Expr], Expr]) -> None:
         super().rewrite(change)
+        self.improper = None
         self.magnitude, self.function.body = change(self.magnitude), change(self.function.body)
         self.estimates = [each._replace(error=change(each.error)) for each in self.estimates]
         self.rule = replace(self.rule, ends=tuple(map(change, self.rule.ends)))
@@ -215,4 +221,4 @@ def _checked(value: Expr) -> Expr:
             pass
     elif value.is_numeric_type():
         return value
-    raise InputError(f"the function must return a number or an expression, not {quote(value)}")
+    raise ModelError(f"the function must return a number or an expression, not {quote(value)}")

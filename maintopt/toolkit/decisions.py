@@ -11,7 +11,7 @@ from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr
 from pyomo.core.expr import is_potentially_variable
 
 from maintopt.annotations import Component, Expr, annotations_of
-from maintopt.errors import InputError, quote
+from maintopt.errors import ModelError, quote
 from maintopt.toolkit.approximation import Approximation, Function, Point, Rule
 from maintopt.toolkit.expressions import is_number, positive_part, post_order, share
 
@@ -25,17 +25,17 @@ def sum_below(n: Expr, term: Callable[[int], Expr]) -> Expr:
     """
     if is_number(n):
         if not float(n).is_integer():
-            raise InputError(f"sum_below needs a whole number of terms, not {quote(n)}")
+            raise ModelError(f"sum_below needs a whole number of terms, not {quote(n)}")
         return sum(term(j) for j in range(int(n)))
     variables = [item for item in post_order([n]) if item.is_variable_type()]
     if not variables or not all(variable.is_integer() for variable in variables):
-        raise InputError(
+        raise ModelError(
             f"sum_below needs an integer decision, and {n} is none. Give a Var the domain "
             "pyo.Integers, or pass the number of a structural parameter."
         )
     most = compute_bounds_on_expr(n, ignore_fixed=True)[1]
     if most is None or most > _MOST_TERMS:
-        raise InputError(f"sum_below needs an upper bound on {n}, of {_MOST_TERMS:,} at most")
+        raise ModelError(f"sum_below needs an upper bound on {n}, of {_MOST_TERMS:,} at most")
     function = Function(term, symbolic=False)
     result = Approximation(function, Switched((share(n),), max(math.floor(most + 1e-9), 1)))
     function.direct = None
@@ -72,10 +72,10 @@ def one_of(variable: Component, values: Iterable[Expr]) -> Expr:
     decision. That constraint's relation is also the result.
     """
     if not isinstance(variable, pyo.Var | pyo.Var._ComponentDataClass) or variable.is_indexed():
-        raise InputError(f"one_of needs a single Var, not {quote(str(variable))}")
+        raise ModelError(f"one_of needs a single Var, not {quote(str(variable))}")
     block, name = variable.parent_block(), variable.local_name
     if block is None:
-        raise InputError("one_of needs a Var that has been added to a model")
+        raise ModelError("one_of needs a Var that has been added to a model")
     listed = _allowed(name, values)
     name = "".join(c if c.isalnum() else "_" for c in name).rstrip("_")
 
@@ -95,17 +95,17 @@ def one_of(variable: Component, values: Iterable[Expr]) -> Expr:
 
 def _allowed(name: str, values: Iterable[Expr]) -> list[Expr]:
     if isinstance(values, str) or not isinstance(values, Iterable):
-        raise InputError(f"one_of needs a list of values for {name}, not {quote(values)}")
+        raise ModelError(f"one_of needs a list of values for {name}, not {quote(values)}")
     found: dict[object, Expr] = {}
     for value in values:
         if not is_number(value):
             if is_potentially_variable(value):
-                raise InputError(f"a value of {name} in one_of cannot hold a decision: {value}")
+                raise ModelError(f"a value of {name} in one_of cannot hold a decision: {value}")
             found["expression", id(value)] = value
         elif isinstance(value, str) or not hasattr(value, "__float__") or not math.isfinite(value):
-            raise InputError(f"a value of {name} in one_of must be a number, not {quote(value)}")
+            raise ModelError(f"a value of {name} in one_of must be a number, not {quote(value)}")
         else:
             found[float(value)] = float(value)
     if not found:
-        raise InputError(f"one_of needs at least one value for {name}")
+        raise ModelError(f"one_of needs at least one value for {name}")
     return list(found.values())

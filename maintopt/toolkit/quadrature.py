@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from maintopt.annotations import Expr
-from maintopt.errors import InputError
-from maintopt.toolkit.approximation import UNDEFINED, Function, Point, Rule
+from maintopt.errors import ModelError
+from maintopt.toolkit.approximation import UNDEFINED, Approximation, Function, Point, Rule
 from maintopt.toolkit.expressions import is_number, share, total
 from maintopt.toolkit.refinement import USUAL_SIZE, approximate
 
@@ -33,7 +33,7 @@ def integral(f: Callable[[Expr], Expr], low: Expr, high: Expr) -> Expr:
     range at a corner. It may have an integrable singularity at an end.
     """
     if any(is_number(end) and math.isnan(end) for end in (low, high)):
-        raise InputError("an end of the integral is not a number")
+        raise ModelError("an end of the integral is not a number")
     if _is(low, math.inf) or _is(high, -math.inf):
         return 0.0 if is_number(low) and _is(high, low) else -integral(f, high, low)
     if _is(low, -math.inf):
@@ -48,6 +48,21 @@ def integral(f: Callable[[Expr], Expr], low: Expr, high: Expr) -> Expr:
     while rule.density > _FEWEST and (function.is_nested or len(rule) * function.size > USUAL_SIZE):
         rule = replace(rule, density=rule.density // 2)
     return approximate(function, rule)
+
+
+def without_upper_end(formula: Approximation) -> Approximation | None:
+    """For an integral with two ends, the same up to infinity. It may diverge."""
+    rule = formula.rule
+    if (
+        not isinstance(rule, DoubleExponential)
+        or len(rule.ends) < 2
+        or formula.function.body is None
+    ):
+        return None
+    if formula.improper is None:
+        rule = replace(rule, ends=rule.ends[:1], far=_FAR.index(3.5))
+        formula.improper = Approximation(formula.function, rule)
+    return formula.improper
 
 
 def _is(end: Expr, number: float) -> bool:

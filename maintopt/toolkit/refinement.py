@@ -8,7 +8,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from maintopt.annotations import Expr
-from maintopt.errors import InputError
+from maintopt.errors import ModelError
 from maintopt.toolkit.approximation import TOLERANCE, UNDEFINED, Approximation, Function, Rule
 from maintopt.toolkit.expressions import evaluate, is_operation, post_order
 
@@ -34,7 +34,7 @@ def approximate(function: Function, rule: Rule) -> Expr:
     if leaves:
         return result
     if faults:
-        raise InputError(rule.failure)
+        raise ModelError(rule.failure)
     return float(pyo.value(result))
 
 

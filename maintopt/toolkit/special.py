@@ -9,7 +9,7 @@ import pyomo.environ as pyo
 from pyomo.core.expr import is_potentially_variable
 
 from maintopt.annotations import Expr
-from maintopt.errors import InputError, quote
+from maintopt.errors import ModelError, quote
 from maintopt.toolkit.expressions import TINY, NameSubexpression, is_number, positive_part, share
 from maintopt.toolkit.quadrature import gauss
 
@@ -27,7 +27,7 @@ _LONGEST_POISSON_SUM = 40
 def log_gamma(x: Expr) -> Expr:
     """log Γ(x) for x from 1e-300 to 1e38, to 1e-13 of the larger of 1 and its value."""
     if is_number(x) and not x > 0:
-        raise InputError(f"log_gamma needs a number above 0, not {quote(x)}")
+        raise ModelError(f"log_gamma needs a number above 0, not {quote(x)}")
     # Stirling's series at x + 8, and the recurrence back.
     x = share(x)
     y = x + _SHIFT
@@ -56,7 +56,7 @@ def gamma_cdf(shape: Expr, x: Expr) -> Expr:
     It is the distribution function of a gamma variable with a scale of 1, and is 0 for x <= 0.
     """
     if is_number(shape) and not 0 <= shape < math.inf:
-        raise InputError(f"gamma_cdf needs a finite shape of at least 0, not {quote(shape)}")
+        raise ModelError(f"gamma_cdf needs a finite shape of at least 0, not {quote(shape)}")
     if is_number(x) and math.isinf(x):
         return float(x > 0)
     shape, positive = share(shape), share(positive_part(share(x)))
@@ -77,7 +77,7 @@ def poisson_cdf(k: Expr, mean: Expr) -> Expr:
     """The chance of at most k events, where `mean` are expected, to 1e-9."""
     if is_number(k):
         if k != k:
-            raise InputError("poisson_cdf needs a number of events, not nan")
+            raise ModelError("poisson_cdf needs a number of events, not nan")
         if k < 0 or k == math.inf:
             return float(k > 0)
         if k < _LONGEST_POISSON_SUM:

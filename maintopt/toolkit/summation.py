@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from maintopt.annotations import Expr
-from maintopt.errors import InputError, quote
+from maintopt.errors import ModelError, quote
 from maintopt.toolkit.approximation import UNDEFINED, Function, Point, Rule
 from maintopt.toolkit.expressions import is_number, positive_part, share, total
 from maintopt.toolkit.quadrature import step_error
@@ -36,7 +36,7 @@ def series(term: Callable[[Expr], Expr], first: int = 0) -> Expr:
     as a number, as `math.factorial` does, is added up as far as the present values need.
     """
     if isinstance(first, bool) or (is_number(first) and not float(first).is_integer()):
-        raise InputError(f"first must be a whole number, not {quote(first)}")
+        raise ModelError(f"first must be a whole number, not {quote(first)}")
     ends, function = (int(first) if is_number(first) else first,), Function(term)
     if not function.is_smooth:
         return approximate(function, PartialSum(ends, _LENGTHS.index(64), smooth=False))

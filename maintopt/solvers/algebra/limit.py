@@ -11,6 +11,7 @@ from maintopt.solvers.algebra.linear import LinearForms
 from maintopt.solvers.algebra.problem import ConstraintRow, Problem
 from maintopt.solvers.algebra.sharp_bounds import without_cancellation
 from maintopt.solvers.algebra.tracing import Tracer
+from maintopt.toolkit.quadrature import without_upper_end
 
 
 def asymptotics_of(
@@ -88,13 +89,32 @@ def lifetime_equivalents(
 def toolkit_equivalents(
     trace: Tracer, problem: Problem
 ) -> Iterator[tuple[Node, Node | None, Equivalent]]:
-    """A fixed rule says nothing of infinity, so the limit of an integral or a series is unknown."""
-    graph = trace.graph
-    growing = next(variable.node for variable in problem.variables if variable.runs_to_infinity)
-    unknown = Equivalent(graph.apply("pow", growing, graph.constant(math.nan)))
-    for formula in list(trace.approximations):
-        if not formula.rule.is_exact:
-            yield trace(formula), None, unknown
+    """A rule with fixed nodes says nothing of infinity, so its limit is unknown.
+
+    The exception is an integral of which only the upper end grows, where that converges.
+    """
+    graph, used = trace.graph, list(trace.approximations)
+    growing = [variable.node for variable in problem.variables if variable.runs_to_infinity]
+    forms = LinearForms(graph, growing)
+    unknown = graph.apply("pow", growing[0], graph.constant(math.nan))
+    for formula in used:
+        if formula.rule.is_exact or not forms.varies(node := trace(formula)):
+            continue
+        limit, end = unknown, trace(formula.rule.ends[-1])
+        grows = forms.varies(end) and set(forms(end)) <= {graph.one, *growing}
+        if grows and (improper := without_upper_end(formula)) is not None:
+            value, slope = (
+                trace(improper),
+                graph.add(forms(end).get(v, graph.zero) for v in growing),
+            )
+            if not forms.varies(value):
+                rises = graph.apply("lt", graph.zero, slope)
+                known = graph.apply("min", rises, trace(improper.is_accurate))
+                limit = graph.apply("if", known, value, unknown)
+                trace.in_limits.append(improper)
+        yield node, None, Equivalent(limit)
+    # The error of an integral that only a limit holds says nothing of a finite answer.
+    trace.approximations[:] = used
 
 
 def stated_limits(

@@ -38,6 +38,7 @@ class Tracer:
         self.graph, self._nested = graph, nested
         self.nodes = dict(given)
         self.approximations: list[Approximation] = []
+        self.in_limits: list[Approximation] = []
         self._alive: list[Expr] = []
 
     def __call__(self, root: Expr) -> Node:

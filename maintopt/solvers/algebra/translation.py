@@ -8,7 +8,7 @@ from functools import reduce
 import pyomo.environ as pyo
 
 from maintopt.annotations import Component, Expr, Model, annotations_of, stated_bounds
-from maintopt.errors import InputError
+from maintopt.errors import InputError, ModelError
 from maintopt.solvers.algebra.asymptotics import Asymptotics
 from maintopt.solvers.algebra.graph import CONTINUOUS, INTEGER, PARAMETER, Graph, Node
 from maintopt.solvers.algebra.limit import (
@@ -56,7 +56,7 @@ class Translation:
         model, definitions = (copy.model, copy.definitions) if copy else (model, {})
         for kind in model.collect_ctypes(active=True).difference(_READABLE):
             name = next(model.component_objects(kind, active=True)).name
-            raise InputError(f"'{name}' is a {kind.__name__}, and only algebra can be solved")
+            raise ModelError(f"'{name}' is a {kind.__name__}, and only algebra can be solved", name)
         # The parameters and the point of the last solve that found an optimum.
         self.solved: tuple[Floats, Floats] | None = None
         self._model, self._about, self._graph = model, annotations_of(model), Graph()
@@ -91,7 +91,10 @@ class Translation:
             self.problem = self._with_baseline(self.problem, None)
         self.problem = with_validity(self.problem, self._about, self._trace, self._name)
         sources = copy.sources if copy else {}
-        self.approximations = [sources.get(id(each), each) for each in self._trace.approximations]
+        traced = self._trace.approximations + ([] if copy else self._trace.in_limits)
+        self.approximations = [sources.get(id(each), each) for each in traced]
+        # For each of them, the nodes of its error and of what that is held against.
+        self.estimates = [(self._trace(each.error), self._trace(each.magnitude)) for each in traced]
         self._written = [formula.args[0] for formula in self.approximations]
         if copy:
             self._point_to_sources(copy)
@@ -114,7 +117,7 @@ class Translation:
         try:
             stated = list(stated_limits(self._trace, self._about))
         except InputError as error:
-            raise InputError(f"cannot read a limit of run_to_failure: {error}") from None
+            raise ModelError(f"cannot read a limit of run_to_failure: {error}") from None
         # Past a cap the formulas say nothing, so a void limit cannot be derived again.
         if None in stated and any(search.capped for search in self._about.searches):
             return problem
@@ -146,7 +149,8 @@ class Translation:
         try:
             return self._trace(expression)
         except InputError as error:
-            raise InputError(f"cannot read {place}: {error}") from None
+            name = place.partition("'")[2].removesuffix("'")
+            raise ModelError(f"cannot read {place}: {error}", name) from None
 
     def _search_range(self, variable: Component) -> SearchRange | None:
         for search in self._about.searches:
@@ -219,7 +223,8 @@ class Translation:
     def _variable(self, variable: Component) -> Variable:
         graph, name, integer = self._graph, self._name(variable), not variable.is_continuous()
         if integer and not variable.is_integer():
-            raise InputError(f"'{name}' must be continuous or integer, not in {variable.domain}")
+            text = f"'{name}' must be continuous or integer, not in {variable.domain}"
+            raise ModelError(text, name)
         search_range, bounds = self._search_range(variable), self._bounds_of(variable)
         if search_range and integer:
             bounds = {-1: bounds[-1] or [graph.one], 1: bounds[1] or [search_range.high]}
@@ -242,9 +247,11 @@ class Translation:
         objectives = list(self._model.component_data_objects(pyo.Objective, active=True))
         if len(objectives) != 1:
             names = ", ".join(objective.name for objective in objectives) or "none"
-            raise InputError(
+            advice = "Call deactivate() on those that should not count."
+            raise ModelError(
                 f"the model needs exactly one active objective, and has {names}. "
-                "Call deactivate() on those that should not count."
+                + (advice if objectives else "Add one, as in m.objective = pyo.Objective(...)."),
+                objectives[-1].name if objectives else "formulate",
             )
         (objective,) = objectives
         sense = 1 if objective.sense == pyo.minimize else -1
@@ -286,9 +293,8 @@ class Translation:
             try:
                 lower, body, upper = constraint.to_bounded_expression()
             except ValueError as error:
-                raise InputError(
-                    f"cannot read constraint '{self._name(constraint)}': {error}"
-                ) from None
+                name = self._name(constraint)
+                raise ModelError(f"cannot read constraint '{name}': {error}", name) from None
             name = self._name(constraint)
             quantity = self._label(body) or f"the left side of {name}"
             named = Constraint(name, quantity, id(constraint) in self._hidden)
@@ -335,4 +341,10 @@ class Translation:
 
     def _label(self, expression: Expr) -> str | None:
         named = hasattr(expression, "parent_component") and not isinstance(expression, Shared)
+        if named and expression.parent_block() is None:
+            raise ModelError(
+                f"'{expression.name}' was replaced or deleted after it had been used. To change an "
+                "Expression, call its set_value().",
+                expression.name,
+            )
         return self._name(expression) if named else None

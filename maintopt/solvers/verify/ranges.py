@@ -9,7 +9,12 @@ from maintopt.solvers import grid
 from maintopt.solvers.algebra.evaluation import evaluate
 from maintopt.solvers.algebra.graph import CONTINUOUS, Node
 from maintopt.solvers.algebra.operations import Flags, Floats, Ints
-from maintopt.solvers.algebra.problem import Problem, cached_on_problem, variables_in_use
+from maintopt.solvers.algebra.problem import (
+    Problem,
+    branchable,
+    cached_on_problem,
+    variables_in_use,
+)
 from maintopt.solvers.algebra.scaling import BOX_EXPANSION
 from maintopt.solvers.algebra.transforms import relaxed, widened
 from maintopt.solvers.interface import Job
@@ -99,14 +104,34 @@ def is_void(problem: Problem, parameters: Floats, points: Floats) -> Flags:
     return void
 
 
+def describe_optimum_in_range(problem: Problem, parameters: Floats, point: Floats) -> list[str]:
+    """A note on the optimum that a point far outside the search ranges has displaced, if any."""
+    if not _holds(problem, problem.unverified, parameters, point)[0]:
+        return []
+    found = _best_in_range(problem, parameters)
+    if found is None or not _is_interior(problem, parameters, found)[0]:
+        return []
+    shown = [problem.variables[at].name for at in branchable(problem)]
+    values = found.points[branchable(problem), 0]
+    policy = ", ".join(f"{name} = {value:.6g}" for name, value in zip(shown, values, strict=True))
+    best = f"{problem.objective_name} = {problem.sense * found.objective[0]:.6g}"
+    return [f"Within that range the optimum is {policy}, with {best}."]
+
+
 def _has_optimum_in_range(problem: Problem, parameters: Floats) -> Flags:
     """Whether the best point within the search ranges lies, or may lie, at none of their ends."""
+    if (found := _best_in_range(problem, parameters)) is None:
+        return np.ones(parameters.shape[1], dtype=bool)
+    return _is_interior(problem, parameters, found)
+
+
+def _best_in_range(problem: Problem, parameters: Floats) -> Solutions | None:
     try:
         subproblems = all_subproblems(problem, parameters)
     except TooManyCasesError:
-        return np.ones(parameters.shape[1], dtype=bool)
+        return None
     if grid.why_not_covered(subproblems):
-        return np.ones(parameters.shape[1], dtype=bool)
+        return None
     low = np.where(subproblems.log_scaled, subproblems.initial_low, subproblems.low)
     high = np.where(subproblems.log_scaled, subproblems.initial_high, subproblems.high)
     inner = replace(
@@ -117,6 +142,9 @@ def _has_optimum_in_range(problem: Problem, parameters: Floats) -> Flags:
         upper=subproblems.values(high),
     )
     inner = replace(inner, open_low=low > subproblems.low, open_high=high < subproblems.high)
-    found = grid.search(inner, parameters, _DENSITY)
+    return grid.search(inner, parameters, _DENSITY)
+
+
+def _is_interior(problem: Problem, parameters: Floats, found: Solutions) -> Flags:
     outside = _holds(problem, problem.unverified, parameters, found.points)
     return np.asarray((found.objective < np.inf) & (found.search_bound == 0) & ~outside)

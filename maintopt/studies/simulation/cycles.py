@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from maintopt.errors import InputError, option, unknown
+from maintopt.errors import InputError, ModelError, option, unknown
 from maintopt.solvers.algebra.operations import Floats, Ints
 
 # One number for all the cycles named, or one for each.
@@ -111,7 +111,7 @@ class Values(dict[str, Any]):
     """Parameters and decisions, as a simulator reads them."""
 
     def __missing__(self, name: str) -> Any:
-        raise InputError(f"the simulator asks for an {unknown('value', name, self)}")
+        raise ModelError(f"the simulator asks for an {unknown('value', name, self)}")
 
 
 @dataclass(frozen=True)
