@@ -1,8 +1,10 @@
 """How much slower a sweep gets when its model gains a decision, in processor time.
 
     python benchmarks/decisions.py [NAME ...]
+    python benchmarks/decisions.py hard [ROWS]
 
 The baseline is the plain age-replacement sweep of the first release, run from git in turn.
+`hard` holds the batched solver against `solve` on rows with constraints and several basins.
 """
 
 import subprocess
@@ -78,5 +80,20 @@ def main(names: list[str]) -> None:
             line(f"{name}, {rows:,} rows", figure, f"{target:,}x", each < target * baseline)
 
 
+def hard(rows: int = 10_000) -> None:
+    sys.path.insert(0, str(Path(__file__).parents[1]))
+    from tests.studies.sweep.hard_rows import KINDS, against_solve
+
+    heading(f"{rows:,} hard rows of each kind, against solve")
+    for kind in KINDS:
+        settled, differing = against_solve(kind, rows, seed=7)
+        figure = f"{len(differing)} of {settled:,}"
+        line(f"{kind.__name__}: differing, of those settled", figure, "0", not differing)
+        print(*differing, sep="\n", end="\n" * bool(differing))
+
+
 if __name__ == "__main__":
-    main(sys.argv[1:])
+    if sys.argv[1:2] == ["hard"]:
+        hard(*map(int, sys.argv[2:]))
+    else:
+        main(sys.argv[1:])

@@ -100,9 +100,9 @@ def growth():
     line("peak memory", f"{peak / 2**20:.2f} GB", "2 GB", peak <= 2 * 2**20)
 
 
-def integers():
-    heading("1,000 imperfect-pm assets under two limits")
-    random, count = np.random.default_rng(0), 1000
+def integers(count):
+    heading(f"{count:,} imperfect-pm assets under two limits")
+    random = np.random.default_rng(0)
     table = {
         "shape": random.uniform(2, 4, count),
         "scale": random.uniform(6, 12, count),
@@ -110,17 +110,28 @@ def integers():
         "replacement_cost": random.uniform(3e5, 2e6, count),
         "crew_hours": random.uniform(1, 10, count),
     }
+    started = time.process_time()
     alone = mo.sweep(mo.ImperfectPM.example(), table)
+    swept = time.process_time() - started
     where = [
         f"sum(pm_rate * crew_hours) <= {0.6 * (alone['pm_rate'] * alone['crew_hours']).sum()}",
         f"sum(failure_rate) <= {0.9 * alone['failure_rate'].sum()}",
     ]
     result = mo.fleet(mo.ImperfectPM.example(), table, where=where).solve()
-    line("time", f"{result.seconds:.2f} s")
-    line("gap", f"{result.gap:.1e}", "1e-3", result.gap <= 1e-3)
+    took = time.process_time() - started - swept
+    line(
+        "processor time / their plain sweep",
+        f"{took:.1f} s / {swept:.1f} s",
+        "40x",
+        took <= 40 * swept,
+    )
+    line("gap", f"{result.gap:.1e}", "1e-4", result.gap <= 1e-4)
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
+    line("peak memory", f"{peak:.2f} GB", "4 GB", peak <= 4)
 
 
 if __name__ == "__main__":
     against_slsqp()
     growth()
-    integers()
+    integers(1000)
+    integers(100_000)

@@ -7,15 +7,7 @@ from functools import cache, partial
 from maintopt.errors import InputError
 from maintopt.estimation.assumptions import Assumptions
 from maintopt.estimation.distributions import LAWS, Law
-from maintopt.estimation.histories import (
-    FAILURE,
-    KINDS,
-    MINIMAL,
-    PERFECT,
-    PM,
-    Effect,
-    Histories,
-)
+from maintopt.estimation.histories import FAILURE, KINDS, MINIMAL, PERFECT, PM, Effect, Histories
 from maintopt.estimation.history_likelihood import HistoryLikelihood
 from maintopt.estimation.layout import flag
 from maintopt.estimation.result import Candidate, Fit

@@ -40,7 +40,8 @@ def optimise(
     search, root = _Search(separable, deadline, any_plan), Relaxation(separable, like, deadline)
     root.ascend(3e-4)
     search.finish(root, root.response)
-    if not search.within(root.bound, _EXACT):
+    # In a large fleet each further digit costs many sweeps, and moves no asset's policy much.
+    if not search.within(root.bound, _EXACT if len(separable) < _MOST_WORK else OPTIMALITY_GAP):
         root.ascend(_EXACT / 10)
         gap = search.cost - root.bound
         search.finish(root, rounded(root, gap) or root.likeliest())
