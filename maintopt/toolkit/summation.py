@@ -106,6 +106,7 @@ class GrowingStep(Rule):
         steps = np.arange(len(self))
         u = np.maximum((steps - self._head) / self.density, -6)
         growth = np.exp(u - np.exp(-u))
+        growth[growth < 1e-20] = 0  # So that the first k is exactly 0.
         places, weights = steps + self.density * growth, 1 + growth * (1 + np.exp(-u))
         for place, weight in np.c_[places, weights].tolist():
             yield Point(self.ends[0] + place, weight)

@@ -120,3 +120,8 @@ def test_the_time_to_a_late_failure_under_a_heavy_tail(shape, count):
     mean = 1000 * integrate.quad(weighted_age, 0, math.inf, epsrel=1e-11)[0]
     assert result["cycle_length"] == pytest.approx(mean, rel=1e-8)
     assert result["cost_rate"] == pytest.approx(result["run_to_failure_cost"], rel=1e-12)
+
+
+def test_delay_time_says_when_its_failures_are_lost_in_rounding():
+    result = mo.solve(mo.DelayTime.example(failure_cost=1e18, inspection_time=0))
+    assert (result.status, "lost digits" in result.notes[0]) == ("feasible", True)

@@ -5,6 +5,7 @@ import pyomo.environ as pyo
 import pytest
 
 import maintopt as mo
+from maintopt.formulations.lifetimes import LIFETIMES
 from maintopt.toolkit.expressions import evaluate
 from tests.formulations.lives import Life
 
@@ -61,3 +62,11 @@ def test_only_a_model_that_integrates_needs_a_shape_that_can_be_integrated():
     Bare.example(shape=0.01).build()
     with pytest.raises(mo.InputError, match=r"shape must be at least 0\.05"):
         Bare.example(shape=0.01, integrates=True).build()
+
+
+@pytest.mark.parametrize("lifetime", LIFETIMES)
+def test_an_age_of_zero(lifetime):
+    m = Bare.example(lifetime=lifetime).build()
+    life = Bare.example(lifetime=lifetime).lifetime_of(m)
+    found = at(m, 5, life.reliability(0 * m.age), life.restricted_mean(0 * m.age))
+    assert found == pytest.approx([1, 0], abs=1e-15)

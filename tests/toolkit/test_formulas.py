@@ -85,6 +85,7 @@ SERIES = {
         lambda x: (lambda k: pyo.exp(-((k * x / 100) ** 40)), 0),
         np.exp(-((np.arange(99) / 50) ** 40)).sum(),
     ),
+    "root at 0": (lambda x: (lambda k: pyo.exp(-99 * x * k**0.01), 0), 1),
     "power": (lambda x: (lambda k: k**-x, 1), math.pi**2 / 6),
     "slow power": (lambda x: (lambda k: k ** (-0.6 * x), 1), special.zeta(1.2)),
     "alternating": (lambda x: (lambda k: (-1 / x) ** k, 0), 2 / 3),

@@ -10,6 +10,7 @@ from pyomo.core.expr import SumExpression, is_potentially_variable
 from maintopt.annotations import Annotations, Asymptote, Expr
 from maintopt.formulations.base import check_requirements
 from maintopt.formulations.lifetimes.base import Distribution
+from maintopt.toolkit.expressions import TINY
 
 # Models written for release 0.1 use these.
 _FORMER_NAMES = {
@@ -29,8 +30,12 @@ class WithAsymptotes:
     def __init__(
         self, life: Distribution, about: Annotations, rewritable: bool, undeclared: bool = False
     ) -> None:
-        """An `undeclared` lifetime adds the requirements of its integrals when one is asked for."""
+        """An `undeclared` lifetime adds the requirements of its integrals when one is asked for.
+
+        It also takes an age of 0, as the first term of a user's series may have.
+        """
         self._undeclared = undeclared
+        self._offset = TINY * life.scale if undeclared and not life.takes_zero else 0
         self.life, self._about, self._rewritable = life, about, rewritable
         self.mean, self._times_without_end = cache(life.mean), cache(life.times_between_failures)
         # Each holds its rate too, so that no other takes its id.
@@ -48,7 +53,7 @@ class WithAsymptotes:
         return 1 - self.reliability(age)
 
     def cumulative_hazard(self, age: Expr) -> Expr:
-        hazard, rough = self.life.cumulative_hazard(age), self.life.rough_asymptote
+        hazard, rough = self.life.cumulative_hazard(age + self._offset), self.life.rough_asymptote
         return self.equivalent(hazard, age, self.life.hazard_asymptote, rough)
 
     def hazard_over(self, unit: Expr, spans: Iterable[tuple[Expr, Expr, Expr]]) -> Expr:
@@ -83,7 +88,7 @@ class WithAsymptotes:
     def restricted_means(self, ages: Sequence[Expr]) -> list[Expr]:
         self.integrated()
         asymptote = partial(self.life.restricted_mean_asymptote, mean=self.mean())
-        pairs = zip(self.life.restricted_means(ages), ages, strict=True)
+        pairs = zip(self.life.restricted_means([a + self._offset for a in ages]), ages, strict=True)
         return [self.equivalent(uptime, age, asymptote) for uptime, age in pairs]
 
     def discounted(self, age: Expr | None, rate: Expr) -> tuple[Expr, Expr]:

@@ -32,6 +32,8 @@ class Distribution(ABC):
     scale_free: ClassVar[bool] = True
     # Whether `hazard_asymptote` only grows without limit, and need not keep pace with the hazard.
     rough_asymptote: bool = False
+    # Whether the formulas have a value at an age of 0.
+    takes_zero: ClassVar[bool] = False
     # Whether the reliability may fall as slowly as a power.
     heavy_tailed: ClassVar[bool] = False
     # Where the panels of its integrals end.

@@ -15,6 +15,8 @@ _EARLY_HAZARDS = (1e-9, 1e-6, 1e-4, 3e-3, 0.03, 0.1, 0.3, 1, 3)
 
 
 class Shifted(Distribution):
+    takes_zero = True
+
     def __init__(self, life: Distribution) -> None:
         super().__init__(life.m, life.share)
         self.life, self.location = life, life.m.location

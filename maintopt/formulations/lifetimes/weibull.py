@@ -18,6 +18,7 @@ _SERIES_TERMS, _MOST_HAZARD = 68, 32
 
 class Weibull(Distribution):
     name = "weibull"
+    takes_zero = True
     least_integrated_shape = 0.05
 
     @property
