@@ -169,8 +169,8 @@ def _fill_tail(
     table[ROUGH_FROM] = x[-1] if slope * slow[-1] > 1e-7 * ages[-1] / mean else _NEVER
     if count := len(waves.poles):
         first = waves.amplitudes * np.exp(waves.poles)
-        near = np.zeros(count) if like is None else like[WAVES + 3 :: 4][:count]
-        phases = near + np.angle(first * np.exp(-1j * near))
+        before = np.zeros(count) if like is None else like[WAVES + 3 :: 4][:count]
+        phases = before + np.angle(first * np.exp(-1j * before))
         rows = np.abs(first), waves.poles.real, waves.poles.imag, phases
         table[WAVES : WAVES + 4 * count], table[WAVE_COUNT] = np.stack(rows, axis=1).ravel(), count
         table[HORIZON] = np.clip(_FADED_FOR_SEARCH / -waves.poles[0].real, 1, _MOST_LIVES * mean)
