@@ -60,6 +60,7 @@ bench: .venv/dev.installed .venv/peers/installed
 	$(BIN)/python benchmarks/fit.py
 	$(BIN)/python benchmarks/fleet.py
 	$(BIN)/python benchmarks/linear.py
+	$(BIN)/python benchmarks/components.py
 
 LOCK := $(BIN)/uv pip compile -q --universal --python-version 3.11 --generate-hashes \
 	--no-header --no-annotate
