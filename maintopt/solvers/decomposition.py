@@ -24,6 +24,11 @@ def why_not_decomposable(job: Job) -> str:
     return "" if instance.structure.integer_blocks > 1 else "its integers depend on each other"
 
 
+def has_shared_rows(job: Job) -> bool:
+    instance = instance_of(job.problem, job.parameters)
+    return not isinstance(instance, str) and instance.structure.shared > 0
+
+
 def _run(job: Job) -> Attempt:
     instance = instance_of(job.problem, job.parameters)
     assert not isinstance(instance, str), instance

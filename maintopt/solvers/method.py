@@ -20,7 +20,12 @@ def _linear(job: Job) -> Solver | None:
 
 
 def _decomposed(job: Job) -> Solver | None:
-    return None if decomposition.why_not_decomposable(job) else decomposition.SOLVER
+    if decomposition.why_not_decomposable(job):
+        return None
+    # Shared constraints may need much branching, so a few cases are enumerated instead.
+    return (
+        None if decomposition.has_shared_rows(job) and can_enumerate(job) else decomposition.SOLVER
+    )
 
 
 def _enumerated(job: Job) -> Solver | None:

@@ -122,9 +122,53 @@ def test_a_conflict_is_proved_and_named():
     assert {conflict.constraint for conflict in result.conflicts} == {"rare", "often"}
 
 
-def test_a_constraint_over_all_integers_is_refused_by_name():
+@pytest.mark.parametrize("seed", range(16))
+def test_shared_inequalities_against_every_assignment(seed):
+    draw, n = np.random.default_rng(seed), 4
+    m = Grouping.example(n=n, setup_cost=10 ** draw.uniform(0, 3)).build()
+    intervals = np.geomspace(0.5, 30, 500)
+    m.interval.setlb(0.5)
+    m.interval.setub(30)
+    if seed % 4 == 3:
+        m.interval.fix(3)
+        intervals = np.array([3.0])
+    m.largest = pyo.Constraint(range(n), rule=lambda m, i: m.k[i] <= 6)
+    every = np.array(list(itertools.product(range(1, 7), repeat=n))).T[:, :, None]
+    rules = [
+        lambda k, t: sum((k[i] * t / SCALE[i]) ** SHAPE[i] / k[i] for i in range(n)) / t,
+        lambda k, t: sum(1 / (k[i] * t) for i in range(n)),
+        lambda k, t: -sum((i + 1) * k[i] for i in range(n)) + 0 * t,
+    ]
+    t = every * intervals
+    wear = REPAIR[:n, None, None] * (t / SCALE[:n, None, None]) ** SHAPE[:n, None, None]
+    cost = m.setup_cost.value / intervals + ((PM[:n, None, None] + wear) / t).sum(axis=0)
+    m.shared = pyo.ConstraintList()
+    for at in draw.choice(3, 1 + seed % 2, replace=False):
+        values = rules[at](every, intervals)
+        limit = float(np.quantile(values, draw.uniform(0.02, 0.5)))
+        m.shared.add(rules[at](m.k, m.interval) <= limit)
+        cost = np.where(values <= limit, cost, np.inf)
+    result = mo.solve(m, "decomposition")
+    if result.status != "infeasible" or cost.min() < np.inf:
+        # The point is verified, so it is enough that nothing is better.
+        assert (result.status, result.certificate.proved) == ("optimal", True)
+        assert result["cost_rate"] <= cost.min() * (1 + 1e-9)
+
+
+def test_a_shared_inequality_is_the_default_route_and_conflicts_are_named():
     m = Grouping.example().build()
-    m.crew = pyo.Constraint(expr=sum(1 / k for k in m.k.values()) <= 4)
+    m.crew = pyo.Constraint(expr=sum(1 / k for k in m.k.values()) / m.interval <= 1)
+    result = mo.solve(m)
+    assert (result.status, result.solver) == ("optimal", "decomposition")
+    assert result.constraints["crew"].binding
+    m.checks = pyo.Constraint(expr=sum(m.k.values()) * m.interval <= 390)
+    # The harmonic mean of the intervals is at least 20, and so is their mean.
+    assert {c.constraint for c in mo.solve(m).conflicts} == {"crew", "checks"}
+
+
+def test_a_constraint_that_is_no_sum_over_blocks_is_refused_by_name():
+    m = Grouping.example().build()
+    m.crew = pyo.Constraint(expr=pyo.prod(m.k.values()) <= 4000)
     with pytest.raises(mo.InputError, match="crew ties its integer variables together"):
         mo.solve(m, "decomposition")
 

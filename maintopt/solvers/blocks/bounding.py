@@ -36,7 +36,8 @@ class Bounds(NamedTuple):
     `value` is the cost at the centre, and `slope` its gradient there if the box is a point. Over
     the box the cost is at least `low`, and at least a concave function with the values `corners`.
     It is at most `high`. All are infinite where feasibility rules them out, or leaves them open.
-    `excess` is the most by which a row is broken at the centre.
+    `excess` is the most by which an own row is broken at the centre. `shared` has the value and
+    then the corners of the block's term in each shared row.
     """
 
     value: Floats
@@ -45,6 +46,7 @@ class Bounds(NamedTuple):
     excess: Floats
     slope: Floats
     corners: Floats
+    shared: Floats
 
 
 @dataclass(frozen=True)
@@ -163,8 +165,8 @@ class BlockInstance:
 
     def bounds(self, boxes: Boxes, box: Ints, assignment: Ints) -> Bounds:
         """For each pair of a box and an assignment, by their positions."""
-        axes = len(boxes.low)
-        table = np.empty((4 + axes + 2**axes, len(box)))
+        axes, shared = len(boxes.low), self.structure.shared
+        table = np.empty((4 + axes + 2**axes + shared * (1 + 2**axes), len(box)))
         family = np.searchsorted(self._starts, assignment, side="right") - 1
         for index, each in enumerate(self._families):
             pairs = np.flatnonzero(family == index)
@@ -179,24 +181,37 @@ class BlockInstance:
                     rows = _bounds(outputs, scales, each.family.equalities, axes)
                 for target, row in zip(table, rows, strict=True):
                     target[part] = row
-        return Bounds(
-            table[0], table[1], table[2], table[3], table[4 : 4 + axes], table[4 + axes :]
+        (value, low, high, excess), slope, corners, rest = np.split(
+            table, np.cumsum([4, axes, 2**axes])
         )
+        terms = rest.reshape(shared, 1 + 2**axes, len(box))
+        return Bounds(value, low, high, excess, slope, corners, terms)
 
 
 @cached_on_problem
-def _last(_: Problem) -> dict[bytes, BlockInstance]:
+def _last(_: Problem) -> dict[bytes, BlockInstance | str]:
     return {}
 
 
 def instance_of(problem: Problem, parameters: Floats) -> BlockInstance | str:
     """The instance, or why there is none. Each step of a solve asks, so the last one is kept."""
-    if isinstance(structure := blocks_of(problem), str):
-        return structure
     last, key = _last(problem), parameters.tobytes()
-    if (instance := last.get(key)) is None:
+    if key not in last:
         last.clear()
-        instance = last[key] = BlockInstance(problem, structure, parameters)
+        found = _instance(problem, parameters, sharing=False)
+        if isinstance(found, str) or found.structure.integer_blocks == 1:
+            other = _instance(problem, parameters, sharing=True)
+            found = (
+                other if other and (isinstance(found, str) or not isinstance(other, str)) else found
+            )
+        last[key] = found
+    return last[key]
+
+
+def _instance(problem: Problem, parameters: Floats, *, sharing: bool) -> BlockInstance | str:
+    if isinstance(structure := blocks_of(problem, sharing), str):
+        return structure
+    instance = BlockInstance(problem, structure, parameters)
     return instance.obstacle or instance
 
 
@@ -212,8 +227,12 @@ def _bounds(
 ) -> list[Any]:
     """The rows of `Bounds`."""
     cost, *rows = (_enclosed(output, axes) for output in outputs)
+    terms, rows = rows[: len(rows) - len(scales)], rows[len(rows) - len(scales) :]
     at_centre, excess = np.isfinite(cost.value), np.full(1, -np.inf)
     somewhere, everywhere = cost.undefined < THROUGHOUT, cost.undefined == 0
+    for term in terms:
+        at_centre = at_centre & (term.value < np.inf)
+        somewhere = somewhere & (term.undefined < THROUGHOUT)
     for residual, scale, is_equality in zip(rows, scales, equalities, strict=True):
         (low, high), value = residual.range, residual.value
         if is_equality:
@@ -223,20 +242,24 @@ def _bounds(
         somewhere = somewhere & (low <= allowed) & (residual.undefined < THROUGHOUT)
         everywhere = everywhere & (high <= 0) & (residual.undefined == 0)
         excess = np.maximum(excess, value)
-    # By the mean value theorem. As the least of two linear functions, each term is concave.
-    steps = cost.extreme_steps()
+    low = np.where(somewhere, cost.range[0], np.inf)
+    return [
+        *(np.where(at_centre, cost.value, np.inf), low),
+        *(np.where(everywhere, cost.range[1], np.inf), excess),
+        *cost.gradient[0],
+        *_corners(cost, low, axes),
+        *(row for term in terms for row in (term.value, *_corners(term, term.range[0], axes))),
+    ]
+
+
+def _corners(x: Enclosure, low: Floats, axes: int) -> list[Floats]:
+    """By the mean value theorem. As the least of two linear functions, each step is concave."""
+    steps = x.extreme_steps()
     corners = [
-        cost.value + sum(steps[end][axis] for axis, end in enumerate(ends))
+        x.value + sum(steps[end][axis] for axis, end in enumerate(ends))
         for ends in product((0, 1), repeat=axes)
     ]
-    mean, low = sum(corners) / len(corners), np.where(somewhere, cost.range[0], np.inf)
+    mean = sum(corners) / len(corners)
     # Over a wide box the constant is the better of the two bounds.
     sloped = np.isfinite(mean) & (mean >= low)
-    return [
-        np.where(at_centre, cost.value, np.inf),
-        low,
-        np.where(everywhere, cost.range[1], np.inf),
-        excess,
-        *cost.gradient[0],
-        *(np.where(sloped, corner, low) for corner in corners),
-    ]
+    return [np.where(sloped, corner, low) for corner in corners]

@@ -4,6 +4,7 @@ import numpy as np
 
 from maintopt.solvers.algebra.operations import Floats
 from maintopt.solvers.blocks.bounding import BlockInstance, Boxes
+from maintopt.solvers.blocks.lagrangian import ROUNDING
 from maintopt.solvers.blocks.search import Incumbent
 from maintopt.solvers.tolerances import NEGLIGIBLE
 
@@ -18,10 +19,12 @@ def _at_points(
     box, assignment = np.repeat(np.arange(count), instance.blocks), np.tile(best.assignments, count)
     known = instance.bounds(Boxes(points, points, points), box, assignment)
     with np.errstate(invalid="ignore", over="ignore"):
+        terms = known.shared[:, 0].reshape(-1, count, instance.blocks)
+        sums = (terms - ROUNDING * np.abs(terms)).sum(axis=2).max(axis=0, initial=-np.inf)
         return (
             known.value.reshape(count, -1).sum(axis=1),
             known.slope.reshape(len(points), count, instance.blocks).sum(axis=2),
-            known.excess.reshape(count, -1).max(axis=1),
+            np.maximum(known.excess.reshape(count, -1).max(axis=1), sums),
         )
 
 

@@ -19,14 +19,19 @@ from maintopt.solvers.blocks.enclosures import BOUNDED, ENCLOSED
 MOST_CONTINUOUS = 3
 # A block with more has more assignments than are enumerated, even if all are binary.
 _MOST_IN_A_BLOCK = 13
+# Each multiplier is searched within the search for the next.
+_MOST_SHARED = 2
 
 
 @dataclass
 class _Block:
-    """Integer variables by position, with their terms of the objective and their rows."""
+    """Integer variables by position, with their rows.
+
+    `terms` are theirs of the objective, under 0, and of each shared row, from 1 on.
+    """
 
     integers: list[int] = field(default_factory=list)
-    terms: list[Node] = field(default_factory=list)
+    terms: dict[int, list[Node]] = field(default_factory=lambda: defaultdict(list))
     rows: list[ConstraintRow] = field(default_factory=list)
 
 
@@ -35,9 +40,9 @@ class Family:
     """Blocks with the same algebra, which are evaluated together as arrays.
 
     `program` takes the continuous variables, a block's integers and its constants. It gives the
-    block's share of the objective, and then each row's residual. `scales` gives the rows' scales,
-    at points. `integers` and `constants` have an entry for each block: variables by position, and
-    nodes.
+    block's term of the objective and of each shared row, and then each own row's residual. `scales`
+    gives those rows' scales, at points. `integers` and `constants` have an entry for each block:
+    variables by position, and nodes.
     """
 
     program: Program
@@ -49,9 +54,9 @@ class Family:
 
 @dataclass(frozen=True)
 class Blocks:
-    """A problem as a sum of blocks that share only the `continuous` variables.
+    """A problem as a sum of blocks that share the `continuous` variables and `shared` inequalities.
 
-    Each of `bounds` is a row that is linear in one of those: its axis, sign, slope and intercept.
+    Each of `bounds` is a row that is linear in one variable: its axis, sign, slope and intercept.
     `numbers` gives the value of each of `nodes` from the parameters.
     """
 
@@ -60,6 +65,7 @@ class Blocks:
     bounds: list[tuple[int, int, Node, Node]]
     nodes: list[Node]
     numbers: Program
+    shared: int
 
     @property
     def integer_blocks(self) -> int:
@@ -67,8 +73,11 @@ class Blocks:
 
 
 @cached_on_problem
-def blocks_of(problem: Problem) -> Blocks | str:
-    """The problem's blocks, or why it has none that can be minimised one by one."""
+def blocks_of(problem: Problem, sharing: bool) -> Blocks | str:
+    """The problem's blocks, or why it has none that can be minimised one by one.
+
+    With `sharing`, an inequality in more than two integers does not join them into a block.
+    """
     integers, continuous = variables_in_use(problem)
     if len(continuous) > MOST_CONTINUOUS:
         return f"it has more than {MOST_CONTINUOUS} continuous variables"
@@ -81,13 +90,21 @@ def blocks_of(problem: Problem) -> Blocks | str:
     bounds, rows = _single_variable_bounds(graph, problem.rows, axes)
     if len(axes) > 1 and any(not r.sign and graph.depends[r.residual] & CONTINUOUS for r in rows):
         return "it has an equation in several continuous variables"
-    blocks = _blocks(graph, problem, positions, axes, rows)
+    shared = [
+        row
+        for row in (rows if sharing else ())
+        if row.sign and sum(node in positions for node in graph.below([row.residual])) > 2
+    ]
+    if sharing and not 0 < len(shared) <= _MOST_SHARED:
+        return f"more than {_MOST_SHARED} constraints tie its integers together" if shared else ""
+    rows = [row for row in rows if row not in shared]
+    blocks = _blocks(graph, problem, positions, axes, rows, shared)
     if isinstance(blocks, str):
         return blocks
     families: dict[object, Family] = {}
     for block in blocks:
         own = [problem.variables[at].node for at in block.integers]
-        _join_family(families, graph, [*axes, *own], block)
+        _join_family(families, graph, [*axes, *own], block, 1 + len(shared))
     wanted = {node for family in families.values() for each in family.constants for node in each}
     wanted.update(node for bound in bounds for node in bound[2:])
     for variable in problem.variables:
@@ -96,7 +113,7 @@ def blocks_of(problem: Problem) -> Blocks | str:
             wanted.update((variable.search_range.low, variable.search_range.high))
     nodes = sorted(wanted)
     numbers = Program(graph, list(problem.parameters.values()), nodes)
-    return Blocks(continuous, list(families.values()), bounds, nodes, numbers)
+    return Blocks(continuous, list(families.values()), bounds, nodes, numbers, len(shared))
 
 
 def _single_variable_bounds(
@@ -115,10 +132,10 @@ def _single_variable_bounds(
 
 
 def _terms(
-    graph: Graph, objective: Node, integers: Iterable[Node], continuous: Iterable[Node]
+    graph: Graph, root: Node, integers: Iterable[Node], continuous: Iterable[Node]
 ) -> Iterator[Node]:
-    """The objective as a sum. A factor without integers is multiplied into a sum with them."""
-    form = LinearForms(graph, integers)(objective)
+    """An expression as a sum. A factor without integers is multiplied into a sum with them."""
+    form = LinearForms(graph, integers)(root)
     for atom, coefficient in form.items():
         if atom != graph.one:
             yield graph.apply("indicator_mul", coefficient, atom)
@@ -134,6 +151,7 @@ def _blocks(
     positions: dict[Node, int],
     axes: Iterable[Node],
     rows: list[ConstraintRow],
+    shared: list[ConstraintRow],
 ) -> list[_Block] | str:
     """The connected components of the integers, where a term or a row connects those in it."""
     groups = {at: [at] for at in positions.values()}
@@ -149,29 +167,34 @@ def _blocks(
     def too_large(at: int | None) -> bool:
         return at is not None and len(groups[at]) > _MOST_IN_A_BLOCK
 
-    owners: list[tuple[int | None, Node | ConstraintRow]] = []
+    def tied_by(row: ConstraintRow) -> str:
+        return f"{problem.constraints[row.constraint].name} ties its integer variables together"
+
+    owners: list[tuple[int | None, tuple[int, Node] | ConstraintRow]] = []
     for row in rows:
         owners.append((connect(row.residual), row))
         if too_large(owners[-1][0]):
-            return f"{problem.constraints[row.constraint].name} ties its integer variables together"
-    for term in _terms(graph, problem.objective, positions, axes):
-        owners.append((connect(term), term))
-        if too_large(owners[-1][0]):
-            return "its objective is not a sum of terms with a few integer variables each"
+            return tied_by(row)
+    for at, root in enumerate([problem.objective, *(row.residual for row in shared)]):
+        for term in _terms(graph, root, positions, axes):
+            owners.append((connect(term), (at, term)))
+            if too_large(owners[-1][0]):
+                reason = "its objective is not a sum of terms with a few integer variables each"
+                return tied_by(shared[at - 1]) if at else reason
     blocks: dict[int, _Block] = defaultdict(_Block)
     for group in groups.values():
         blocks[group[0]].integers = sorted(group)
-    for count, (at, item) in enumerate(owners, start=1):
-        block = blocks[-count if at is None else groups[at][0]]
+    for count, (owner, item) in enumerate(owners, start=1):
+        block = blocks[-count if owner is None else groups[owner][0]]
         if isinstance(item, ConstraintRow):
             block.rows.append(item)
         else:
-            block.terms.append(item)
+            block.terms[item[0]].append(item[1])
     return list(blocks.values()) or [_Block()]
 
 
 def _join_family(
-    families: dict[object, Family], graph: Graph, variables: list[Node], block: _Block
+    families: dict[object, Family], graph: Graph, variables: list[Node], block: _Block, sums: int
 ) -> None:
     """Copy the block's algebra with an input for each constant, and find the blocks like it."""
     own, constants = Graph(), list[Node]()
@@ -185,7 +208,8 @@ def _join_family(
         inputs.append(own.leaf(PARAMETER))
         return inputs[-1]
 
-    roots = [graph.add(block.terms), *(row.residual for row in block.rows)]
+    roots = [graph.add(block.terms[at]) for at in range(sums)]
+    roots += [row.residual for row in block.rows]
     roots += [row.scale for row in block.rows]
     for node in _varying_below(graph, roots):
         op, args = graph.ops[node], graph.args[node]
@@ -201,7 +225,7 @@ def _join_family(
     outputs, equalities = list(map(copy, roots)), tuple(not row.sign for row in block.rows)
     key = (tuple(own.ops), tuple(own.args), tuple(own.depends), tuple(outputs), equalities)
     if key not in families:
-        parts = outputs[: 1 + len(equalities)], outputs[1 + len(equalities) :]
+        parts = outputs[: sums + len(equalities)], outputs[sums + len(equalities) :]
         bounded, scales = (Program(own, inputs, part, ENCLOSED) for part in parts)
         families[key] = Family(bounded, scales, equalities)
     families[key].integers.append(block.integers)
