@@ -43,6 +43,8 @@ def construct(model: str, formulation: "type[Formulation]", values: dict[str, An
             if all(p.name in values for p in formulation.describe_parameters() if p.required):
                 raise
             hint = "Give values with --set NAME=VALUE or --params FILE, or start from --example."
+            if "components" in formulation.model_fields and "components" not in values:
+                hint = f"Give the table with --components FILE. {hint}"
             raise InputError(f"{error}\n{hint}") from None
         return validated.build()
 

@@ -115,11 +115,13 @@ def _check_size(components: int, multiples: int) -> None:
 def _report_grouping_saving(m: Model, about: Annotations, parts: list[many.Part]) -> None:
     alone = _EachAlone(parts)
     first = alone({"setup_cost": np.array([pyo.value(m.setup_cost)], dtype=float)})[:, 0]
-    m.alone = pyo.Param([0], initialize={0: float(first[0])}, mutable=True, within=pyo.Reals)
-    about.tables.append(ParamTable(m.alone, alone))
-    about.hide(m.alone)
+    m.ungrouped_table = pyo.Param(
+        [0], initialize={0: float(first[0])}, mutable=True, within=pyo.Reals
+    )
+    about.tables.append(ParamTable(m.ungrouped_table, alone))
+    about.hide(m.ungrouped_table)
     m.ungrouped_cost = pyo.Expression(
-        expr=m.alone[0], doc="cost per unit time if each component had stops of its own"
+        expr=m.ungrouped_table[0], doc="cost per unit time if each component had stops of its own"
     )
     m.grouping_saving = pyo.Expression(
         expr=(m.ungrouped_cost - m.cost_rate) / m.ungrouped_cost,

@@ -216,7 +216,8 @@ def _member(name: str, component: Expr, index: ast.expr) -> Expr:
     parts = index.elts if isinstance(index, ast.Tuple) else [index]
     keys = tuple(part.value for part in parts if isinstance(part, ast.Constant))
     if len(keys) != len(parts) or any(type(key) not in (int, str) for key in keys):
-        raise InputError(f"an index is a whole number, as in {_first(name, component)}")
+        kinds = "a whole number" + " or a name in quotes" * ("'" in _first(name, component))
+        raise InputError(f"an index is {kinds}, as in {_first(name, component)}")
     key = keys[0] if len(keys) == 1 else keys
     members = list(component)
     if key not in members:

@@ -23,9 +23,8 @@ def _decomposed(job: Job) -> Solver | None:
     if decomposition.why_not_decomposable(job):
         return None
     # Shared constraints may need much branching, so a few cases are enumerated instead.
-    return (
-        None if decomposition.has_shared_rows(job) and can_enumerate(job) else decomposition.SOLVER
-    )
+    few = decomposition.has_shared_rows(job) and can_enumerate(job)
+    return None if few else decomposition.SOLVER
 
 
 def _enumerated(job: Job) -> Solver | None:

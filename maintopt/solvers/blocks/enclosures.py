@@ -7,14 +7,23 @@ of a box's width. Rounding is not directed: it is that of any evaluation of the 
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial, reduce
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 
 from maintopt.solvers.algebra.operations import NUMPY, Floats
+from maintopt.solvers.blocks.intervals import (
+    Interval,
+    either,
+    known,
+    power_of,
+    product_of,
+    reciprocal,
+    scaled_by,
+    sum_of,
+    unless,
+)
 
-# The least and the greatest value.
-Interval: TypeAlias = tuple[Any, Any]
 SOMEWHERE, THROUGHOUT = 1, 2
 
 
@@ -51,40 +60,9 @@ def variables(low: Floats, centre: Floats, high: Floats) -> list[Enclosure]:
     return [Enclosure(centre[at], (low[at], high[at]), (u, u), reach) for at, u in enumerate(units)]
 
 
-def _known(low: Any, high: Any) -> Interval:
-    """With no bound in the place of each NaN."""
-    return np.fmax(low, -np.inf), np.fmin(high, np.inf)
-
-
-def _scaled(x: Interval, factor: Any) -> Interval:
-    one, other = x[0] * factor, x[1] * factor
-    return np.minimum(one, other), np.maximum(one, other)
-
-
-def _product(x: Interval, y: Interval) -> Interval:
-    a, b, c, d = x[0] * y[0], x[0] * y[1], x[1] * y[0], x[1] * y[1]
-    # A NaN is 0 times an infinite end, for which the other corners speak.
-    return np.fmin(np.fmin(a, b), np.fmin(c, d)), np.fmax(np.fmax(a, b), np.fmax(c, d))
-
-
-def _sum(x: Interval, y: Interval) -> Interval:
-    return x[0] + y[0], x[1] + y[1]
-
-
-def _unless(unknown: Any, x: Interval) -> Interval:
-    if not unknown.any():
-        return x
-    return np.where(unknown, -np.inf, x[0]), np.where(unknown, np.inf, x[1])
-
-
-def _reciprocal(x: Interval) -> Interval:
-    low, high = x
-    return _unless(((low < 0) & (high > 0)) | (high == 0), (1 / high, 1 / (low + 0.0)))
-
-
 def _made(value: Floats, span: Interval, gradient: Interval, *sources: Enclosure) -> Enclosure:
     undefined = np.maximum(sources[0].undefined, sources[-1].undefined)
-    return Enclosure(value, _known(*span), _known(*gradient), sources[0].reach, undefined)
+    return Enclosure(value, known(*span), known(*gradient), sources[0].reach, undefined)
 
 
 def _marked(x: Enclosure, somewhere: Any, throughout: Any = False) -> Enclosure:
@@ -107,7 +85,7 @@ def _lifted(x: Any, like: Enclosure) -> Enclosure:
     if isinstance(x, Enclosure):
         return x
     flat = np.zeros((len(like.reach[0]), 1))
-    return Enclosure(x, _known(x, x), (flat, flat), like.reach, THROUGHOUT * np.isnan(x))
+    return Enclosure(x, known(x, x), (flat, flat), like.reach, THROUGHOUT * np.isnan(x))
 
 
 def _add(*terms: Any) -> Any:
@@ -117,10 +95,10 @@ def _add(*terms: Any) -> Any:
         return constant
     total = varying[0]
     for x in varying[1:]:
-        span, gradient = _sum(total.range, x.range), _sum(total.gradient, x.gradient)
+        span, gradient = sum_of(total.range, x.range), sum_of(total.gradient, x.gradient)
         total = _made(total.value + x.value, span, gradient, total, x)
     if len(varying) < len(terms):
-        span = _known(*_sum(total.range, (constant, constant)))
+        span = known(*sum_of(total.range, (constant, constant)))
         moved = Enclosure(
             total.value + constant, span, total.gradient, total.reach, total.undefined
         )
@@ -131,12 +109,12 @@ def _add(*terms: Any) -> Any:
 def _multiply(x: Any, y: Any) -> Any:
     x, y = (x, y) if isinstance(x, Enclosure) else (y, x)
     if not isinstance(y, Enclosure):
-        scaled = _made(x.value * y, _scaled(x.range, y), _scaled(x.gradient, y), x)
+        scaled = _made(x.value * y, scaled_by(x.range, y), scaled_by(x.gradient, y), x)
         return _marked(scaled, np.isinf(y), np.isnan(y))
     if x is y:
         return _power(x, np.float64(2))
-    gradient = _sum(_product(x.gradient, y.range), _product(y.gradient, x.range))
-    return _tightened(_made(x.value * y.value, _product(x.range, y.range), gradient, x, y))
+    gradient = sum_of(product_of(x.gradient, y.range), product_of(y.gradient, x.range))
+    return _tightened(_made(x.value * y.value, product_of(x.range, y.range), gradient, x, y))
 
 
 def _gated(switch: Any, x: Any) -> Any:
@@ -151,12 +129,12 @@ def _divide(x: Any, y: Any) -> Any:
         quotient = _multiply(x, 1 / y)
         quotient.value = x.value / y
         return quotient
-    x, inverse = _lifted(x, y), _known(*_reciprocal(y.range))
-    span = _known(*_product(x.range, inverse))
-    low, high = _product(span, y.gradient)
-    gradient = _product(_known(*_sum(x.gradient, (-high, -low))), inverse)
+    x, inverse = _lifted(x, y), known(*reciprocal(y.range))
+    span = known(*product_of(x.range, inverse))
+    low, high = product_of(span, y.gradient)
+    gradient = product_of(known(*sum_of(x.gradient, (-high, -low))), inverse)
     pole = (y.range[0] <= 0) & (y.range[1] >= 0)
-    return _marked(_tightened(_made(x.value / y.value, span, _unless(pole, gradient), x, y)), pole)
+    return _marked(_tightened(_made(x.value / y.value, span, unless(pole, gradient), x, y)), pole)
 
 
 def _share(part: Any, rest: Any) -> Any:
@@ -173,41 +151,31 @@ def _share(part: Any, rest: Any) -> Any:
     return quotient
 
 
-def _range_of_power(x: Interval, exponent: Any) -> Interval:
-    low, high = x
-    one, other = low**exponent, high**exponent
-    least, most = np.minimum(one, other), np.maximum(one, other)
-    if not (across := (low < 0) & (high >= 0)).any():
-        return least, most
-    least = np.where(across & (exponent > 0), np.minimum(least, 0), least)
-    return _unless(across & (exponent < 0), (least, most))
-
-
 def _power(x: Any, y: Any) -> Any:
     if isinstance(y, Enclosure):
         base = _lifted(x, y)
         power = _exp("exp", _multiply(y, _logarithm("log", base)))
         signed = base.range[0] <= 0
-        span, gradient = _unless(signed, power.range), _unless(signed, power.gradient)
+        span, gradient = unless(signed, power.range), unless(signed, power.gradient)
         power = _made(base.value**y.value, span, gradient, base, y)
         # NumPy takes 1 to an undefined power as 1, and anything to the power 0.
         unknown = signed | (power.undefined > 0)
         return Enclosure(
-            power.value, _unless(unknown, span), _unless(unknown, gradient), y.reach, 1 * unknown
+            power.value, unless(unknown, span), unless(unknown, gradient), y.reach, 1 * unknown
         )
     (low, high), fractional = x.range, y != np.rint(y)
     outside = fractional & (low < 0)
     ends = np.where(outside, 0.0, low), high
-    gradient = _product(_known(*_scaled(_range_of_power(ends, y - 1), y)), x.gradient)
+    gradient = product_of(known(*scaled_by(power_of(ends, y - 1), y)), x.gradient)
     rough = outside | ((y < 0) & (low <= 0) & (high >= 0))
-    power = _made(x.value**y, _range_of_power(ends, y), _unless(rough, gradient), x)
+    power = _made(x.value**y, power_of(ends, y), unless(rough, gradient), x)
     power = _marked(power, rough, fractional & (high < 0))
     return _choose(y, power, np.float64(1)) if np.any(y == 0) else power
 
 
 def _exp(name: str, x: Enclosure) -> Enclosure:
     function, (low, high) = NUMPY[name], x.range
-    gradient = _product((np.exp(low), np.exp(high)), x.gradient)
+    gradient = product_of((np.exp(low), np.exp(high)), x.gradient)
     return _made(function(x.value), (function(low), function(high)), gradient, x)
 
 
@@ -215,8 +183,8 @@ def _logarithm(name: str, x: Enclosure) -> Enclosure:
     function, start = NUMPY[name], -1.0 if name == "log1p" else 0.0
     low, high = np.maximum(x.range[0], start), x.range[1]
     unit = np.log(10) if name == "log10" else 1.0
-    slope = _known(1 / (unit * (high - start)), 1 / (unit * (low - start)))
-    gradient = _unless(low <= start, _product(slope, x.gradient))
+    slope = known(1 / (unit * (high - start)), 1 / (unit * (low - start)))
+    gradient = unless(low <= start, product_of(slope, x.gradient))
     logarithm = _made(function(x.value), (function(low), function(high)), gradient, x)
     return _marked(logarithm, low <= start, high < start)
 
@@ -230,16 +198,7 @@ def _absolute(x: Enclosure) -> Enclosure:
     low, high = x.range
     sign = np.where(low >= 0, 1.0, -1.0), np.where((low >= 0) | (high > 0), 1.0, -1.0)
     span = np.maximum(np.maximum(low, -high), 0), np.maximum(-low, high)
-    return _made(np.abs(x.value), span, _product(sign, x.gradient), x)
-
-
-def _either(first: Any, second: Any, x: Interval, y: Interval) -> Interval:
-    """`x` where `first`, `y` where `second`, and elsewhere what covers both."""
-    low, high = (
-        np.where(first, x[end], np.where(second, y[end], outer(x[end], y[end])))
-        for end, outer in enumerate((np.minimum, np.maximum))
-    )
-    return low, high
+    return _made(np.abs(x.value), span, product_of(sign, x.gradient), x)
 
 
 def _both(*operands: Any) -> list[Enclosure]:
@@ -251,7 +210,7 @@ def _extreme(name: str, *operands: Any) -> Enclosure:
     (x, y), function = _both(*operands), NUMPY[name]
     below, above = x.range[1] < y.range[0], x.range[0] > y.range[1]
     first, second = (below, above) if name == "min" else (above, below)
-    gradient = _either(first, second, x.gradient, y.gradient)
+    gradient = either(first, second, x.gradient, y.gradient)
     span = function(x.range[0], y.range[0]), function(x.range[1], y.range[1])
     return _made(function(x.value, y.value), span, gradient, x, y)
 
@@ -271,16 +230,16 @@ def _step(name: str, *operands: Any) -> Enclosure:
         # A comparison with no number is false, and so is defined.
         low, undefined = np.where(undefined, 0, low), 0
     flat = np.zeros((len(lifted[0].reach[0]), 1))
-    value, gradient = function(*(x.value for x in lifted)), _unless(low != high, (flat, flat))
-    return Enclosure(value, _known(low, high), gradient, lifted[0].reach, undefined)
+    value, gradient = function(*(x.value for x in lifted)), unless(low != high, (flat, flat))
+    return Enclosure(value, known(low, high), gradient, lifted[0].reach, undefined)
 
 
 def _choose(*operands: Any) -> Enclosure:
     test, x, y = _both(*operands)
     low, high = test.range
     holds, fails = (low > 0) | (high < 0), (low == 0) & (high == 0) & (test.undefined == 0)
-    gradient = _unless(~(holds | fails), _either(holds, fails, x.gradient, y.gradient))
-    value, span = NUMPY["if"](test.value, x.value, y.value), _either(holds, fails, x.range, y.range)
+    gradient = unless(~(holds | fails), either(holds, fails, x.gradient, y.gradient))
+    value, span = NUMPY["if"](test.value, x.value, y.value), either(holds, fails, x.range, y.range)
     open_choice = np.minimum(np.maximum(x.undefined, y.undefined), SOMEWHERE)
     undefined = np.where(holds, x.undefined, np.where(fails, y.undefined, open_choice))
     return Enclosure(value, span, gradient, x.reach, undefined)
@@ -296,9 +255,9 @@ def _polynomial(z: Any, *coefficients: Any) -> Any:
         if (z.range[0] >= 0).all() and all((c >= 0).all() for c in terms):
             return horner(z.range[0], *terms), horner(z.range[1], *terms)
         ends = [(c, c) for c in terms[::-1]]
-        return reduce(lambda total, c: _sum(_product(total, z.range), c), ends)
+        return reduce(lambda total, c: sum_of(product_of(total, z.range), c), ends)
 
-    gradient = _product(_known(*span(derivative)), z.gradient)
+    gradient = product_of(known(*span(derivative)), z.gradient)
     return _tightened(_made(horner(z.value, *coefficients), span(coefficients), gradient, z))
 
 
