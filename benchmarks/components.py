@@ -34,7 +34,9 @@ def timed(formulation: mo.Formulation, **options: object) -> tuple[mo.Result, fl
     return mo.solve(formulation, **options), time.process_time() - started
 
 
-def plain_network(table: dict, end: int, setup: float, limit: float) -> tuple[float, float, float]:
+def plain_network(
+    table: dict, end: int, setup: float, limit: float, **options: float
+) -> tuple[float, float, float]:
     """A path of binary arcs for each component. Gives the cost, the gap and HiGHS's own time."""
     costs, flows, into = [], [], []
     for i, pm_cost in enumerate(table["pm_cost"]):
@@ -54,8 +56,8 @@ def plain_network(table: dict, end: int, setup: float, limit: float) -> tuple[fl
     matrix, cost = sparse.bmat(blocks, format="csr"), np.concatenate([*costs, [setup] * (end - 1)])
     supply, linked = np.tile(np.eye(end)[0], count), np.zeros(count * (end - 1))
     highs = highspy.Highs()
-    highs.setOptionValue("output_flag", False)
-    highs.setOptionValue("mip_rel_gap", 1e-7)
+    for name, value in {"output_flag": False, "mip_rel_gap": 1e-7, **options}.items():
+        highs.setOptionValue(name, value)
     highs.passModel(
         *(*matrix.shape[::-1], matrix.nnz, 2, 1, 0.0, cost, 0 * cost, 0 * cost + 1),
         *(np.r_[supply, linked - np.inf], np.r_[supply, linked]),
@@ -106,7 +108,7 @@ def large() -> None:
         gap = result.certificate.gap
         figure = f"{result['total_cost']:,.0f}, gap {100 * gap:.2f} %"
         line(f"set-up {setup}: ours, in {spent:.0f} s", figure, "0.5 %", gap <= 0.005)
-        cost, gap, spent = plain_network(table, PERIODS, setup, spent)
+        cost, gap, spent = plain_network(table, PERIODS, setup, 60, time_limit=60.0)
         figure = f"{cost:,.0f}, gap {100 * gap:.2f} %"
         line(f"set-up {setup}: the plain network form, in {spent:.0f} s", figure)
 

@@ -15,7 +15,8 @@ from maintopt.formulations.components import NAME, Components
 from maintopt.formulations.lifetimes.tables import Floats
 from maintopt.formulations.multi_component import Part, parts_of
 
-MOST_RUNS = 1_000_000
+# With the solver's own share, this many take about 4 GB.
+MOST_RUNS = 500_000
 # A coefficient above this would swamp the others in a solver's arithmetic.
 MOST_FAILURES = 1e9
 _LAST_PERIOD = 100_000

@@ -134,9 +134,14 @@ def _show_values(terminal: Terminal, result: Result, names: list[str], model: Mo
 
 def show_constraints(terminal: Terminal, result: Result, model: Model | None) -> None:
     constraints = {k: result.constraints[k] for k in beside_plan(result, list(result.constraints))}
-    if not constraints:
+    if not result.constraints:
         return
     terminal.heading("Constraints")
+    covered = (name.partition("[")[0] for name in result.constraints if name not in constraints)
+    if planned := dict.fromkeys(covered):
+        terminal.paragraph(f"The plan meets {' and '.join(planned)}.", lead="  ")
+    if not constraints:
+        return
     rows = [row for each in families(constraints) for row in _standing(result, *each, model)]
     terminal.table([["", "slack", "price", ""], *rows], "<>>~", header=True)
     prices = [standing.shadow_price for standing in constraints.values()]

@@ -105,10 +105,15 @@ def regime(point: Point, other: Point) -> str:
     changed = {
         name: value for name, value in point.choice.items() if other.choice.get(name) != value
     }
-    large = [name for name, value in changed.items() if is_large(value)]
+    large = [name for name, value in changed.items() if is_large(value) or _are_switches(value)]
     small = assignments({name: value for name, value in changed.items() if name not in large})
     others = f"other values of {' and '.join(large)}" if large else ""
     return ", ".join(filter(None, (status, small, others)))
+
+
+def _are_switches(value: object) -> bool:
+    """A long run of zeros and ones says nothing without its indices."""
+    return isinstance(value, list) and len(value) > 4 and set(value) == {0, 1}
 
 
 def _described(change: Change, value: float) -> str:

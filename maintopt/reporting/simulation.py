@@ -36,7 +36,7 @@ def show_simulation(terminal: Terminal, simulation: Simulation) -> None:
         rows = [[change, *_cells(each)[1:]] for change, each in simulation.stricter.items()]
         terminal.table([["", *_HEADER[2:5]], *rows], "<>>>", header=True)
     if simulation.horizon:
-        _show_horizon(terminal, simulation.horizon)
+        _show_horizon(terminal, simulation.horizon, planned=bool(result.plan))
     if simulation.notes:
         terminal.line()
     for note in simulation.notes:
@@ -51,7 +51,7 @@ def _cells(estimate: Estimate) -> list[str]:
     return [number(estimate.model), number(estimate.simulated), number(error), gap]
 
 
-def _show_horizon(terminal: Terminal, horizon: Horizon) -> None:
+def _show_horizon(terminal: Terminal, horizon: Horizon, planned: bool) -> None:
     terminal.heading(f"The first {number(horizon.length)}, in {horizon.histories:,} histories")
     spreads = {"present cost" if horizon.discounted else "cost": horizon.cost}
     if horizon.availability:
@@ -61,9 +61,10 @@ def _show_horizon(terminal: Terminal, horizon: Horizon) -> None:
     rows = [list(row) for row in zip(labels, *columns, strict=True)]
     terminal.table([["", *spreads], *rows], "<" + ">" * len(spreads), header=True)
     if horizon.model_cost is not None:
+        start = "after a random stop" if planned else "with a new unit, and so may cost less"
         terminal.paragraph(
             f"The model's long-run rate comes to {number(horizon.model_cost)} in that time. A "
-            "history starts with a new unit, and so may cost less.",
+            f"history starts {start}.",
             lead="  ",
             style="dim",
         )

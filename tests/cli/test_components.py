@@ -40,13 +40,14 @@ def test_the_timeline_has_a_mark_for_each_job():
 
 def test_the_report_holds_the_table_as_text_and_the_command_that_reads_it(run):
     parts(TABLE.replace("fan", "<b>$fan$</b>"))
-    said = run(f"report {CALENDAR} -o r.html --json").json
+    said = run(f"report {CALENDAR} --set closed=5 -o r.html --json").json
     page = Path("r.html").read_text(encoding="utf-8")
     assert "--components parts.csv" in said["command"]
     assert "components=" not in said["command"]
     assert 'alt="The plan as a timeline"' in page
     assert "&lt;b&gt;$fan$" in page
     assert "<b>$fan$" not in page
+    assert "The plan meets closure." in page
 
 
 def test_the_output_of_fit_by_is_a_table_of_components(run):

@@ -1,3 +1,4 @@
+import itertools
 import json
 import pickle
 
@@ -140,6 +141,31 @@ def test_a_members_bound_is_kept():
     assert result.solver == "decomposition"
     assert result.plan.rows[-1]["interval"] <= 10
     assert result["cost_rate"] > 143.71
+
+
+def test_a_limit_on_the_failure_rate_is_exact_too():
+    m = mo.GroupedPM.example(max_multiple=5).build()
+    m.limit = pyo.Constraint(expr=m.failure_rate <= 0.15)
+    result = mo.solve(m)
+    b, scale, pm, repair = (
+        np.array(COLUMNS[k]) for k in ("shape", "scale", "pm_cost", "repair_cost")
+    )
+    k = np.array(list(itertools.product(range(1, 6), repeat=6)))
+
+    def rates(interval):
+        t = k * interval[:, None]
+        failures = (t / scale) ** b / t
+        return 50 / interval + (pm / t + repair * failures).sum(axis=1), failures.sum(axis=1)
+
+    # For each assignment the cost has one minimum, and the failure rate only rises.
+    low, high = np.full(len(k), 0.01), np.full(len(k), 20.0)
+    for _ in range(40):
+        middle = (low + high) / 2
+        (cost, failures), (further, _) = rates(middle), rates(middle * (1 + 1e-7))
+        onward = (further < cost) & (failures <= 0.15)
+        low, high = np.where(onward, middle, low), np.where(onward, high, middle)
+    assert (result.status, result.solver) == ("optimal", "decomposition")
+    assert result["cost_rate"] == approx(rates(low)[0].min(), rel=1e-8)
 
 
 def test_too_many_cases_are_refused_with_their_number():

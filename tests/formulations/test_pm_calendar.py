@@ -150,7 +150,7 @@ def test_closed_periods_are_read_in_many_forms(given):
     [
         ({"closed": "6-4"}, "closed must list periods from 1 on"),
         ({"closed": [2.5]}, "not '2.5'"),
-        ({"horizon": 2000}, r"have 12,006,000 possible runs .* limit is 1,000,000"),
+        ({"horizon": 2000}, r"have 12,006,000 possible runs .* limit is 500,000"),
         ({"components": OPPORTUNISTIC, "stop_hours": 8}, "needs a column pm_hours"),
         ({"components": OPPORTUNISTIC | {"age": [0, 18.5, 0, 0]}}, r"row 2 .* passes its max_age"),
         ({"components": OPPORTUNISTIC, "repair_cost": 5}, "row 1 .* no value for shape or scale"),

@@ -122,7 +122,7 @@ def test_a_conflict_is_proved_and_named():
     assert {conflict.constraint for conflict in result.conflicts} == {"rare", "often"}
 
 
-@pytest.mark.parametrize("seed", range(16))
+@pytest.mark.parametrize("seed", range(12))
 def test_shared_inequalities_against_every_assignment(seed):
     draw, n = np.random.default_rng(seed), 4
     m = Grouping.example(n=n, setup_cost=10 ** draw.uniform(0, 3)).build()

@@ -45,8 +45,8 @@ if TYPE_CHECKING:
 SUFFIXES = (".html", ".htm")
 _LIBRARIES = ("maintopt", "pyomo", "casadi", "numpy", "scipy")
 _MEANING_OF_OPTIMAL = (
-    "Optimal means that a converged solver and a search of the same model agree. It holds for the "
-    "model and these inputs, which may both differ from the plant."
+    "Optimal means that a converged solver and a search of the same model agree, or that a bound "
+    "proves it. It holds for the model and these inputs, which may both differ from the plant."
 )
 
 
