@@ -58,6 +58,8 @@ bench: .venv/dev.installed .venv/peers/installed
 	$(BIN)/python benchmarks/decisions.py
 	$(BIN)/python benchmarks/age_replacement.py
 	$(BIN)/python benchmarks/fit.py
+	$(BIN)/python benchmarks/histories.py
+	$(BIN)/python benchmarks/intervals.py
 	$(BIN)/python benchmarks/fleet.py
 	$(BIN)/python benchmarks/linear.py
 	$(BIN)/python benchmarks/components.py

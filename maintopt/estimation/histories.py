@@ -145,10 +145,10 @@ class VirtualAges:
         for event, effect in self._effects.items():
             both = effect.factors(next(columns) if effect.is_fitted else 0.0)
             factors[0, :, event], factors[1, :, event] = both
-        carried, added = factors[:, :, self.histories.previous]
+        carried, added = factors.take(self.histories.previous, axis=2)
         ages: Floats = added * self._run
         reach = 1
-        while carried[:, reach:].max(initial=0) > 1e-30:
+        while carried[:, reach:].max(initial=0) > 1e-20:
             ages[:, reach:] += carried[:, reach:] * ages[:, :-reach]
             carried[:, reach:] = carried[:, reach:] * carried[:, :-reach]
             reach *= 2

@@ -101,6 +101,8 @@ class HistoryLikelihood(Likelihood):
     def _maximise(self, law: Law) -> Maximum | None:
         if not self.failures:
             return None
+        if isinstance(law, Exponential) and not self.ages.immediate.any():
+            return mle.constant_rate(self.histories.gap.sum(), self.failures)
         if self.retained and not isinstance(law, Exponential):
             return self._maximise_with_shares(law)
         if (found := mle.maximise(law, self._lives())) is None:
@@ -129,11 +131,16 @@ class HistoryLikelihood(Likelihood):
         peaks = peaks[np.argsort(values[peaks])[:3]]
         points, surface = np.hstack([grid.points, angles]), _Surface(law, self.ages)
         starts, axes = points[peaks], _with_angles(grid.axes[peaks], size)
-        if ages is not self.ages:
-            near = minimise(_Surface(law, ages), starts, axes, mle.allowed, 1e-3, 20)
-            starts = np.where(near.converged[:, None], off_the_bounds(near.points), starts)
-            axes = np.where(near.converged[:, None, None], near.axes, axes)
-        found = self._best(surface, minimise(surface, starts, axes, mle.allowed, most_steps=40))
+        last_step = 3e-5
+        if ages is not self.ages and len(self.histories) > 10 * _GRID_ROWS:
+            # A larger sample saves passes over all the rows, and drops the hopeless starts.
+            more = self.histories.sample(len(self.histories) // 10)
+            section = _Surface(law, VirtualAges(more, self.repair, self.pm))
+            near, last_step = minimise(section, starts, axes, mle.allowed, 1e-2, 20), 1e-3
+            kept = near.values < near.values[near.lowest()] + 3 * _RIVAL / max(more.failures, 1)
+            if (kept := kept & near.converged).any():
+                starts, axes = off_the_bounds(near.points[kept]), near.axes[kept]
+        found = self._best(surface, minimise(surface, starts, axes, mle.allowed, last_step, 40))
         if found is not None and ages is self.ages:
             inside = -values * self.failures > found.log_likelihood - Z**2 / 2
             self._plausible[law] = points[inside]

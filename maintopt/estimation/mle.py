@@ -87,9 +87,9 @@ def parameters_at(law: Law, points: Floats) -> tuple[Floats, Floats]:
 def maximise(law: Law, records: Records) -> Maximum | None:
     """The most likely point for merged records, or None if no maximum is found."""
     if _has_closed_form(law, records):
-        mean = (records.count * (records.time - records.entry)).sum() / records.failures
-        log_likelihood = -records.failures * (np.log(mean) + 1)
-        return Maximum(np.log([1, mean]), np.diag([0.0, 1.0]), float(log_likelihood))
+        return constant_rate(
+            (records.count * (records.time - records.entry)).sum(), records.failures
+        )
     few, surface = records.thinned(_START_ROWS), _Surface(law, records)
     starts = first_points(law, few)
     found = minimise(_Surface(law, few), starts, first_axes(starts), allowed)
@@ -107,6 +107,12 @@ def maximise(law: Law, records: Records) -> Maximum | None:
         return None
     log_likelihood = -float(found.values[best]) * records.failures
     return Maximum(found.points[best], found.axes[best], log_likelihood)
+
+
+def constant_rate(exposure: float, failures: int) -> Maximum:
+    """The exponential life's maximum, from the total time at risk."""
+    mean = exposure / failures
+    return Maximum(np.log([1, mean]), np.diag([0.0, 1.0]), float(-failures * (np.log(mean) + 1)))
 
 
 def resample(

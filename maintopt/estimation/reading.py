@@ -60,7 +60,8 @@ def _opened(source: Any, layout: Layout) -> Iterator[Table]:
         return
     if isinstance(source, list | tuple | pl.Series) or getattr(source, "ndim", None) == 1:
         source = {"time": source if isinstance(source, np.ndarray) else list(source)}
-    table = as_table(source, expected, layout.decimal)
+    words = [layout.sought.get(role) for role in ("event", "censored")]
+    table = as_table(source, [name for name in expected if name not in words], layout.decimal)
     if not table.row_estimate:
         raise InputError("the table has no rows")
     yield table

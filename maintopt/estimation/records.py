@@ -52,6 +52,11 @@ class Records:
 
     def merged(self) -> "Records":
         """Sorted, with equal rows as one. The order in which they came is forgotten."""
+        # Without ties one key is enough, which sorts several times faster.
+        order = np.argsort(self.time)
+        rows = self[order[np.argsort(self.failed[order], kind="stable")]]
+        if ((np.diff(rows.time) != 0) | np.diff(rows.failed)).all():
+            return rows
         keys = (self.after,) * bool(self.in_interval.any()) + (self.entry, self.time, self.failed)
         rows = self[np.lexsort(keys)]
         new = np.ones(len(rows), dtype=bool)

@@ -1,4 +1,4 @@
-"""Repair histories with known parameters, and their likelihood written out event by event."""
+"""Records with known parameters, and the likelihood of a history written out event by event."""
 
 import numpy as np
 import polars as pl
@@ -45,3 +45,18 @@ def log_likelihood(table, life, repair=("minimal", 1), pm=("perfect", 0)):
     ends, failed = np.array(ends), (table["event"] == "F").to_numpy()
     seen = life.logpdf(ends[failed]).sum() + life.logsf(ends[~failed]).sum()
     return seen - life.logsf(starts).sum()
+
+
+def inspected(size, seed, latest_entry=60):
+    """Weibull lives, entering late, inspected at their own pace until 150. A fifth are exact."""
+    random = np.random.default_rng(seed)
+    entry = random.integers(0, latest_entry + 1, size) * (random.random(size) < 0.5)
+    life = 100 * np.sqrt((entry / 100) ** 2 + random.exponential(size=size))
+    pace, exact = random.choice([10, 25, 50], size), random.random(size) < 0.2
+    after = np.where(exact, life, life // pace * pace)
+    time = np.where(exact, life, after + pace)
+    failed = life < 150
+    return {"after": np.minimum(after, 150), "time": np.minimum(time, 150)} | {
+        "event": failed,
+        "entry": entry,
+    }

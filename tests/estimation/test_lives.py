@@ -6,6 +6,7 @@ from scipy import optimize, stats
 
 import maintopt as mo
 from maintopt.estimation.turnbull import turnbull_hazard
+from tests.estimation.simulated import inspected
 
 FAMILIES = {
     "weibull": stats.weibull_min,
@@ -16,21 +17,6 @@ FAMILIES = {
     "gompertz": stats.gompertz,
 }
 RUNNING = {"time": [600, 1100, 1500], "event": [0, 0, 0], "count": [12, 20, 8]}
-
-
-def inspected(size, seed, latest_entry=60):
-    """Weibull lives, entering late, inspected at their own pace until 150. A fifth are exact."""
-    random = np.random.default_rng(seed)
-    entry = random.integers(0, latest_entry + 1, size) * (random.random(size) < 0.5)
-    life = 100 * np.sqrt((entry / 100) ** 2 + random.exponential(size=size))
-    pace, exact = random.choice([10, 25, 50], size), random.random(size) < 0.2
-    after = np.where(exact, life, life // pace * pace)
-    time = np.where(exact, life, after + pace)
-    failed = life < 150
-    return {"after": np.minimum(after, 150), "time": np.minimum(time, 150)} | {
-        "event": failed,
-        "entry": entry,
-    }
 
 
 @pytest.mark.parametrize("size", [60, 700])
