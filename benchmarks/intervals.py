@@ -12,6 +12,7 @@ import numpy as np
 from common import heading, line
 
 import maintopt as mo
+from maintopt.estimation.result import Fit
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 from tests.estimation.simulated import histories, inspected
@@ -30,7 +31,7 @@ HISTORIES = [
 ]
 
 
-def measure(what: str, fit: Callable[[int], mo.Fit], truth: dict[str, float], repeats: int) -> None:
+def measure(what: str, fit: Callable[[int], Fit], truth: dict[str, float], repeats: int) -> None:
     covered, failures = np.zeros(len(truth)), 0
     for found in map(fit, range(repeats)):
         covered += [low <= truth[name] <= high for name, (low, high) in found.intervals.items()]
@@ -43,7 +44,7 @@ def measure(what: str, fit: Callable[[int], mo.Fit], truth: dict[str, float], re
     line(f"{what}, {failures / repeats:.0f} failures", figure, "92 to 97", met)
 
 
-def fit_history(assets: int, end: float, repair: tuple, pm: tuple | None, seed: int) -> mo.Fit:
+def fit_history(assets: int, end: float, repair: tuple, pm: tuple | None, seed: int) -> Fit:
     work = {"pm": pm, "every": 70} if pm else {}
     table = histories(tuple(LIFE.values()), assets, end, seed, repair, **work)
     return mo.fit(table, "weibull", asset="asset", repair=repair[0], pm=pm and pm[0])

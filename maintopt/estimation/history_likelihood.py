@@ -8,7 +8,8 @@ import numpy as np
 from scipy import ndimage
 
 from maintopt.estimation import mle
-from maintopt.estimation.distributions import Exponential, Law
+from maintopt.estimation.concentrated import minimise_concentrated
+from maintopt.estimation.distributions import Exponential, Law, Weibull
 from maintopt.estimation.histories import PERFECT, RETAINED, Effect, Histories, VirtualAges
 from maintopt.estimation.likelihood import Intervals, Likelihood, Z
 from maintopt.estimation.mle import Maximum
@@ -131,16 +132,14 @@ class HistoryLikelihood(Likelihood):
         peaks = peaks[np.argsort(values[peaks])[:3]]
         points, surface = np.hstack([grid.points, angles]), _Surface(law, self.ages)
         starts, axes = points[peaks], _with_angles(grid.axes[peaks], size)
-        last_step = 3e-5
-        if ages is not self.ages and len(self.histories) > 10 * _GRID_ROWS:
+        if len(self.histories) > 10 * _GRID_ROWS:
             # A larger sample saves passes over all the rows, and drops the hopeless starts.
             more = self.histories.sample(len(self.histories) // 10)
-            section = _Surface(law, VirtualAges(more, self.repair, self.pm))
-            near, last_step = minimise(section, starts, axes, mle.allowed, 1e-2, 20), 1e-3
+            near = _refined(law, VirtualAges(more, self.repair, self.pm), starts, axes)
             kept = near.values < near.values[near.lowest()] + 3 * _RIVAL / max(more.failures, 1)
             if (kept := kept & near.converged).any():
                 starts, axes = off_the_bounds(near.points[kept]), near.axes[kept]
-        found = self._best(surface, minimise(surface, starts, axes, mle.allowed, last_step, 40))
+        found = self._best(surface, _refined(law, self.ages, starts, axes))
         if found is not None and ages is self.ages:
             inside = -values * self.failures > found.log_likelihood - Z**2 / 2
             self._plausible[law] = points[inside]
@@ -229,6 +228,13 @@ class HistoryLikelihood(Likelihood):
         steps = random.multivariate_normal(np.zeros(len(scores)), spread, draws, method="eigh")
         points: Floats = found.point + steps @ found.axes.T
         return points
+
+
+def _refined(law: Law, ages: VirtualAges, starts: Floats, axes: Floats) -> Minima:
+    many = len(ages.histories) > _MANY_ROWS and ages.histories.failures
+    if many and isinstance(law, Weibull) and not ages.immediate.any():
+        return minimise_concentrated(ages, starts, axes)
+    return minimise(_Surface(law, ages), starts, axes, mle.allowed, most_steps=40)
 
 
 def _at_angles(

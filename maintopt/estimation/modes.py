@@ -7,6 +7,7 @@ import polars as pl
 
 from maintopt.errors import InputError, quote
 from maintopt.estimation.assumptions import Assumptions
+from maintopt.estimation.cautions import FEW_FAILURES
 from maintopt.estimation.custom import law_named
 from maintopt.estimation.distributions import LAWS
 from maintopt.estimation.histories import Effect, Histories
@@ -14,7 +15,7 @@ from maintopt.estimation.layout import flag
 from maintopt.estimation.records import Records
 from maintopt.estimation.repairs import fit_histories
 from maintopt.estimation.result import Candidate, Fit
-from maintopt.estimation.selection import FEW_FAILURES, aicc, check_failures, fit_lives
+from maintopt.estimation.selection import aicc, check_failures, fit_lives
 from maintopt.formulations.lifetimes.series import MOST_MODES, series_name
 from maintopt.solvers.algebra.operations import Flags
 

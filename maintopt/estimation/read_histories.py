@@ -88,12 +88,14 @@ def read_histories(
     since = np.where(np.diff(asset, prepend=-1) != 0, entry[asset], np.roll(time, 1))
     rows, failed, resolution = log.order[rows], event == FAILURE, 1 / days
     if (tied := failed & (since == time)).any():
+        within = "a day"
         if not (unit and (when % 1 == 0).all()):
-            resolution = float(np.diff(np.unique([0, *time])).min(initial=time.max() or 1))
+            resolution = float(np.diff(np.unique(np.append(time, 0))).min(initial=time.max() or 1))
+            within = f"{resolution:g}, the least step between any two times"
         cells.notes.append(
             f"{plural(tied.sum(), 'failure')} at the same {role} as the event before, first in "
             f"{cells.place(rows[tied].min())}. Each counts, and after a renewal it lies within "
-            f"{resolution:g} {unit or 'of it'}. Remove any that is entered twice."
+            f"{within}. Remove any that is entered twice."
         )
     if modes is not None:
         modes = modes.gather(rows).scatter(np.flatnonzero(~failed), None)
@@ -142,7 +144,7 @@ def _origins(log: _Log, installed: Floats | None) -> Floats:
     log.cells.refuse(early, "date", "is before the installation")
     starts = np.flatnonzero(log.first)[np.isnan(origin)]
     origin[np.isnan(origin)] = log.when[starts]
-    if starts.size:
+    if (starts := starts[log.event[starts] != NEW]).size:
         failures = int((log.event[starts] == FAILURE).sum())
         log.cells.notes.append(
             f"With no date of installation, an asset is taken as new at its first row: "

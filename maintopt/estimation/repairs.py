@@ -45,7 +45,7 @@ def fit_histories(
         return sorted((named(candidate(name, law, under(*p)), *p) for p in fits), key=by_aicc)
 
     def selected(repair: Effect) -> Fit:
-        return select(under(repair, pm), given, of_mode=of_mode, of_history=True)
+        return select(under(repair, pm), given, of_mode=of_mode, repair=repair.kind)
 
     name = given.lifetime or "weibull"
     repairs, rivals = [], [(Effect(kind), pm) for kind in kinds]

@@ -1,16 +1,13 @@
 """Fits lifetimes under one likelihood, and selects one by AICc."""
 
 import math
-from collections.abc import Iterator
 from dataclasses import replace
-
-import numpy as np
-from scipy import special
 
 from maintopt.errors import InputError
 from maintopt.estimation import weibayes
 from maintopt.estimation.assumptions import Assumptions
-from maintopt.estimation.distributions import LAWS, KnownShape, Law
+from maintopt.estimation.cautions import cautions, doubt_of_wear_out
+from maintopt.estimation.distributions import KnownShape, Law
 from maintopt.estimation.layout import flag
 from maintopt.estimation.likelihood import CONFIDENCE, Likelihood, LivesLikelihood
 from maintopt.estimation.records import Records
@@ -18,11 +15,9 @@ from maintopt.estimation.result import Candidate, Fit
 from maintopt.formulations.lifetimes.selection import find_lifetime
 from maintopt.solvers.algebra.operations import Floats
 
-FEW_FAILURES = 10
 # Records cannot tell apart lifetimes whose AICc is within the first of these. One that is further
 # above the best than the second has no support.
 _ALIKE, _STAND_IN = 2, 10
-_NO_WEAR = "The records do not show wear-out"
 
 
 def fit_lives(records: Records, given: Assumptions, *, of_mode: bool = False) -> Fit:
@@ -63,12 +58,13 @@ def check_failures(ages: Floats, failures: int, given: Assumptions) -> None:
 
 
 def select(
-    likelihood: Likelihood, given: Assumptions, *, of_mode: bool = False, of_history: bool = False
+    likelihood: Likelihood, given: Assumptions, *, of_mode: bool = False, repair: str = ""
 ) -> Fit:
     """The lifetime named, or else the best that the models take. The caller counts the units.
 
     Histories keep the field's usual Weibull where the records cannot tell it from the best, and
     modes while it has any support. Its special case, the exponential, has no age to retain.
+    Only a history has a kind of `repair`.
     """
     laws = dict(given.laws)
     if len(laws) > 1 and (of_mode or likelihood.retained):
@@ -90,12 +86,25 @@ def select(
         notes.append(
             f"Not ranked, since no maximum of the likelihood was found: {', '.join(lacking)}."
         )
-    margin = _STAND_IN if of_mode else _ALIKE if of_history else None
-    best, eligible = _choose(ranking, given, margin, notes, warnings)
+    usable = [each for each in ranking if _is_usable(each, given)]
+    close = [each for each in usable if not each.aicc > ranking[0].aicc + _STAND_IN]
+    best = (close or ranking)[0]
+    if ranking[0] not in usable:
+        instead = f", so {best.lifetime} stands in" if close else ". Name another lifetime"
+        notes.append(f"The {ranking[0].lifetime} fit has a shape that no model takes{instead}.")
+    if of_mode or repair:
+        best = _usual(best, close, _STAND_IN if of_mode else _ALIKE, notes)
+    # On its own, a power-law process whose failures die out is a finding and no accident.
+    minimal = given.model_repair == "minimal" or (
+        repair == "minimal" and best.lifetime != "weibull"
+    )
+    if minimal and len(ranking) > 1 and not of_mode:
+        best = _lasting(best, close, notes, warnings)
+        usable = [each for each in usable if _fades(best) or not _fades(each)]
     law, at = laws[best.lifetime], ranking.index(best)
     intervals = likelihood.intervals(law)
     ranking[at] = best = replace(best, intervals={n: intervals[n] for n in best.intervals})
-    doubt = _doubt_of_wear_out(likelihood, law)
+    doubt = doubt_of_wear_out(likelihood, law)
     return Fit(
         **vars(best),
         ranking=ranking,
@@ -103,10 +112,10 @@ def select(
         failures=likelihood.failures,
         suspensions=0,
         wear_out=doubt is None,
-        warnings=[*filter(None, [doubt]), *warnings, *_cautions(likelihood, law, best)],
+        warnings=[*filter(None, [doubt]), *warnings, *cautions(likelihood, law, best)],
         notes=notes,
         _likelihood=likelihood,
-        _laws={each.lifetime: laws[each.lifetime] for each in (best, *eligible)},
+        _laws={each.lifetime: laws[each.lifetime] for each in (best, *usable)},
     )
 
 
@@ -133,46 +142,36 @@ def aicc(log_likelihood: float, fitted: int, observations: int) -> float:
     return 2 * fitted - 2 * log_likelihood + correction
 
 
-def _choose(
-    ranking: list[Candidate],
-    given: Assumptions,
-    weibull_margin: float | None,
-    notes: list[str],
-    warnings: list[str],
-) -> tuple[Candidate, list[Candidate]]:
-    """The lifetime to use, and all that a bootstrap may draw."""
-    usable = [each for each in ranking if _is_usable(each, given)]
-    close = [each for each in usable if not each.aicc > ranking[0].aicc + _STAND_IN]
-    best = (close or ranking)[0]
-    if ranking[0] not in usable:
-        instead = f", so {best.lifetime} stands in" if close else ". Name another lifetime"
-        notes.append(f"The {ranking[0].lifetime} fit has a shape that no model takes{instead}.")
-    if weibull_margin and best.lifetime not in ("weibull", "exponential"):
-        for each in close:
-            if each.lifetime == "weibull" and not each.aicc > best.aicc + weibull_margin:
-                notes.append(
-                    f"The lead of {best.lifetime} is too small to give up the usual Weibull."
-                )
-                best = each
-    if given.model_repair != "minimal" or len(ranking) == 1:
-        return best, usable
-    # Under minimal repair a hazard that fades makes an old unit free to run for ever.
-    lasting = [each for each in close if not _fades(each)]
-    if _fades(best) and lasting:
-        simple = [each for each in lasting if each.lifetime in ("weibull", "exponential")]
-        fading, best = best, (simple or lasting)[0]
-        gap = f" by {gap:.1f}" if math.isfinite(gap := best.aicc - fading.aicc) else ""
-        notes.append(
-            f"The {fading.lifetime} fit has a lower AICc{gap}, but its hazard fades to 0, so a "
-            f"repaired unit would stop failing. That takes a lead of {_STAND_IN}, and "
-            f"{best.lifetime} stands in."
-        )
-    elif _fades(best):
+def _usual(best: Candidate, close: list[Candidate], margin: float, notes: list[str]) -> Candidate:
+    """The Weibull, unless another two-parameter lifetime leads it by more than `margin`."""
+    for each in close if best.lifetime not in ("weibull", "exponential") else ():
+        if each.lifetime == "weibull" and not each.aicc > best.aicc + margin:
+            notes.append(f"The lead of {best.lifetime} is too small to give up the usual Weibull.")
+            return each
+    return best
+
+
+def _lasting(
+    best: Candidate, close: list[Candidate], notes: list[str], warnings: list[str]
+) -> Candidate:
+    """Under minimal repair, a hazard that fades makes an old unit free to run for ever."""
+    if not _fades(best):
+        return best
+    if not (lasting := [each for each in close if not _fades(each)]):
         warnings.append(
-            f"The records clearly prefer a {best.lifetime} life whose hazard fades to 0. What the "
+            f"The records clearly prefer a {best.lifetime} life whose hazard fades to 0. What a "
             "model says of ages beyond the records rests on that."
         )
-    return best, usable if _fades(best) else [each for each in usable if not _fades(each)]
+        return best
+    other = next(
+        (each for each in lasting if each.lifetime in ("weibull", "exponential")), lasting[0]
+    )
+    gap = f" by {lead:.1f}" if math.isfinite(lead := other.aicc - best.aicc) else ""
+    notes.append(
+        f"The {best.lifetime} fit has a lower AICc{gap}, but its hazard fades to 0, so a repaired "
+        f"unit would stop failing. That takes a lead of {_STAND_IN}: {other.lifetime} stands in."
+    )
+    return other
 
 
 def _is_usable(each: Candidate, given: Assumptions) -> bool:
@@ -186,54 +185,3 @@ def _is_usable(each: Candidate, given: Assumptions) -> bool:
 def _fades(each: Candidate) -> bool:
     falling = each.lifetime == "weibull" and each.parameters["shape"] < 1
     return falling or each.lifetime in ("lognormal", "log-logistic")
-
-
-def _cautions(likelihood: Likelihood, law: Law, best: Candidate) -> Iterator[str]:
-    if not likelihood.failures:
-        yield (
-            "No unit has failed, so the first failure is taken to be imminent. The scale is a "
-            "lower bound, at 63 % confidence, and a policy from it errs on the early side."
-        )
-        return
-    if likelihood.failures < FEW_FAILURES and law.has_shape:
-        yield f"With fewer than {FEW_FAILURES} failures, the intervals and any ranking are rough."
-    elif likelihood.failures < FEW_FAILURES:
-        yield f"With fewer than {FEW_FAILURES} failures, the scale is rough."
-    if isinstance(law, KnownShape) and likelihood.failures > 1:
-        free = likelihood.maximum(law.law)
-        if free and (chance := _p(free.log_likelihood - best.log_likelihood, 1)) < 1 - CONFIDENCE:
-            shape = likelihood.parameters(law.law, free.point)["shape"]
-            yield f"The records speak against that shape: they give {shape:.3g} (p = {chance:.2g})."
-    values = best.parameters.get("shape", 1.0), best.parameters["scale"]
-    if (youngest := likelihood.ages_seen[0]) > law.age_at(np.log(2), *values):
-        yield (
-            f"No unit was seen before the age of {youngest:g}, by which most have failed according "
-            "to the fit. What it says of younger units is an extrapolation."
-        )
-
-
-def _doubt_of_wear_out(likelihood: Likelihood, law: Law) -> str | None:
-    """None if a likelihood-ratio test puts the Weibull shape above 1, and otherwise why not."""
-    if isinstance(law, KnownShape) and law.law is LAWS["weibull"]:
-        return None if law.shape > 1 else f"A Weibull shape of {law.shape:g} means no wear-out."
-    weibull = likelihood.maximum(LAWS["weibull"]) if likelihood.settles_a_shape else None
-    if weibull is None or (constant := likelihood.maximum(LAWS["exponential"])) is None:
-        return f"{_NO_WEAR}: they do not settle how the failure rate changes with age."
-    shape = math.exp(weibull.point[0])
-    chance = _p(weibull.log_likelihood - constant.log_likelihood, len(weibull.point) - 1)
-    if chance >= 1 - CONFIDENCE:
-        return (
-            f"{_NO_WEAR}: a constant failure rate explains them too (Weibull shape {shape:.3g}, "
-            f"p = {chance:.2f}). Preventive replacement may gain nothing."
-        )
-    if shape < 1:
-        return (
-            f"{_NO_WEAR}: the failure rate falls with age (Weibull shape {shape:.3g}). Replacing "
-            "a working unit would bring more failures."
-        )
-    return None
-
-
-def _p(gain: float, freedom: int) -> float:
-    """The p-value of a `gain` in log-likelihood."""
-    return float(special.chdtrc(freedom, max(2 * gain, 0)))

@@ -108,7 +108,8 @@ def _totals(units: int, failures: int, suspensions: int, pms: int | None) -> str
 def _columns(read: Fit | Reading) -> str:
     used = []
     for role, column in read.columns.items():
-        used.append(quote(column) + (f" as {role.replace('_', ' ')}" * (column != role)))
+        name = "class" if role == "by" else role.replace("_", " ")
+        used.append(quote(column) + (f" as {name}" * (column != name)))
         if role in ("event", "censored") and 0 < len(read.failed_values) <= _MOST_NAMED:
             used[-1] += f" ({', '.join(read.failed_values)} = failed)"
     unused = [quote(column, 40) for column in read.unused_columns[:_MOST_NAMED]]
