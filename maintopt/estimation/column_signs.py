@@ -14,8 +14,10 @@ from scipy.special import gammaln
 from maintopt.data.chunks import as_text
 from maintopt.data.columns import column_key, near_misses
 from maintopt.data.dates import order_shown, parse_dates
+from maintopt.errors import quote
 from maintopt.estimation.cells import DAYS_IN, Cells, is_blank
 from maintopt.estimation.events import plain
+from maintopt.estimation.layout import ABSENT, flag
 from maintopt.estimation.records import Records
 from maintopt.solvers.algebra.operations import Flags, Floats
 
@@ -58,6 +60,12 @@ class Column:
 
     def hints(self, *topics: str) -> bool:
         return any(re.fullmatch(_HINTS[topic], word) for topic in topics for word in self.words)
+
+    def give(self, role: str) -> str:
+        return flag(role, quote(self.name))
+
+    def either(self, role: str) -> str:
+        return f"If it is, give {self.give(role)}; if not, give {flag(role, ABSENT)}."
 
     def misspells(self, role: str) -> bool:
         return bool(near_misses([self.name], [role]))
@@ -122,7 +130,11 @@ def holds_counts(column: Column, lives: Records, grouped: bool) -> bool:
     if (numbers := column.numbers) is None:
         return column.key in ("quantity", "qty", "frequency", "freq")
     filled = numbers[~column.blank]
-    if (filled == 1).all() or (filled < 0).any() or (filled % 1 != 0).any():
+    if (
+        (filled == 1).all()
+        or not (0 <= filled.min() <= filled.max() < np.inf)
+        or (filled != np.floor(filled)).any()
+    ):
         return False
     if column.hints("ordinary", "earlier"):
         return False

@@ -36,7 +36,7 @@ def read_lives(
     cells.refuse(entry > time, "entry", lambda at: _late_entry(entry[at], time[at]))
     cells.refuse(after < 0, "after", "is before the unit was new")
     cells.refuse(after > time, "after", "is later than the failure, or than the end of the record")
-    if exact := count[records.failed & np.isnan(after)].sum() * ("after" in cells):
+    if "after" in cells and (exact := count[records.failed & np.isnan(after)].sum()):
         cells.notes.append(
             f"Failures with no {quote(cells.columns['after'])} are taken as exact: {exact:,.0f}. "
             "Write 0 where a unit was never seen working."

@@ -8,25 +8,17 @@ import polars as pl
 
 from maintopt.errors import InputError, quote
 from maintopt.estimation import column_signs as signs
-from maintopt.estimation.cells import Cells, plural, tally
+from maintopt.estimation.cells import Cells, plural
 from maintopt.estimation.column_signs import Column
-from maintopt.estimation.events import TRUTHS, meanings, means_no_mode
+from maintopt.estimation.events import means_no_mode
 from maintopt.estimation.histories import END, FAILURE
 from maintopt.estimation.layout import ABSENT, flag
 from maintopt.estimation.records import Records
+from maintopt.estimation.unused_events import as_events, survivors_in
 from maintopt.solvers.algebra.operations import Flags, Floats, Ints
 
-# Headers that are doubted as events whatever their cells hold.
-_EVENT_HEADERS = frozenset(
-    {"status", "state", "failed", "failure", "fail", "outcome", "category", "observed"}
-    | {"censor", "censoring", "cens", "suspended", "suspension", "running"}
-)
-# Cells that say that a unit did not fail, even among free text.
-_SURVIVAL = (
-    r"\b(suspended|suspension$|censored|surviv(ed|or|ing)|unfailed|not failed|no failure|"
-    r"still (running|working|in service|in use))\b|^(running|alive|in service|pm|planned|"
-    r"scheduled|preventat?ive|preventive)( maintenance| replacement| removal)?$"
-)
+_SAY_WHO_FAILED = ("mode", "suspension_times", "suspension_count")
+# Gives what is to be said of a column, if anything.
 Doubt = Callable[[Column], str | None]
 
 
@@ -36,12 +28,12 @@ def check_lives(cells: Cells, lives: Records) -> None:
         doubts |= _found(columns, _as_entry)
     if _is_open(cells, "suspension_times", "suspension_count") and "time" in cells:
         doubts |= _found(columns, lambda column: _as_suspensions(column, cells, lives))
-    if _is_open(cells, "event", "censored", "suspension_times", "suspension_count"):
+    if _is_open(cells, "event", "censored") and not set(_SAY_WHO_FAILED) & set(cells.columns):
         rest = [column for column in columns if column.name not in doubts]
-        events = _found(rest, lambda column: _as_events(column, lives.count, lives.failed))
+        events = _found(rest, lambda column: as_events(column, lives.count, lives.failed))
         # The other signs are clearer once the survivors are known.
         for column in (each for each in rest if len(events) == 1 and each.name in events):
-            lives = replace(lives, failed=~_survivors(column))
+            lives = replace(lives, failed=~survivors_in(column))
         doubts |= events
     tests: list[Doubt] = []
     if _is_open(cells, "count"):
@@ -65,15 +57,15 @@ def check_lives(cells: Cells, lives: Records) -> None:
         if column.hints("identifier") and not column.hints("class") and repeats:
             cells.notes.append(
                 f"Names repeat in column {quote(column.name)}, and each row is taken as a life "
-                f"from new. If the times are ages of one asset, give {_give('asset', column)}."
+                f"from new. If the times are ages of one asset, give {column.give('asset')}."
             )
 
 
 def check_history(cells: Cells, when: Floats, events: Ints, assets: Ints) -> None:
     columns, doubts = [Column(cells, name) for name in cells.unused], dict[str, str]()
     ones, failed = np.ones(len(cells)), events == FAILURE
-    if _is_open(cells, "event", "censored"):
-        doubts |= _found(columns, lambda column: _as_events(column, ones, failed))
+    if _is_open(cells, "event", "censored") and "mode" not in cells:
+        doubts |= _found(columns, lambda column: as_events(column, ones, failed))
     tests: list[Doubt] = [_as_entry] * _is_open(cells, "entry")
     if _is_open(cells, "asset"):
         rows = Records(when, events != END, 0 * ones, ones, when)
@@ -89,16 +81,12 @@ def check_history(cells: Cells, when: Floats, events: Ints, assets: Ints) -> Non
             if pairs["asset"].is_duplicated().any():
                 cells.warnings.append(
                     f"Work on any {quote(column.name)} counts as work on the whole asset. For a "
-                    f"history of each, give {_give('by', column)}."
+                    f"history of each, give {column.give('by')}."
                 )
 
 
 def _is_open(cells: Cells, *roles: str) -> bool:
     """Whether no column has one of these roles, and the user has not said that none does."""
-    if "event" in roles:
-        return not (cells.event_role or {"event", "censored"} & set(cells.layout.columns)) and not (
-            set(roles) & set(cells.columns)
-        )
     return not set(roles) & {*cells.columns, *cells.layout.columns}
 
 
@@ -117,81 +105,6 @@ def _stop(cells: Cells, doubts: dict[str, str]) -> None:
         raise InputError("\n  ".join([heading, *said]))
 
 
-def _give(role: str, column: Column) -> str:
-    return flag(role, quote(column.name))
-
-
-def _either(role: str, column: Column) -> str:
-    return f"If it is, give {_give(role, column)}; if not, give {flag(role, ABSENT)}."
-
-
-def _survivors(column: Column) -> Flags:
-    return column.rows_with(_says_survived(column))
-
-
-def _says_survived(column: Column) -> pl.Series:
-    """For each distinct cell. A header such as `cause` lets milder words count too."""
-    texts = column.texts
-    said = texts.str.contains(_SURVIVAL)
-    if len(texts) > 1000:
-        return said
-    present = set(texts)
-    known = meanings(present, {})
-    if len(known) == len(present - {""}) and FAILURE in known.values():
-        return said | pl.Series([known.get(text) != FAILURE for text in texts])
-    if column.hints("event"):
-        return said | pl.Series([means_no_mode(text) or text == "s" for text in texts])
-    return said
-
-
-def _as_events(column: Column, count: Floats, failed: Flags) -> str | None:
-    def failures(rows: Flags) -> str:
-        return plural(np.nansum(count[rows]), "failure")
-
-    headed = column.key in _EVENT_HEADERS or any(map(column.misspells, ("event", "censored")))
-    if len(column.distinct) > 1000 and column.numbers is not None:
-        return None
-    texts, start = column.texts, "may be meant as event."
-    present = set(texts) - {""} if len(texts) <= 1000 else set()
-    if present and present <= {*TRUTHS, *["f"] * ("t" in present)}:
-        true = pl.Series([TRUTHS.get(text, False) for text in texts])
-        rows = column.rows_with(true)
-        if not headed and (column.hints("ordinary") or rows.all() or not rows.any()):
-            return None
-        if not (headed or column.hints("event")) and len(present) < 2:
-            return None
-        value = column.distinct.filter(true)[0].strip() if true.any() else "1"
-        return (
-            f"{start} {value} = failed: {failures(rows)}; {value} = still running: "
-            f"{failures(~rows)}. Give {_give('event', column)} for the first, or "
-            f"{_give('censored', column)} for the second; if neither, give {flag('event', ABSENT)}."
-        )
-    if column.numbers is not None and len(present) > 3:
-        return None
-    said = _says_survived(column)
-    survivors = column.rows_with(said)
-    # Rows that are read as survivors anyway, for want of a removal, change nothing.
-    if (survivors & failed).any() and not column.blank.all():
-        words = column.distinct.filter(~said).str.strip_chars().unique(maintain_order=True)
-        reading = _give("event", column)
-        if len(meanings(set(texts), {})) < len(set(texts)):
-            listed = ",".join(words) if 0 < len(words) <= 6 else "WORD,WORD"
-            reading += f" with {flag('failed', quote(listed))}"
-            reading += f", or {_give('mode', column)} for a fit of each" * (1 < len(words) <= 20)
-        example = column.distinct.filter(said)[0].strip()
-        return (
-            f"{start} {quote(example, 30) if example else 'Empty'} = not failed: "
-            f"{failures(~survivors)}; without the column: {failures(failed)}. If it is, give "
-            f"{reading}; if not, give {flag('event', ABSENT)}."
-        )
-    if headed or (column.hints("event") and len(present) == 2 and column.numbers is not None):
-        return (
-            f"{start} It holds {tally(column.values)}; without it there are {failures(failed)}. "
-            f"{_either('event', column)} {flag('failed', 'WORD')} names a value that means failed."
-        )
-    return None
-
-
 def _as_suspensions(column: Column, cells: Cells, lives: Records) -> str | None:
     gaps = np.isnan(lives.time)
     if not (column.hints("survivors") or gaps.any()) or (numbers := column.numbers) is None:
@@ -206,11 +119,11 @@ def _as_suspensions(column: Column, cells: Cells, lives: Records) -> str | None:
         return None
     counted = (
         f" As numbers of units at each time it adds {filled.sum():,.0f}: give "
-        f"{_give('suspension_count', column)}."
+        f"{column.give('suspension_count')}."
     )
     return (
         f"may hold suspensions. As their ages it adds {plural(len(filled), 'suspension')}: give "
-        f"{_give('suspension_times', column)}.{counted * bool((filled % 1 == 0).all())} If it is "
+        f"{column.give('suspension_times')}.{counted * bool((filled == np.floor(filled)).all())} If it is "
         f"neither, give {flag('suspension_times', ABSENT)}."
     )
 
@@ -222,7 +135,7 @@ def _as_counts(column: Column, lives: Records, grouped: bool) -> str | None:
         "" if column.numbers is None else f" With it: {plural(np.nansum(column.numbers), 'unit')};"
     )
     rows = f" without it: {plural(len(lives), 'unit')}." * bool(total)
-    return f"may be meant as count.{total}{rows} {_either('count', column)}"
+    return f"may be meant as count.{total}{rows} {column.either('count')}"
 
 
 def _as_entry(column: Column) -> str | None:
@@ -233,7 +146,7 @@ def _as_entry(column: Column) -> str | None:
     ):
         return None
     meaning = "the age from which a failure would have been recorded"
-    return f"may be meant as entry, {meaning}. {_either('entry', column)}"
+    return f"may be meant as entry, {meaning}. {column.either('entry')}"
 
 
 def _as_inspections(column: Column, cells: Cells, lives: Records) -> str | None:
@@ -242,17 +155,17 @@ def _as_inspections(column: Column, cells: Cells, lives: Records) -> str | None:
         if later is not None and not (later < lives.time).any() and (later > lives.time).any():
             return (
                 f"may be the age by which each unit had failed. If it is, give "
-                f"{_give('time', column)} with {flag('after', quote(cells.columns['time']))}; if "
+                f"{column.give('time')} with {flag('after', quote(cells.columns['time']))}; if "
                 f"not, give {flag('after', ABSENT)}."
             )
         if not signs.holds_earlier_ages(column, lives):
             return None
     elif not column.hints("inspection") or column.dates is None:
         return None
-    entry = f" If it is when the record of each began, give {_give('entry', column)}."
+    entry = f" If it is when the record of each began, give {column.give('entry')}."
     return (
         "may be when each unit was last seen working, so that a failure lies in an interval and "
-        f"not at its end. {_either('after', column)}{entry * (not column.hints('inspection'))}"
+        f"not at its end. {column.either('after')}{entry * (not column.hints('inspection'))}"
     )
 
 
@@ -264,7 +177,7 @@ def _asset_doubt(column: Column) -> str:
     return (
         f"may name assets that were repaired, since the times of each rise. As histories: "
         f"{plural(len(column.distinct), 'asset')}; as separate lives: "
-        f"{plural(len(column.values), 'unit')}. For histories give {_give('asset', column)}; for "
+        f"{plural(len(column.values), 'unit')}. For histories give {column.give('asset')}; for "
         f"lives, give {flag('asset', ABSENT)}."
     )
 
@@ -278,7 +191,7 @@ def _as_assets_of_a_log(column: Column, cells: Cells) -> str | None:
     )
     if not 1 < lives.n_unique() <= len(cells) / 2:
         return None
-    return f"repeats with the same dates, as an asset in a log does. {_either('asset', column)}"
+    return f"repeats with the same dates, as an asset in a log does. {column.either('asset')}"
 
 
 def _as_several_assets(column: Column, rows: Records) -> str | None:
@@ -289,7 +202,7 @@ def _as_several_assets(column: Column, rows: Records) -> str | None:
         return None
     return (
         f"may be meant as asset. With it: {plural(len(column.distinct), 'asset')}; without it: "
-        f"one. {_either('asset', column)}"
+        f"one. {column.either('asset')}"
     )
 
 
@@ -299,7 +212,7 @@ def _as_installation(column: Column) -> str | None:
         return None
     return (
         "may be meant as installed. Without it, each asset is taken as new at its first row. "
-        + _either("installed", column)
+        + column.either("installed")
     )
 
 
@@ -318,5 +231,5 @@ def _classes_as_modes(cells: Cells, failed: Flags) -> dict[str, str]:
     return {
         column.name: "may hold failure modes. As classes, each is fitted without the units that "
         "outlived it or failed otherwise, which understates its life. For modes give "
-        f"{_give('mode', column)} in place of {flag('by')}; for classes, {flag('mode', ABSENT)}."
+        f"{column.give('mode')} in place of {flag('by')}; for classes, {flag('mode', ABSENT)}."
     }
