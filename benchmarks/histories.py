@@ -86,4 +86,5 @@ if __name__ == "__main__":
     with one_core(), tempfile.TemporaryDirectory() as scratch:
         beside_surpyval(peers, Path(scratch), 7000, 700)
         beside_surpyval(peers, Path(scratch), 560, 2700)
+        beside_surpyval(peers, Path(scratch), 100, 6500)
         a_million(Path(scratch))

@@ -145,6 +145,9 @@ def holds_counts(column: Column, lives: Records, grouped: bool) -> bool:
     if not grouped or serial or column.hints("class") or "id" in column.words:
         return False
     if column.hints("several"):
+        # Only a life table has rows for no unit.
+        if not filled.all() and not {"failures", "failed", "deaths"} & set(column.words):
+            return False
         return not column.hints("identifier", "machine") and (
             "weight" not in column.words or filled.min() <= 2
         )
@@ -168,7 +171,9 @@ def holds_earlier_ages(column: Column, lives: Records) -> bool:
     if not (positive := below & (ages > 0)).any():
         return False
     if column.hints("earlier"):
-        return bool(np.median(ages[positive] / lives.time[positive]) > 0.2)
+        # "Previous failures" are small beside the ages.
+        bare = all(re.fullmatch(f"{_HINTS['earlier']}|time|age|at", word) for word in column.words)
+        return bare or bool(np.median(ages[positive] / lives.time[positive]) > 0.2)
     if column.hints("class", "identifier", "machine", "several") or len(set(ages[positive])) < 2:
         return False
     # Rounds of inspection: each interval begins at the age at which another ends.

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from maintopt.estimation.distributions import Exponential, Law
-from maintopt.estimation.newton import Function, Minima, minimise
+from maintopt.estimation.newton import LAST_STEP, Function, Minima, minimise
 from maintopt.estimation.records import Records
 from maintopt.solvers.algebra.operations import Flags, Floats, Ints
 
@@ -17,7 +17,7 @@ _FIRST_STEEPNESSES = np.geomspace(0.05, 5000, 16)
 _LEAST_STEEPNESS, _MOST_STEEPNESS = 1e-7, 1e8
 _STARTS, _START_ROWS, _RESAMPLED_ROWS = 3, 150, 400
 # Many rows get a second, larger sample, from which a single step reaches the maximum.
-_MANY_ROWS, _SECOND_ROWS = 100_000, 5000
+_MANY_ROWS, _SECOND_ROWS, _SOUND_STEP = 100_000, 5000, 3e-4
 _RESAMPLES_AT_ONCE = 250
 
 
@@ -90,20 +90,23 @@ def maximise(law: Law, records: Records) -> Maximum | None:
         return constant_rate(
             (records.count * (records.time - records.entry)).sum(), records.failures
         )
-    few, surface = records.thinned(_START_ROWS), _Surface(law, records)
-    starts = first_points(law, few)
-    found = minimise(_Surface(law, few), starts, first_axes(starts), allowed)
-    if few is not records:
-        # What is found on a sample saves passes over all the rows, but decides nothing.
-        samples = [records.thinned(_SECOND_ROWS)] if len(records) > _MANY_ROWS else []
-        for larger in (*(_Surface(law, sample) for sample in samples), surface):
-            best = found.lowest()
-            point, axes = found.points[[best]], found.axes[[best]]
-            if not found.converged[best]:
-                point, axes = starts[:1], first_axes(starts[:1])
-            found = minimise(larger, point, axes, allowed)
+    few, many = records.thinned(_START_ROWS), len(records) > _MANY_ROWS
+    starts, surface = first_points(law, few), _Surface(law, few)
+    found = minimise(surface, starts, first_axes(starts), allowed)
+    # What is found on a sample saves passes over all the rows, but decides no estimate.
+    samples = [records.thinned(_SECOND_ROWS)] if many else []
+    sound = False
+    for rows in [] if few is records else [*samples, records]:
+        best = found.lowest()
+        point, axes = found.points[[best]], found.axes[[best]]
+        if not found.converged[best]:
+            point, axes = starts[:1], first_axes(starts[:1])
+        elif many and rows is records:
+            sound = _rises_around(surface, found, best)
+        surface = _Surface(law, rows)
+        found = minimise(surface, point, axes, allowed, _SOUND_STEP if sound else LAST_STEP)
     best = found.lowest()
-    if not (found.converged[best] and _rises_around(surface, found, best)):
+    if not (found.converged[best] and (sound or _rises_around(surface, found, best))):
         return None
     log_likelihood = -float(found.values[best]) * records.failures
     return Maximum(found.points[best], found.axes[best], log_likelihood)

@@ -18,7 +18,7 @@ Function = Callable[[Floats, Ints], Floats]
 _DIFFERENCE = 3e-4
 _MOST_STEPS, _MOST_HALVINGS = 100, 25
 # A step this short, along the axes, leaves an error of about its square.
-_LAST_STEP = 3e-5
+LAST_STEP = 3e-5
 # An axis this long is one along which the function is level, to within rounding.
 _LEVEL = 1e4
 
@@ -42,7 +42,7 @@ def minimise(
     points: Floats,
     axes: Floats,
     allowed: Callable[[Floats], Flags],
-    last_step: float = _LAST_STEP,
+    last_step: float = LAST_STEP,
     most_steps: int = _MOST_STEPS,
 ) -> Minima:
     """Descend from each of `points`, with a first guess of its `axes`, while it stays `allowed`."""

@@ -14,7 +14,7 @@ from maintopt.estimation.events import means_no_mode
 from maintopt.estimation.histories import END, FAILURE
 from maintopt.estimation.layout import ABSENT, flag
 from maintopt.estimation.records import Records
-from maintopt.estimation.unused_events import as_events, survivors_in
+from maintopt.estimation.unused_events import as_events, contradiction, survivors_in
 from maintopt.solvers.algebra.operations import Flags, Floats, Ints
 
 _SAY_WHO_FAILED = ("mode", "suspension_times", "suspension_count")
@@ -52,6 +52,8 @@ def check_lives(cells: Cells, lives: Records) -> None:
     for test in tests:
         doubts |= _found([column for column in columns if column.name not in doubts], test)
     _stop(cells, doubts | _classes_as_modes(cells, lives.failed))
+    if cells.event_role:
+        cells.warnings += filter(None, (contradiction(column, lives.failed) for column in columns))
     for column in columns if _is_open(cells, "asset") and "time" in cells else ():
         repeats = 1 < len(column.distinct) <= len(cells) * 0.75 and not lives.entry.any()
         if column.hints("identifier") and not column.hints("class") and repeats:
@@ -120,10 +122,10 @@ def _as_suspensions(column: Column, cells: Cells, lives: Records) -> str | None:
     counted = (
         f" As numbers of units at each time it adds {filled.sum():,.0f}: give "
         f"{column.give('suspension_count')}."
-    )
+    ) * bool((filled == np.floor(filled)).all())
     return (
         f"may hold suspensions. As their ages it adds {plural(len(filled), 'suspension')}: give "
-        f"{column.give('suspension_times')}.{counted * bool((filled == np.floor(filled)).all())} If it is "
+        f"{column.give('suspension_times')}.{counted} If it is "
         f"neither, give {flag('suspension_times', ABSENT)}."
     )
 

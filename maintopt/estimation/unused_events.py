@@ -89,3 +89,16 @@ def as_events(column: Column, count: Floats, failed: Flags) -> str | None:
             f"{column.either('event')} {flag('failed', 'WORD')} names a value that means failed."
         )
     return None
+
+
+def contradiction(column: Column, failed: Flags) -> str | None:
+    """Where another column is read for the events, this one may still say that units survived."""
+    if column.values.dtype.is_numeric() or column.is_unique:
+        return None
+    said = column.texts.str.contains(_SURVIVAL)
+    if not (said.any() and (rows := column.rows_with(said) & failed).any()):
+        return None
+    return (
+        f"Column {quote(column.name)} is not used, but in rows that are read as failures it holds "
+        f"{tally(column.values.filter(rows))}."
+    )

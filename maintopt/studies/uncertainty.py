@@ -128,7 +128,7 @@ def _results(run: Sweep, advance: Callable[[int], None]) -> Iterator[pl.DataFram
 
 
 def _beyond_the_records(fit: Fit, result: Result) -> list[str]:
-    oldest = fit._likelihood.ages_seen[1] + (result.parameters.get("location") or 0)
+    oldest = fit._records.time.max() + (result.parameters.get("location") or 0)
     if not oldest < result.values.get("interval", 0) < math.inf:
         return []
     return [

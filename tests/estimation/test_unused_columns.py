@@ -24,6 +24,7 @@ def read(source, **options):
         ("pumps", [1, 3, 1, 2, 2, 40], "count"),
         ("Last OK", [20, 40, 5, 30, 55, 60], "after"),
         ("previous inspection (h)", [0, 0, 0, 0, 0, 0], "after"),
+        ("start", [0, 1, 0, 2, 0, 0], "after"),
         ("x", [12, 36, 0, 24, 48, 60], "after"),
         ("upper", [30, 50, 20, 40, 70, None], "after"),
         ("Age at entry", [0, 0, 3, 0, 0, 9], "entry"),
@@ -109,6 +110,7 @@ def test_ids_notes_costs_and_classes_pass(size, order, censored):
                 "qty": 1,
                 "weight (kg)": random.integers(20, 60, size),
                 "temperature": random.choice([40, 60, 80], size),
+                "no. of leaks": np.arange(size) % 3,
                 "number of starts": random.integers(1, 50, size),
                 "running hours": random.integers(5000, 9000, size),
             }
@@ -175,3 +177,13 @@ def test_failed_settles_all_other_values():
     assert read(table, failed="1, 2").failures == read(table, failed=[1, 2]).failures == 2
     with pytest.raises(mo.InputError, match=r"holds '2' in 1 row.*failed='WORD,WORD'"):
         read(table)
+
+
+def test_a_column_that_contradicts_the_events_brings_a_warning():
+    fit = mo.fit(LIVES | {"reason": ["leak", "Planned", "leak", "wear", "wear", "Planned"]})
+    assert "read as failures it holds 'Planned' in 1 row" in fit.warnings[0]
+
+
+def test_a_bad_count_in_a_life_table_is_named_by_its_row():
+    with pytest.raises(mo.InputError, match="row 1, column 'count'"):
+        read({"time": [1, 2], "count": ["-", "2"], "alive": [1, 1]}, suspension_count="alive")

@@ -183,7 +183,7 @@ def _show_parameters(terminal: Terminal, result: Result, inputs: Inputs) -> None
         source = "given" if name in inputs.stated else "example" if info else "model"
         if info and name not in inputs.stated and not info.required and value == info.default:
             source = "default"
-        if inputs.fit and name in inputs.fit.parameters:
+        if inputs.fit and name in inputs.fit.intervals:
             source = "fitted"
         if isinstance(value, list) and value and isinstance(value[0], list):
             tables[name], value = value, "see below"
