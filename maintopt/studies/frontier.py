@@ -100,8 +100,7 @@ def frontier(
         where: Constraints as text, such as `"periods <= 5"`.
         minimize: A quantity or an expression to minimise instead of the model's objective.
         maximize: One to maximise instead.
-        solver: A solver for every point. By default IPOPT finds the optimum, and the array solver
-            the rest.
+        solver: A solver for every point. By default the method follows the model's structure.
         time_limit: Seconds for each point that is solved on its own.
 
     Raises:

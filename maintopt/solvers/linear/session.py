@@ -58,6 +58,9 @@ class Session:
         own = {"output_flag": False, **OPTIONS, **({} if whole else _LP_OPTIONS)}
         for name, value in {**own, **(options or {})}.items():
             _set_option(highs, name, value)
+        if "threads" in (options or ()):
+            # Their number is otherwise fixed by the first run in this process.
+            highs.resetGlobalScheduler(True)
         if before is None or not _changed_in_place(highs, before, program):
             load(highs, program)
         if whole:
@@ -154,6 +157,8 @@ def _changed_in_place(highs: Any, old: LinearProgram, new: LinearProgram) -> boo
 
 def _answer(highs: Any, whole: bool) -> Run:
     status, info = highs.getModelStatus(), highs.getInfo()
+    if status.name == "kInfeasible" and highs.getOptions().objective_bound < math.inf:
+        return Run(Attempt("failed", message="HiGHS found no point better than objective_bound."))
     if status.name == "kInfeasible":
         return Run(Attempt("infeasible", bound=math.inf))
     solved, timeout = status.name == "kOptimal", status.name == "kTimeLimit"

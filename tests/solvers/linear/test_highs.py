@@ -204,6 +204,8 @@ def test_a_loose_gap_is_not_optimal_and_options_are_checked():
     result = mo.solve(market_split(), options={"mip_rel_gap": 1})
     assert result.status == "feasible"
     assert result.certificate.gap > 0.01
+    assert mo.solve(opportunistic(), options={"objective_bound": 1000}).status != "infeasible"
+    assert mo.solve(wyndor(), options={"threads": 2}).status == "optimal"
     for options in ({"no_such_thing": 1}, {"mip_rel_gap": "many"}, {"mip_max_nodes": 0.5}):
         with pytest.raises(mo.InputError, match=next(iter(options))):
             mo.solve(wyndor(), options=options)
