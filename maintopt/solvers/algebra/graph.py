@@ -103,7 +103,7 @@ class Graph:
         return self.apply("add", *kept)
 
     def subtract(self, left: Node, right: Node) -> Node:
-        return self.add([left, self.apply("neg", right)])
+        return left if right == self.zero else self.add([left, self.apply("neg", right)])
 
     def below(self, roots: Iterable[Node], stop: Iterable[Node] = ()) -> list[Node]:
         """Every node that `roots` need, arguments first, without going into those of `stop`."""

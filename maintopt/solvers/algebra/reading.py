@@ -19,6 +19,7 @@ from maintopt.solvers.algebra.problem import Problem
 from maintopt.solvers.algebra.reformulation import BLOCKS
 from maintopt.solvers.algebra.translation import Translation, members
 
+_MANY_OBJECTS = 100_000
 _ATTRIBUTE = "_maintopt_translation"
 
 
@@ -93,6 +94,10 @@ def _without_collection() -> Iterator[None]:
     try:
         yield
     finally:
+        if gc.get_count()[0] > _MANY_OBJECTS and not gc.get_freeze_count():
+            # They live as long as the model. This makes them old without three passes over them.
+            gc.freeze()
+            gc.unfreeze()
         if enabled:
             gc.enable()
 
