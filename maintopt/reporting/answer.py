@@ -144,7 +144,9 @@ def show_constraints(terminal: Terminal, result: Result, model: Model | None) ->
         return
     rows = [row for each in families(constraints) for row in _standing(result, *each, model)]
     terminal.table([["", "slack", "price", ""], *rows], "<>>~", header=True)
-    prices = [standing.shadow_price for standing in constraints.values()]
+    prices = [
+        constraints[name].shadow_price for row in rows if (name := row[0].strip()) in constraints
+    ]
     legend = f"A price is the change in {result.objective.name} per unit rise of the bound."
     if None in prices:
         legend += " A dash means that there is no such rate, as for a whole number."

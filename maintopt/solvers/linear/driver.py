@@ -105,7 +105,7 @@ def tidied(program: LinearProgram, x: Floats) -> Floats:
     """The point without a solver's noise, which breaks a row such as y <= 5·z by all of y."""
     # A value that is really fractional stays so, for the check to find.
     x = np.where(program.integer & (np.abs(x - np.rint(x)) < 1e-5), np.rint(x), x)
-    x, units = np.clip(x, program.lower, program.upper) + 0.0, scaling_of(program).columns
+    x, units = np.clip(x, program.lower, program.upper) + 0.0, program.units
     for noise in _NOISE:
         snapped = x
         for end in (np.zeros_like(x), program.lower, program.upper):

@@ -12,6 +12,7 @@ from maintopt.solvers.algebra.evaluation import relative_violation
 from maintopt.solvers.algebra.operations import Flags, Floats, Ints
 from maintopt.solvers.algebra.problem import Problem, cached_on_problem
 from maintopt.solvers.linear.structure import structure_of, why_not_linear
+from maintopt.solvers.linear.units import Entries, column_units, nearest_zero
 
 # An objective below this share of its usual term counts as 0.
 _NEARLY_ZERO = 1e-7
@@ -46,6 +47,32 @@ class LinearProgram:
     def right_side(self) -> Floats:
         return np.where(np.isfinite(self.row_upper), self.row_upper, self.row_lower)
 
+    @cached_property
+    def entries(self) -> Entries:
+        side, present = self.right_side, self.values != 0
+        sided = np.flatnonzero(np.isfinite(side) & (side != 0))
+        return (
+            np.concatenate([self.rows[present], sided]),
+            np.concatenate([self.columns[present], np.full(len(sided), len(self.cost))]),
+            np.log2(np.abs(np.concatenate([self.values[present], side[sided]]))),
+        )
+
+    @cached_property
+    def units(self) -> Floats:
+        """The size that each column is expected to have, as a power of two."""
+        if self.integer.all():
+            return np.ones(len(self.cost))
+        bounds = np.array([self.lower, self.upper])
+        return 2 ** column_units(self.entries, len(self.row_lower), self.integer, bounds)
+
+    @cached_property
+    def _row_units(self) -> Floats:
+        """The size of each row's continuous terms, which one big M does not raise. 0 if none."""
+        chosen = ~self.integer[self.columns] & (self.values != 0)
+        sizes = np.log2(np.abs(self.values[chosen]) * self.units[self.columns[chosen]])
+        power, present = nearest_zero(self.rows[chosen], sizes, len(self.row_lower))
+        return np.where(present, 2**power, 0)
+
     def constraints(self) -> Iterator[tuple[float, list[tuple[int, float]], float]]:
         """Each row's lower bound, its columns with their coefficients, and its upper bound."""
         terms = list(zip(self.columns.tolist(), self.values.tolist(), strict=True))
@@ -63,12 +90,17 @@ class LinearProgram:
         return math.fsum([self.offset, *(self.cost * x)[x != 0].tolist()])
 
     def slacks(self, x: Floats) -> tuple[Floats, Floats]:
-        """Each row's distance from its nearer bound, and what that is measured against."""
+        """Each row's distance from its nearer bound, and what that is measured against.
+
+        All terms of a row with a bound of 0 may be as small as rounding, as in the balance of a
+        rare state. It is measured against no less than a unit of its continuous columns.
+        """
         terms, side = self.values * x[self.columns], np.abs(self.right_side)
         activity, largest = self.by_row(terms), np.zeros(len(side))
         np.maximum.at(largest, self.rows, np.abs(terms))
         slack = np.minimum(activity - self.row_lower, self.row_upper - activity)
-        return slack, np.where(side == 0, largest, np.maximum(side, 1e-3 * largest))
+        homogeneous = np.maximum(largest, self._row_units)
+        return slack, np.where(side == 0, homogeneous, np.maximum(side, 1e-3 * largest))
 
     def violation(self, x: Floats) -> float:
         """The largest share by which a row or a bound is broken, or distance from an integer."""

@@ -17,6 +17,7 @@ from maintopt.solvers.linear.driver import (
 from maintopt.solvers.linear.program import LinearProgram, program_of
 from maintopt.solvers.linear.scaling import scaling_of
 from maintopt.solvers.linear.session import Session
+from maintopt.solvers.registry import spelled
 from maintopt.solvers.result import Check
 from maintopt.solvers.solutions import FEASIBLE, INFEASIBLE, OPTIMAL, Solutions
 from maintopt.solvers.tolerances import (
@@ -108,7 +109,7 @@ def _judged(
         if attempt.claim == "infeasible" and bound == math.inf:
             return replace(found, status=np.array([INFEASIBLE])), attempt
         if attempt.point is not None:
-            attempt = replace(attempt, message=_BROKEN.format(solver.name))
+            attempt = replace(attempt, message=_BROKEN.format(spelled(solver.name)))
         return found, replace(attempt, claim="failed")
     outcome = conclude(job.problem, job.parameters, found, None)
     gap = math.inf if bound is None else (value - bound) / linear_gap_unit(job, value)

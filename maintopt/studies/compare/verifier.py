@@ -8,6 +8,7 @@ from typing import Any
 from maintopt.solvers import grid, ipopt
 from maintopt.solvers.algebra.evaluation import assess
 from maintopt.solvers.interface import Attempt, Job, Ranges
+from maintopt.solvers.linear.program import is_linear, program_of
 from maintopt.solvers.linear.structure import is_large_linear
 from maintopt.solvers.minlp.scaled import gap_unit
 from maintopt.solvers.running import can_enumerate
@@ -104,6 +105,8 @@ class Verifier:
         problem, parameters = self._job.problem, self._job.parameters
         assert attempt.point is not None
         value, violation = (float(row[0]) for row in assess(problem, parameters, attempt.point))
+        if is_large_linear(problem) and is_linear(problem, parameters):
+            violation = program_of(problem, parameters).violation(attempt.point[:, 0])
         run = replace(run, objective=self._signed(value), violation=violation)
         if not math.isfinite(value):
             return _false(run, "wrong", "The objective is undefined at its point.")

@@ -160,6 +160,43 @@ def test_a_big_m_lets_nothing_through_for_free(big):
     assert beyond_tolerances or (result.status, result.objective.value) == ("optimal", 20)
 
 
+@pytest.mark.parametrize(("states", "repair"), [(360, 3.0), (150, 3.0), (200, 0.2), (300, 1.0)])
+def test_a_markov_decision_process_with_rare_states_matches_value_iteration(states, repair):
+    """A unit ages or fails, or is repaired to half its age, or is renewed. Each takes a period."""
+    ages, m = np.arange(states), pyo.ConcreteModel()
+    fails, older = 0.001 * ages**0.8, (ages + 1) % states
+    moves = np.zeros((3, states, states))
+    moves[0, ages, older] += 1 - fails
+    moves[0, :, 0] += fails
+    moves[1, ages, ages // 2], moves[2, :, 0] = 1, 1
+    costs = np.array([50 * fails, np.full(states, repair), np.full(states, 5.0)])
+    m.x = pyo.Var(range(3), range(states), bounds=(0, None))
+    m.total = pyo.Constraint(expr=sum(m.x.values()) == 1)
+    m.cost = pyo.Objective(expr=sum(float(costs[at]) * m.x[at] for at in m.x))
+
+    @m.Constraint(range(states))
+    def balance(m, state):
+        sources = np.argwhere(moves[:, :, state]).tolist()
+        return sum(m.x[:, state]) == sum(float(moves[a, s, state]) * m.x[a, s] for a, s in sources)
+
+    worth, step = np.zeros(states), np.array([0.0, 1.0])
+    while np.ptp(step) > 1e-9:
+        step = (costs + moves @ worth).min(axis=0) - worth
+        worth += (step - step[0]) / 2
+    result = mo.solve(m)
+    assert (result.status, result.check.verdict) == ("optimal", "agrees")
+    assert result.objective.value == pytest.approx(step[0], rel=1e-7)
+
+
+def test_a_large_coefficient_does_not_loosen_the_check_of_its_row():
+    m = pyo.ConcreteModel()
+    m.flow, m.share = pyo.Var(bounds=(0, 5)), pyo.Var(bounds=(0, 1))
+    m.gate, m.room = pyo.Constraint(expr=m.flow <= 1e12 * m.share), pyo.Constraint(expr=m.flow <= 2)
+    m.part, m.gain = pyo.Constraint(expr=m.share <= 0.5), pyo.Objective(expr=m.share - m.flow)
+    translation, parameters = read(m)
+    assert program_of(translation.problem, parameters).violation(np.array([1e-3, 0])) > 1e-4
+
+
 def test_small_costs_beside_many_large_penalties():
     m = pyo.ConcreteModel()
     m.pick, m.skip = pyo.Var(range(5), domain=pyo.Binary), pyo.Var(range(20), domain=pyo.Binary)
