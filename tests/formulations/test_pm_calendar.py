@@ -126,6 +126,14 @@ def test_a_time_limit_gives_the_first_plan_as_feasible():
     assert len(result.plan.rows) == result["replacements"]
 
 
+def test_rounding_gives_a_plan_where_the_first_breaks_a_constraint():
+    # With no nodes and no heuristics, HiGHS has only the start that it is given.
+    options = {"mip_max_nodes": 0, "mip_heuristic_run_feasibility_jump": False}
+    result = solved(mo.PMCalendar.example(), "stops <= 4", options=options)
+    assert result["stops"] == 4
+    assert 6047.977 <= result["total_cost"] <= 1.05 * 6047.977
+
+
 def test_a_life_limit_that_ends_in_a_closure_is_a_named_conflict():
     table = {"pm_cost": [5, 5], "max_age": [3, 9]}
     result = solved(mo.PMCalendar(components=table, horizon=12, setup_cost=1, closed="2,4-6"))

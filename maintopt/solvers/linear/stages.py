@@ -1,7 +1,8 @@
 """Solves a MILP whose formulation names the integers to branch on. Every step is exact.
 
 1. Reduced-cost fixing drops each variable that the LP relaxation proves to be in no solution
-   better than the start. The relaxation has all the user's constraints.
+   better than the start. The relaxation has all the user's constraints. If the start breaks one,
+   diving looks for another.
 2. The other integers are relaxed, which can only lower the bound.
 3. They are made whole again. If that costs anything, the MILP is solved as it is written.
 """
@@ -16,7 +17,7 @@ import numpy as np
 from maintopt.solvers.algebra.operations import Flags, Floats
 from maintopt.solvers.algebra.problem import Problem
 from maintopt.solvers.interface import Attempt, Job
-from maintopt.solvers.linear.driver import LEAST_SECONDS
+from maintopt.solvers.linear.driver import LEAST_SECONDS, tidied
 from maintopt.solvers.linear.program import LinearProgram
 from maintopt.solvers.linear.session import Run, Session, session_of
 from maintopt.solvers.linear.structure import structure_of
@@ -26,15 +27,19 @@ from maintopt.solvers.tolerances import LOOSE_FEASIBILITY, NEGLIGIBLE, REPORTED_
 _NO_SUB_MIPS = {
     f"mip_heuristic_run_{name}": False for name in ("rins", "rens", "root_reduced_cost")
 }
+_MOST_ROUNDINGS = 100
 
 
 def solve_in_stages(program: LinearProgram, job: Job, options: Mapping[str, object]) -> Run:
-    session, start, floor = session_of(job.problem, True), job.warm_start, -math.inf
+    session, floor = session_of(job.problem, True), -math.inf
     branched, first_group = _branched(job.problem, program)
-    own = dict(options)
-    if start is not None and program.violation(start) <= REPORTED_FEASIBILITY:
+    own, start = dict(options), job.warm_start
+    if start is None or program.violation(start) > REPORTED_FEASIBILITY:
+        start = _dive(program, branched, job) if first_group else None
+    elif first_group:
+        own = {**_NO_SUB_MIPS, **options}
+    if start is not None:
         program, floor = _fixed_by_reduced_cost(program, job, program.objective(start))
-        own = {**_NO_SUB_MIPS, **options} if first_group else own
 
     def keep(point: Floats) -> None:
         if job.on_incumbent and program.violation(point) <= LOOSE_FEASIBILITY:
@@ -48,13 +53,14 @@ def solve_in_stages(program: LinearProgram, job: Job, options: Mapping[str, obje
         if whole is not None and program.objective(whole) - least <= NEGLIGIBLE * abs(least):
             attempt = replace(attempt, point=whole)
         else:
-            known = [x for x in (whole, start) if x is not None and np.isfinite(x).all()]
-            known = [x for x in known if program.violation(x) <= LOOSE_FEASIBILITY]
-            best = min(known, key=program.objective, default=None)
-            attempt = session.solve(program, job.deadline, best, options, job.on_incumbent).attempt
+            known = [x for x in (whole, start) if x is not None]
+            start = min(known, key=program.objective, default=None)
+            attempt = session.solve(program, job.deadline, start, options, job.on_incumbent).attempt
             floor = max(floor, -math.inf if attempt.bound is None else attempt.bound)
-            if attempt.point is None and best is not None:
-                attempt = replace(attempt, claim="feasible", point=best)
+    if attempt.point is None and start is not None:
+        attempt = replace(attempt, claim="feasible", point=start)
+        # A solver that calls it infeasible is wrong, and so is its bound.
+        floor = -math.inf if floor == math.inf else floor
     return Run(replace(attempt, bound=floor if floor > -math.inf else None))
 
 
@@ -73,6 +79,26 @@ def _branched(problem: Problem, program: LinearProgram) -> tuple[Flags, bool]:
     while len(groups) > 1 and not constrained[groups[-1]].any() and not constrained[implied].any():
         branched[groups.pop()] = False
     return branched, len(groups) == 1
+
+
+def _dive(program: LinearProgram, branched: Flags, job: Job) -> Floats | None:
+    """A solution from rounding up one variable at a time, in at most half the time left."""
+    session, relaxation = session_of(job.problem, False), program.relaxation()
+    deadline = time.monotonic() + job.seconds_left / 2
+    for _ in range(_MOST_ROUNDINGS):
+        attempt = session.solve(relaxation, deadline).attempt
+        if attempt.claim != "optimal" or (x := attempt.point) is None:
+            break
+        fraction = np.where(branched & (np.abs(x - np.rint(x)) > LOOSE_FEASIBILITY), x % 1, 0)
+        if not fraction.any():
+            whole = _completed(replace(program, integer=branched), program, attempt, job)
+            whole = whole if whole is None else tidied(program, whole)
+            sound = whole is not None and program.violation(whole) <= REPORTED_FEASIBILITY
+            return whole if sound else None
+        lower, at = relaxation.lower.copy(), fraction.argmax()
+        lower[at] = math.ceil(x[at])
+        relaxation = replace(relaxation, lower=lower)
+    return None
 
 
 def _fixed_by_reduced_cost(
