@@ -25,6 +25,7 @@ from maintopt.solvers.algebra.operations import Flags, Floats
 _HINTS = {
     "event": "status|state|fail(ed|ure)?|outcome|result|category|observed|event|dead|died|death|"
     "broken|delta|cens.*|suspen.*|running|surviv.*|alive|cause|reason|mode",
+    "work": "type|typ|kind|code|category|class|activity|action|task|job|work|auftragsart",
     "survivors": "cens.*|suspen.*|surviv(ors?|ed|ing)|unfailed",
     "count": "count|counts|quantity|qty|freq|frequency|multiplicity|anzahl|stück|menge|nombre|"
     "cantidad|数量",

@@ -13,7 +13,7 @@ from maintopt.estimation.distributions import LAWS
 from maintopt.estimation.histories import Effect, Histories
 from maintopt.estimation.layout import flag
 from maintopt.estimation.records import Records
-from maintopt.estimation.repairs import fit_histories
+from maintopt.estimation.repairs import against_the_model, fit_histories
 from maintopt.estimation.result import Candidate, Fit
 from maintopt.estimation.selection import aicc, check_failures, fit_lives
 from maintopt.formulations.lifetimes.series import MOST_MODES, series_name
@@ -21,6 +21,7 @@ from maintopt.solvers.algebra.operations import Flags
 
 # Under these the modes share no parameter, so that each can be fitted on its own.
 _SEPARABLE = ("minimal", "perfect")
+_ONE_AGE = "Failures at a single age give no shape, so the rate is taken as constant."
 
 
 def fit_modes(records: Records | Histories, modes: pl.Series, given: Assumptions) -> Fit:
@@ -35,8 +36,10 @@ def fit_modes(records: Records | Histories, modes: pl.Series, given: Assumptions
         )
     if not names:
         check_failures(np.empty(0), 0, given)
-    whole, notes = _whole(records, given), []
+    whole = _whole(records, given)
+    notes, warnings = list(whole.notes), []
     if isinstance(records, Histories):
+        warnings = against_the_model(whole, whole, whole.repairs, given)
         given = replace(given, repair=Effect(str(whole.repair)))
     elif records.in_interval.any():
         notes.append("For the other modes, a failure in an interval is a suspension at its middle.")
@@ -52,7 +55,6 @@ def fit_modes(records: Records | Histories, modes: pl.Series, given: Assumptions
     )
     series = Candidate(lifetime, {"scale": 1.0}, {}, total, score, repair=whole.repair, pm=whole.pm)
     wear_out = any(fit.wear_out for fit in fits.values())
-    warnings = [text for text in whole.warnings if " assume" in text]
     warnings += [] if wear_out else ["The records do not show wear-out in any mode."]
     if few := [quote(name) for name, fit in fits.items() if fit.failures < FEW_FAILURES]:
         warnings.append(
@@ -71,9 +73,6 @@ def fit_modes(records: Records | Histories, modes: pl.Series, given: Assumptions
         notes=notes,
         _laws={lifetime: law_named(lifetime)},
     )
-
-
-_ONE_AGE = "Failures at a single age give no shape, so the rate is taken as constant."
 
 
 def _whole(records: Records | Histories, given: Assumptions) -> Fit:

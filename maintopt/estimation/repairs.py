@@ -81,7 +81,7 @@ def fit_histories(
         pms=histories.pms,
         repairs=repairs,
         trend=trend_tests(histories, pm == PERFECT, gain),
-        warnings=_against_the_model(chosen, fit.ranking[0], repairs, given) + fit.warnings,
+        warnings=against_the_model(chosen, fit.ranking[0], repairs, given) + fit.warnings,
         notes=notes + fit.notes,
     )
 
@@ -125,9 +125,10 @@ def _leader(repairs: list[Candidate], minimal: HistoryLikelihood, given: Assumpt
     return Effect(str(repairs[0].repair))
 
 
-def _against_the_model(
+def against_the_model(
     chosen: Candidate, best: Candidate, repairs: list[Candidate], given: Assumptions
 ) -> list[str]:
+    """Warnings where the fit, the model and the records differ on what the work does."""
     if (model := given.model) is None:
         return []
     said = []

@@ -88,6 +88,13 @@ def select(
         )
     usable = [each for each in ranking if _is_usable(each, given)]
     close = [each for each in usable if not each.aicc > ranking[0].aicc + _STAND_IN]
+    early = any(each.lifetime == "weibull" and _fades(each) for each in ranking)
+    if given.model and early and usable and not close:
+        close = usable[:1]
+        warnings.append(
+            "No lifetime that the model takes fits these early failures well. Preventive work does "
+            "not pay under any of them, but the costs are rough."
+        )
     best = (close or ranking)[0]
     if ranking[0] not in usable:
         instead = f", so {best.lifetime} stands in" if close else ". Name another lifetime"

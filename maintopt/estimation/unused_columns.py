@@ -14,7 +14,12 @@ from maintopt.estimation.events import means_no_mode
 from maintopt.estimation.histories import END, FAILURE
 from maintopt.estimation.layout import ABSENT, flag
 from maintopt.estimation.records import Records
-from maintopt.estimation.unused_events import as_events, contradiction, survivors_in
+from maintopt.estimation.unused_events import (
+    as_events,
+    as_kinds_of_work,
+    contradiction,
+    survivors_in,
+)
 from maintopt.solvers.algebra.operations import Flags, Floats, Ints
 
 _SAY_WHO_FAILED = ("mode", "suspension_times", "suspension_count")
@@ -52,8 +57,7 @@ def check_lives(cells: Cells, lives: Records) -> None:
     for test in tests:
         doubts |= _found([column for column in columns if column.name not in doubts], test)
     _stop(cells, doubts | _classes_as_modes(cells, lives.failed))
-    if cells.event_role:
-        cells.warnings += filter(None, (contradiction(column, lives.failed) for column in columns))
+    cells.warnings += filter(None, (contradiction(column, lives.failed) for column in columns))
     for column in columns if _is_open(cells, "asset") and "time" in cells else ():
         repeats = 1 < len(column.distinct) <= len(cells) * 0.75 and not lives.entry.any()
         if column.hints("identifier") and not column.hints("class") and repeats:
@@ -67,8 +71,10 @@ def check_history(cells: Cells, when: Floats, events: Ints, assets: Ints) -> Non
     columns, doubts = [Column(cells, name) for name in cells.unused], dict[str, str]()
     ones, failed = np.ones(len(cells)), events == FAILURE
     if _is_open(cells, "event", "censored") and "mode" not in cells:
+        doubts |= _found(columns, lambda column: as_kinds_of_work(column, assets))
         doubts |= _found(columns, lambda column: as_events(column, ones, failed))
     tests: list[Doubt] = [_as_entry] * _is_open(cells, "entry")
+    tests += [_as_several_events] * _is_open(cells, "count")
     if _is_open(cells, "asset"):
         rows = Records(when, events != END, 0 * ones, ones, when)
         tests.append(lambda column: _as_several_assets(column, rows))
@@ -77,6 +83,7 @@ def check_history(cells: Cells, when: Floats, events: Ints, assets: Ints) -> Non
     for test in tests:
         doubts |= _found([column for column in columns if column.name not in doubts], test)
     _stop(cells, doubts | _classes_as_modes(cells, failed))
+    cells.warnings += filter(None, (contradiction(column, failed) for column in columns))
     for column in columns if not ("by" in cells or "mode" in cells) else ():
         if column.hints("part") and not column.hints("ordinary"):
             pairs = pl.DataFrame({"asset": assets, "part": column.values}).drop_nulls().unique()
@@ -205,6 +212,19 @@ def _as_several_assets(column: Column, rows: Records) -> str | None:
     return (
         f"may be meant as asset. With it: {plural(len(column.distinct), 'asset')}; without it: "
         f"one. {column.either('asset')}"
+    )
+
+
+def _as_several_events(column: Column) -> str | None:
+    if not {"failures", "events", "count"} & set(column.words) or column.hints(
+        "ordinary", "earlier"
+    ):
+        return None
+    if column.numbers is None or (column.numbers == 1).all():
+        return None
+    return (
+        "may count the events in each row, and a history has one in each. If it does, give each "
+        f"event a row; if not, give {flag('count', ABSENT)}."
     )
 
 

@@ -9,7 +9,7 @@ from maintopt.estimation.column_signs import Column
 from maintopt.estimation.events import TRUTHS, meanings, means_no_mode
 from maintopt.estimation.histories import FAILURE
 from maintopt.estimation.layout import ABSENT, flag
-from maintopt.solvers.algebra.operations import Flags, Floats
+from maintopt.solvers.algebra.operations import Flags, Floats, Ints
 
 # Headers that are doubted as events whatever their cells hold.
 _EVENT_HEADERS = frozenset(
@@ -91,11 +91,25 @@ def as_events(column: Column, count: Floats, failed: Flags) -> str | None:
     return None
 
 
+def as_kinds_of_work(column: Column, assets: Ints) -> str | None:
+    """In a log with no event column, a few codes that change from job to job of an asset."""
+    if not (column.hints("work") and 1 < len(column.distinct) <= 20) or column.is_unique:
+        return None
+    pairs = pl.DataFrame({"asset": assets, "kind": column.values}).unique()
+    if column.hints("part") or not pairs["asset"].is_duplicated().any():
+        return None
+    return (
+        f"may be meant as event. It holds {tally(column.values)}; without it every row is a "
+        f"failure. {column.either('event')} {flag('failed', 'WORD')} and {flag('planned', 'WORD')} "
+        "say what its values mean."
+    )
+
+
 def contradiction(column: Column, failed: Flags) -> str | None:
-    """Where another column is read for the events, this one may still say that units survived."""
+    """A warning if the column says of some failures that they were none."""
     if column.values.dtype.is_numeric() or column.is_unique:
         return None
-    said = column.texts.str.contains(_SURVIVAL)
+    said = column.texts.str.contains(f"{_SURVIVAL}|^(cancell?ed|rejected|duplicate|void)$")
     if not (said.any() and (rows := column.rows_with(said) & failed).any()):
         return None
     return (

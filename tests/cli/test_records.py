@@ -114,6 +114,13 @@ def test_a_model_takes_the_repair_that_it_assumes_and_warns_of_a_better_one(run)
     assert "age-replacement assumes perfect" in overruled["warnings"][0]
 
 
+def test_a_model_of_your_own_is_told_to_declare_its_repair(run):
+    shutil.copy(Path(__file__).parents[1] / "released" / "minimal_repair_0_1.py", "own.py")
+    line = MINIMAL.replace("minimal-repair", "own.py:MinimalRepair")
+    fit = run(f"{line} --records 01.csv --records-with asset=pump --json").json["fit"]
+    assert "declares no repair_kind, so the fit is for kijima-1" in fit["warnings"][0]
+
+
 def test_records_that_agree_with_the_model_bring_no_warning(run):
     histories((2, 100), 20, 300, seed=1).write_csv("log.csv")
     answer = run(f"{MINIMAL} --records log.csv --records-with asset=asset --json").json
@@ -162,6 +169,16 @@ def test_early_failures_give_running_to_failure(run):
     assert answer["bootstrap"]["run_to_failure"] == 1
 
 
+@pytest.mark.parametrize("family", ["gamma", "lognormal"])
+def test_early_failures_beyond_the_range_of_their_lifetime_give_it_too(run, family):
+    random = np.random.default_rng(0)
+    times = random.gamma(0.1, 100, 500) if family == "gamma" else random.lognormal(3, 7, 500)
+    pl.DataFrame({"time": times}).write_csv("early.csv")
+    answer = run(f"{AGE} --records early.csv --json").json
+    assert (answer["status"], answer["fit"]["ranking"][0]["lifetime"]) == ("run_to_failure", family)
+    assert "the costs are rough" in answer["fit"]["warnings"][-1]
+
+
 def test_a_known_shape_needs_only_one_failure(run):
     answer = run(f"{AGE} --records 13.csv --set shape=2.5 --json").json
     assert pair(answer["fit"]) == (2.5, 4840.19)
@@ -193,9 +210,12 @@ def test_one_command_goes_from_a_log_to_an_imperfect_pm_policy(run):
     fit = mo.fit("log.csv", "weibull", asset="asset", repair="minimal", pm="kijima-2")
     assert fit.intervals["age_retained"][0] < 0.4 < fit.intervals["age_retained"][1]
     costs = {"repair_cost": 4, "pm_cost": 1, "replacement_cost": 30, "max_periods": 3}
-    by_hand = mo.solve(mo.SequentialPM(**fit.values, **costs, hazard_growth=1))
+    by_hand = mo.solve(model := mo.SequentialPM(**fit.values, **costs, hazard_growth=1))
     assert answer["parameters"] == by_hand.parameters
     assert answer["values"]["cost_rate"] == pytest.approx(by_hand["cost_rate"], rel=1e-9)
+    rates = mo.sweep(model, fit.resample(4))["cost_rate"]
+    assert answer["bootstrap"]["ranges"]["cost_rate"] == pytest.approx([rates.min(), rates.max()])
+    assert fit.resample(4)["age_retained"].n_unique() == 4
     assert (answer["bootstrap"]["resampled"], answer["fit"]["warnings"]) == ("assets", [])
 
     known = run(f"{SEQUENTIAL} --set age_retained=0 --resamples 0 --json").json

@@ -60,6 +60,11 @@ def test_options_say_what_each_kind_of_order_means():
         read(table, asset="tag", **words | {"ignored": None})
 
 
+def test_cancelled_orders_bring_a_warning():
+    table = LOG | {"State": ["Cancelled", "closed", "closed", "closed", "closed"]}
+    assert "'Cancelled' in 1 row" in read(table, as_of="2020-02-10").warnings[0]
+
+
 def test_work_on_the_day_of_a_failure_comes_after_it_in_any_order_of_rows():
     table = pl.DataFrame({"asset": 1, "time": [5, 5, 5], "event": ["S", "PM", "F"]})
     expected = [(0, 5, FAILURE), (0, 5, PM), (0, 5, END)]
@@ -103,6 +108,8 @@ def test_each_part_of_an_asset_has_a_history_of_its_own():
         (AGES | {"entry": [2, 2, 2, 0, 0]}, {}, "row 1, column 'entry': '2' is later"),
         (AGES | {"entry": [0, 3, 0, 0, 0]}, {}, "row 2, column 'entry': '3' is neither"),
         (AGES | {"count": [1, 2, 1, 1, 1]}, {}, "row 2, column 'count'"),
+        (AGES | {"No. of failures": [1, 2, 1, 1, 1]}, {}, "may count the events in each row"),
+        ({"pump": [1, 1, 1], "time": [1, 2, 3], "Code": ["Z1", "Z2", "Z1"]}, {}, "'Z1' in 2 rows"),
         (AGES | {"after": [0] * 5}, {}, "a history cannot have"),
         (AGES, {"pm": "kijima-2"}, "no asset was watched after a PM"),
         (AGES, {"repair": "kijima"}, "unknown kind of repair"),
