@@ -1,11 +1,10 @@
 """HiGHS, through highspy: the simplex method, and branch and cut for integers."""
 
-import math
 from collections.abc import Callable
 from dataclasses import replace
 
 from maintopt.solvers.interface import Abilities, Attempt, Job, Solver
-from maintopt.solvers.linear.driver import solve_linear, tidied, with_integers_held
+from maintopt.solvers.linear.driver import solve_linear, solve_lp, tidied, with_integers_held
 from maintopt.solvers.linear.program import LinearProgram
 from maintopt.solvers.linear.session import session_of
 from maintopt.solvers.linear.stages import solve_in_stages
@@ -16,13 +15,14 @@ _STRICT = {"mip_feasibility_tolerance": 1e-10, "primal_feasibility_tolerance": 1
 
 
 def _build(program: LinearProgram, job: Job) -> Callable[[], Attempt]:
-    whole = bool(program.integer.any())
-    session = session_of(job.problem, whole)
     options = {"output_flag": job.log, **job.options}
+    if not program.integer.any():
+        return lambda: solve_lp(job.problem, program, job.deadline, options).attempt
+    session = session_of(job.problem, True)
 
     def attempt_with(options: dict[str, object]) -> tuple[Attempt, bool]:
         """The attempt, and whether its point holds up."""
-        if whole and job.problem.branching:
+        if job.problem.branching:
             run = solve_in_stages(program, job, options)
         else:
             run = session.solve(program, job.deadline, job.warm_start, options, job.on_incumbent)
@@ -30,10 +30,7 @@ def _build(program: LinearProgram, job: Job) -> Callable[[], Attempt]:
         if attempt.point is None:
             return attempt, True
         point, said = tidied(program, attempt.point), program.objective(attempt.point)
-        if run.duals is not None:
-            bound = program.dual_bound(run.duals)
-            attempt = replace(attempt, bound=bound if bound > -math.inf else None)
-        elif whole and not program.integer.all():
+        if not program.integer.all():
             held = with_integers_held(job.problem, program, point, job.deadline).attempt.point
             point = point if held is None else held
         value = program.objective(point)

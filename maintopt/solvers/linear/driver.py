@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import TypeAlias
 
@@ -14,7 +14,7 @@ from maintopt.solvers.interface import OUT_OF_TIME, Attempt, Job
 from maintopt.solvers.linear.program import LinearProgram, program_of
 from maintopt.solvers.linear.scaling import Scaling, scaling_of
 from maintopt.solvers.linear.session import Run, session_of
-from maintopt.solvers.tolerances import REPORTED_FEASIBILITY
+from maintopt.solvers.tolerances import REPORTED_FEASIBILITY, SAME_OBJECTIVE
 
 # Builds the solver's own model, and gives the function that solves it. The job's start and
 # incumbents, and that function's attempt, are flat arrays in the program's columns and scale.
@@ -24,6 +24,8 @@ Method: TypeAlias = Callable[[LinearProgram, Job], Callable[[], Attempt]]
 LEAST_SECONDS = 1.0
 # A scaled objective below this is too near the solvers' absolute tolerances.
 _SMALL_OBJECTIVE = 0.05
+# Presolve can leave a basis that is close to singular, as in a long Markov chain.
+_CAREFUL = {"presolve": "off", "primal_feasibility_tolerance": 1e-10}
 _NOISE = (1e-13, 1e-11, 1e-9, 1e-7)
 
 
@@ -115,11 +117,39 @@ def tidied(program: LinearProgram, x: Floats) -> Floats:
     return x
 
 
+def solve_lp(
+    problem: Problem, program: LinearProgram, deadline: float, options: Mapping[str, object]
+) -> Run:
+    """An LP from the last basis, and if its point or its duals do not hold up, again from none.
+
+    The bound is computed here, from the duals.
+    """
+    session = session_of(problem, False)
+    run, sound = _with_own_bound(program, session.solve(program, deadline, None, options))
+    if sound or run.attempt.stop:
+        return run
+    session.forget()
+    again = session.solve(program, deadline, None, {**_CAREFUL, **options})
+    return run if again.attempt.claim == "failed" else _with_own_bound(program, again)[0]
+
+
+def _with_own_bound(program: LinearProgram, run: Run) -> tuple[Run, bool]:
+    attempt = run.attempt
+    if attempt.point is None or run.duals is None:
+        return run, attempt.claim == "infeasible"
+    point, bound = tidied(program, attempt.point), program.dual_bound(run.duals)
+    value = program.objective(point)
+    sound = abs(value - bound) <= SAME_OBJECTIVE * program.gap_unit(value, program.units)
+    known = bound if bound > -math.inf else None
+    attempt = replace(attempt, point=point, objective=value, bound=known)
+    return Run(attempt, run.duals), sound and program.violation(point) <= REPORTED_FEASIBILITY
+
+
 def with_integers_held(problem: Problem, program: LinearProgram, x: Floats, deadline: float) -> Run:
     """The LP that is left at a point's integers, solved to full accuracy in the program's units."""
     scaling = scaling_of(program)
     scaled = scaling.apply(program.with_integers_at(x))
-    run = session_of(problem, False).solve(scaled, max(deadline, time.monotonic() + LEAST_SECONDS))
+    run = solve_lp(problem, scaled, max(deadline, time.monotonic() + LEAST_SECONDS), {})
     if run.attempt.claim != "optimal" or run.attempt.point is None or run.duals is None:
         return Run(Attempt("failed"))
     point = np.where(_unused(program), x, tidied(program, run.attempt.point * scaling.columns))

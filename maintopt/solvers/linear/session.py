@@ -82,6 +82,11 @@ class Session:
         self._highs, self._program = highs, program
         return _answer(highs, whole)
 
+    def forget(self) -> None:
+        """Drop the basis, so that the next solve starts from none."""
+        if self._highs is not None:
+            self._highs.clearSolver()
+
     def dual_ray(self) -> Floats | None:
         """The multipliers that show the last LP to be infeasible."""
         if self._highs is None:

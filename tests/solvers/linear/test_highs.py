@@ -186,6 +186,10 @@ def test_a_markov_decision_process_with_rare_states_matches_value_iteration(stat
     result = mo.solve(m)
     assert (result.status, result.check.verdict) == ("optimal", "agrees")
     assert result.objective.value == pytest.approx(step[0], rel=1e-7)
+    m.risk = pyo.Param(initialize=0, mutable=True)
+    m.cost.expr += m.risk * sum(p * m.x[0, age] for age, p in enumerate(fails.tolist()))
+    rows = mo.sweep(m, {"risk": np.arange(-40.0, 400, 20)})
+    assert set(rows["status"]) == {"optimal"}
 
 
 def test_a_large_coefficient_does_not_loosen_the_check_of_its_row():
