@@ -60,6 +60,10 @@ def _search(problem: Problem, parameters: Floats) -> tuple[Solutions, Flags]:
     found, doubtful = _each_batch(problem, parameters, closely=False)
     if len(again := np.flatnonzero(doubtful)) and len(variables_in_use(problem)[1]) <= 2:
         closer, doubtful[again] = _each_batch(problem, parameters[:, again], closely=True)
+        # Where the closer search has lost the first one's point, neither can be trusted.
+        with np.errstate(invalid="ignore"):
+            lost = found.objective[again] < closer.objective - 1e-8 * np.abs(found.objective[again])
+        doubtful[again] |= lost
         found.update(again, closer)
     return found, doubtful
 

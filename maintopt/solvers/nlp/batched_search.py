@@ -5,6 +5,7 @@ More get seeded multistart. An instance is left in doubt wherever the evidence i
 """
 
 from itertools import product
+from typing import Any
 
 import numpy as np
 
@@ -15,14 +16,14 @@ from maintopt.solvers.search.grid_points import grid_points
 from maintopt.solvers.search.grid_search import best_subproblems, found_at
 from maintopt.solvers.search.subproblems import Subproblems, feasible_objective
 from maintopt.solvers.solutions import Solutions
-from maintopt.solvers.tolerances import FEASIBILITY
+from maintopt.solvers.tolerances import BINDING, FEASIBILITY
 
 # Grid points evaluated at a time: few enough for the arrays to stay in the cache.
 _CELLS = 100_000
 _LOG_POINTS, _LINEAR_POINTS, _LINE_POINTS = 12, 9, 40
 _SAMPLES, _LEADERS, _FURTHER_STARTS = 16, 3, 6
 _REDRAWN, _POINTS_OF_ONE_BASIN = 4, 30
-_SAME = 1e-8
+_SAME, _LEADING, _STARTS_AN_AXIS = 1e-8, 0.03, 6
 
 
 def search(nlps: Subproblems, parameters: Floats, density: int) -> tuple[Solutions, Flags]:
@@ -36,6 +37,13 @@ def search(nlps: Subproblems, parameters: Floats, density: int) -> tuple[Solutio
         tried = nlps.take(which)
         at, bounds = solve_all_locally(tried, start, continued=not on_a_grid)
         value = tried.feasible_objective(at)
+        if on_a_grid and (wanted := _on_a_constraint(tried, at, count) | (density > 1)).any():
+            more = _along_the_axes(
+                nlps, which, at, np.where(wanted[tried.instance], value, np.inf), count
+            )
+            found = zip((which, at, bounds, value, hope), more, strict=True)
+            which, at, bounds, value, hope = (np.concatenate(pair, axis=-1) for pair in found)
+            tried = nlps.take(which)
         best = _least(tried.instance, value, count)[tried.instance]
         # A solve that has stalled, or has paid its penalty, might have led to a better point.
         unsure = (bounds == -np.inf) | (value == np.inf)
@@ -123,6 +131,47 @@ def _grid_minima(nlps: Subproblems, density: int, count: int) -> tuple[Ints, Flo
     return which[kept], start[:, kept], hope[kept]
 
 
+def _on_a_constraint(nlps: Subproblems, at: Floats, count: int) -> Flags:
+    """The instances in which a local solve has ended where a nonlinear constraint is active."""
+    kernel = nlps.kernel
+    table = kernel.program(*kernel.residuals, *kernel.scales).table(
+        [*nlps.coefficients, *at], (len(nlps),)
+    )
+    residuals, scales = np.split(table, 2)
+    active = (np.abs(residuals) <= BINDING * scales).any(axis=0)
+    return np.bincount(nlps.instance, active, count) > 0
+
+
+def _along_the_axes(
+    nlps: Subproblems, which: Ints, at: Floats, value: Floats, count: int
+) -> tuple[Any, ...]:
+    """More local solves in the leading subproblems, from points along each axis through their best.
+
+    A grid can miss a basin in a slanting valley, or where a constraint meets a bound.
+    """
+    best = _least(nlps.instance[which], value, count)[nlps.instance[which]]
+    order = np.argsort(value, kind="stable")
+    order = order[(value < best + _LEADING * np.abs(best))[order]]
+    leaders = order[np.unique(which[order], return_index=True)[1]]
+    again = nlps.take(chosen := np.tile(which[leaders], 2 * _STARTS_AN_AXIS))
+    start = np.tile(at[:, leaders], 2 * _STARTS_AN_AXIS)
+    shares = np.tile(np.linspace(0, 1, _STARTS_AN_AXIS), 2).repeat(len(leaders))
+    moved = np.arange(2)[:, None] == np.arange(2).repeat(len(start[0]) // 2)
+    ends = again.values(again.initial_low), again.values(again.initial_high)
+    evenly = np.log((ends[0] + shares * (ends[1] - ends[0])) / again.unit)
+    along = again.initial_low + shares * (again.initial_high - again.initial_low)
+    # Between two bounds of the user's, the variable's own scale is the likelier one.
+    along = np.where(again.log_scaled & ~(again.open_low | again.open_high), evenly, along)
+    at, bounds = solve_all_locally(
+        again, np.where(moved, np.clip(along, again.low, again.high), start)
+    )
+    reached = again.feasible_objective(at)
+    # One that stalls shows nothing, unless it has found a better point.
+    lower = reached < np.tile(value[leaders], 2 * _STARTS_AN_AXIS)
+    reached[(bounds == -np.inf) & ~lower] = np.inf
+    return chosen, at, bounds, reached, np.where(lower, -np.inf, np.inf)
+
+
 def _is_local_minimum(values: Floats) -> Flags:
     """Along the first two axes. Of neighbours that are equal but for rounding, the first counts."""
     values = (values.view(np.int64) & ~0x3FF).view(np.float64)
@@ -140,19 +189,23 @@ def _is_beaten(nlps: Subproblems, at: Floats, value: Floats, density: int) -> Fl
     kernel, beaten = nlps.kernel, np.zeros(len(nlps), dtype=bool)
     shares = np.linspace(0, 1, density * _LINE_POINTS)[:, None]
     lines = nlps.initial_low[:, None] + shares * (nlps.initial_high - nlps.initial_low)[:, None]
-    block = _CELLS // len(shares)
+    block, bounded = _CELLS // len(shares), ~(nlps.open_low | nlps.open_high)
+    places = np.where((nlps.log_scaled & bounded)[:, None], np.exp(lines), lines)
     for axis, first in product(range(2), range(0, len(nlps), block)):
         part = slice(first, first + block)
         inputs, line = [*nlps.coefficients[:, part], *at[:, part]], lines[axis, :, part]
         inputs[len(nlps.coefficients) + axis] = line
-        lowest = feasible_objective(kernel, inputs, line.shape).min(axis=0)
+        curves = kernel.program(kernel.objective, *kernel.residuals).table(inputs, line.shape)
+        feasible = feasible_objective(kernel, inputs, line.shape) if kernel.residuals else curves[0]
+        lowest = np.fmin.reduce(feasible)
         beaten[part] |= lowest < value[part] - 1e-10 * np.abs(value[part])
-        if kernel.residuals:
-            # Along a curved constraint, which no such line follows, a ripple can be a basin.
-            curves = kernel.program(kernel.objective, *kernel.residuals).table(inputs, line.shape)
-            convex = np.diff(curves, 2, axis=1) > -1e-12 * np.abs(curves).max(axis=1)[:, None]
-            inflections = (convex[:, 1:] != convex[:, :-1]).sum(axis=1).max(axis=0)
-            beaten[part] |= inflections > 2
+        # A ripple can be a basin along a valley or a constraint, which no such line follows.
+        slopes = np.diff(curves, axis=1) / np.diff(places[axis, :, part], axis=0)
+        noise = 1e-11 * np.abs(curves[:, 2:]) / np.diff(places[axis, 1:, part], axis=0)
+        concave = np.diff(slopes, axis=1) < -noise
+        beaten[part] |= (concave[:, 1:] != concave[:, :-1]).sum(axis=1).max(axis=0) > 2
+        if density == 1:
+            beaten[part] |= bounded[axis, part] & concave[0].any(axis=0)
     return beaten
 
 

@@ -95,11 +95,13 @@ KINDS = [effort, constrained_effort, lognormal_effort, equality, imperfect_effor
 KINDS += [sequential, lognormal_sequential]
 
 
-def against_solve(kind, rows, seed=0):
+def against_solve(kind, rows, seed=0, only=slice(None)):
     """How many rows the array solver settles, and those on which it differs from `solve`."""
     m, table = kind(np.random.default_rng(seed), rows)
-    parametric = ParametricModel(m)
-    found, unsettled = array.solve_rows(parametric.problem, parametric.columns(table, rows))
+    table, parametric = {name: column[only] for name, column in table.items()}, ParametricModel(m)
+    found, unsettled = array.solve_rows(
+        parametric.problem, parametric.columns(table, len(table["shape"]))
+    )
     differing = []
     for row in np.flatnonzero(~unsettled):
         for name, column in table.items():
