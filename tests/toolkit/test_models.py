@@ -168,3 +168,26 @@ def test_other_solvers_take_the_special_functions(solver):
     x = 3 + special.ndtri(0.95)
     expected = x - 4.5 + special.gammaincc(3, x)
     assert mo.solve(m, solver).objective.value == pytest.approx(expected, rel=1e-6)
+
+
+class BrownProschan(mo.LifetimeFormulation):
+    """A failure is repaired perfectly with a chance of 0.3, and otherwise minimally."""
+
+    def formulate(self, m, about):
+        life = self.lifetime_of(m)
+        m.interval = pyo.Var()
+
+        def survives(age):
+            return pyo.exp(-0.3 * life.cumulative_hazard(age))
+
+        outlay = survives(m.interval) + 6 * (1 - survives(m.interval))
+        m.objective = pyo.Objective(expr=outlay / life.integral(survives, m.interval))
+        about.search(m.interval, m.scale / 10, m.scale * 5)
+        about.run_to_failure(m.interval)
+
+
+def test_an_integral_over_a_lifetime_is_split_at_its_location():
+    model = BrownProschan.example(lifetime="exponential", location=600)
+    result = mo.solve(model)
+    assert result.status == "run_to_failure"
+    assert result.objective.value == pytest.approx(6 / (600 + 1000 / 0.3), rel=1e-8)

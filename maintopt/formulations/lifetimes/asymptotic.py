@@ -1,5 +1,6 @@
 """Tells the solvers how a lifetime's expressions behave at great ages."""
 
+import math
 from collections.abc import Callable, Iterable, Sequence
 from functools import cache, partial
 from typing import Any, cast
@@ -7,10 +8,11 @@ from typing import Any, cast
 import pyomo.environ as pyo
 from pyomo.core.expr import SumExpression, is_potentially_variable
 
+from maintopt import toolkit
 from maintopt.annotations import Annotations, Asymptote, Expr
 from maintopt.formulations.base import check_requirements
 from maintopt.formulations.lifetimes.base import Distribution
-from maintopt.toolkit.expressions import TINY
+from maintopt.toolkit.expressions import TINY, positive_part, smaller_positive
 
 # Models written for release 0.1 use these.
 _FORMER_NAMES = {
@@ -55,6 +57,18 @@ class WithAsymptotes:
     def cumulative_hazard(self, age: Expr) -> Expr:
         hazard, rough = self.life.cumulative_hazard(age + self._offset), self.life.rough_asymptote
         return self.equivalent(hazard, age, self.life.hazard_asymptote, rough)
+
+    def integral(self, f: Callable[[Expr], Expr], age: Expr) -> Expr:
+        """The integral of f from 0 to `age`, split at the corner where a failure-free time ends."""
+        if (location := self.life.m.component("location")) is None:
+            return toolkit.integral(f, 0, age)
+
+        def split(before: Expr, after: Expr) -> Expr:
+            return toolkit.integral(f, 0, before) + toolkit.integral(f, location, location + after)
+
+        whole = split(smaller_positive(age, location), positive_part(age - location))
+        forever = toolkit.integral(f, 0, location) + toolkit.integral(f, location, math.inf)
+        return self.equivalent(whole, age, lambda _: forever)
 
     def hazard_over(self, unit: Expr, spans: Iterable[tuple[Expr, Expr, Expr]]) -> Expr:
         if type(self.life).hazard_over is Distribution.hazard_over:

@@ -90,7 +90,10 @@ def describe_search_bound(problem: Problem, search_bound: int) -> str:
     towards = (
         "grows" if search_bound > 0 else "falls towards 0" if variable.search_range else "falls"
     )
+    advice = f"Bound {variable.name} with a constraint."
+    if search_bound > 0 and variable.runs_to_infinity and problem.unverified:
+        advice += " Or, if its limit cannot be derived, state that in about.run_to_failure."
     return (
         f"No optimum was found: {problem.objective_name} gets no worse as {variable.name} "
-        f"{towards}, as far as the search went. Bound {variable.name} with a constraint."
+        f"{towards}, as far as the search went. {advice}"
     )
