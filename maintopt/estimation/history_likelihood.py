@@ -20,8 +20,8 @@ from maintopt.solvers.algebra.operations import Floats, Ints
 
 # Kijima I is most sensitive to q near 0, and Kijima II near 1. Two q's get the coarser grid.
 _GRIDS = {
-    1: (1e-4, 0.003, 0.015, 0.05, 0.12, 0.25, 0.4, 0.55, 0.7, 0.82, 0.91, 0.97, 0.995),
-    2: (0.002, 0.05, 0.25, 0.55, 0.85, 0.99),
+    1: (1e-4, 0.003, 0.015, 0.05, 0.12, 0.25, 0.4, 0.55, 0.7, 0.82, 0.91, 0.97, 0.995, 0.99999),
+    2: (0.002, 0.05, 0.25, 0.55, 0.85, 0.99, 0.99999),
 }
 # The rows that the grid sees, and those beyond which a likelihood is as good as quadratic.
 _GRID_ROWS, _MANY_ROWS = 1500, 3000

@@ -244,3 +244,9 @@ def test_each_mode_of_a_history_is_a_process_of_its_own():
         assert found.modes[name].parameters == pytest.approx(expected, rel=1e-6)
     with pytest.raises(mo.InputError, match="mode fits no q"):
         fit(parts[0], mode="cause", repair="kijima-1")
+
+
+def test_a_long_history_can_have_its_maximum_in_a_narrow_peak_at_minimal_repair():
+    table = histories((4.0, 100), 3, 1000, 76, ("kijima-1", 0.3))
+    nested = fit(table, repair="minimal").log_likelihood
+    assert fit(table, repair="kijima-2").log_likelihood > nested - 1e-6
