@@ -14,7 +14,7 @@ from maintopt.solvers.search.subproblems import Subproblems, all_subproblems, ba
 from maintopt.solvers.solutions import Solutions
 from maintopt.solvers.tolerances import REPORTED_FEASIBILITY
 from maintopt.solvers.verify.limit import limit_to_search
-from maintopt.solvers.verify.status import conclude
+from maintopt.solvers.verify.status import determine_status
 
 # The density of the second look at an instance that the coarse grid leaves in doubt.
 _CLOSER = 5
@@ -44,7 +44,7 @@ def solve_rows(problem: Problem, parameters: Floats) -> tuple[Solutions, Flags]:
         if at_limit:
             limit, open_rows = _search(at_limit, given)
             unsettled[part] |= open_rows
-        outcome.update(part, conclude(problem, given, found, limit))
+        outcome.update(part, determine_status(problem, given, found, limit))
         # The kernel is a rewritten form, so the model as written has the last word.
         objective, violation = assess(problem, given, found.points)
         with np.errstate(invalid="ignore"):

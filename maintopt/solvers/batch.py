@@ -36,7 +36,7 @@ from maintopt.solvers.tolerances import AUDIT
 from maintopt.solvers.verify.check import checked_run, verified
 from maintopt.solvers.verify.iis import find_iis
 from maintopt.solvers.verify.ranges import is_void
-from maintopt.solvers.verify.status import conclude, describe_search_bound
+from maintopt.solvers.verify.status import describe_search_bound, determine_status
 
 # Compiled problems hold buffers, and a cluster's worker may run several threads.
 _ONE_AT_A_TIME = threading.Lock()
@@ -172,7 +172,7 @@ def _from_warm_start(problem: Problem, parameters: Floats, start: Floats) -> Sol
         if restart and len(subproblems_at(problem, job.parameters, start)):
             attempt = restart(job, start)
             if attempt.claim == "optimal":
-                one = conclude(problem, job.parameters, verified(job, attempt), None)
+                one = determine_status(problem, job.parameters, verified(job, attempt), None)
                 solutions.update(np.array([at]), one)
     return solutions
 
@@ -270,7 +270,7 @@ class BatchResult:
 
     @cached_property
     def messages(self) -> tuple[Ints, list[str]]:
-        """Each instance's index into the texts. A note that holds for all is left out."""
+        """The rows' messages, as indices into texts. An infeasible row's IIS is found here."""
         problem, status = self.problem, self.solutions.status
         indices, texts = np.zeros(len(status), dtype=np.intp), [""]
 

@@ -22,9 +22,9 @@ def run(solver: Solver, job: Job) -> Attempt:
     # An option can make any solver print, or write a file.
     if solver.trusted and not (job.options or job.log or may_overrun(solver, job)):
         return solver.run(job)
-    from maintopt.solvers.isolation.parent import run_apart
+    from maintopt.solvers.isolation.parent import run_in_child
 
-    return run_apart(solver, job).attempt
+    return run_in_child(solver, job).attempt
 
 
 def may_overrun(solver: Solver, job: Job) -> bool:

@@ -24,7 +24,7 @@ from maintopt.solvers.solutions import STATUSES
 from maintopt.solvers.verify.accuracy import MOST_ROUNDS, remedy, shortfalls
 from maintopt.solvers.verify.certificate import certified, installed_provers
 from maintopt.solvers.verify.check import Checked, check_attempt, run_solver
-from maintopt.solvers.verify.duals import constraint_results
+from maintopt.solvers.verify.duals import slacks_and_duals
 from maintopt.solvers.verify.iis import find_iis
 from maintopt.solvers.verify.ranges import describe_optimum_in_range, is_void
 from maintopt.solvers.verify.status import describe_search_bound
@@ -140,7 +140,7 @@ def _report(model: Model, translation: Translation, job: Job, checked: Checked) 
         values=values,
         decisions=[quantity.name for quantity in source.quantities if quantity.decision],
         parts={about.total.name: shown} if about.total is not None else {},
-        constraints=constraint_results(source, parameters, outcome.points, status != "feasible"),
+        constraints=slacks_and_duals(source, parameters, outcome.points, status != "feasible"),
         notes=notes + result.notes,
         message="" if outcome.search_bound[0] or status == "run_to_failure" else attempt.message,
     )

@@ -22,7 +22,7 @@ from maintopt.solvers.linear.structure import is_whole
 from maintopt.solvers.result import Result, Status, json_ready, origin_of
 from maintopt.solvers.solutions import FEASIBLE, values_at
 from maintopt.solvers.solve import solve
-from maintopt.solvers.verify.duals import constraint_results
+from maintopt.solvers.verify.duals import slacks_and_duals
 from maintopt.solvers.verify.iis import caps_in_words
 from maintopt.studies.frontier_ends import End, TradeOff
 from maintopt.studies.model_source import source_of
@@ -266,7 +266,7 @@ def _more_is_better(problem: Problem, quantity: Quantity) -> bool:
 def _point(problem: Problem, instances: Floats, solved: BatchResult, at: int) -> FrontPoint:
     outcome, status = solved.solutions, solved.status(at)
     source = problem.limit if problem.limit and outcome.at_limit[at] else problem
-    standing = constraint_results(
+    standing = slacks_and_duals(
         source, instances[:, [at]], outcome.points[:, [at]], status == "optimal"
     )[LEVEL]
     # A policy that overshoots its level begins a new piece of the front, and has no slope there.

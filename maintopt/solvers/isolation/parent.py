@@ -142,7 +142,7 @@ class Watched:
     version: str
 
 
-def run_apart(solver: Solver, job: Job, *, cold: bool = False) -> Watched:
+def run_in_child(solver: Solver, job: Job, *, cold: bool = False) -> Watched:
     """The job's time is counted from when the solver has loaded.
 
     A `cold` run gains nothing from what earlier ones have compiled.

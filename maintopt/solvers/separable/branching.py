@@ -11,7 +11,7 @@ import numpy as np
 from maintopt.solvers.algebra.operations import Floats
 from maintopt.solvers.algebra.problem import branchable
 from maintopt.solvers.separable.lagrangian import Relaxation, scaled_usage
-from maintopt.solvers.separable.nlp import polished
+from maintopt.solvers.separable.nlp import solve_fixed_integers
 from maintopt.solvers.separable.pricing import BranchBound, has_unseen_tail
 from maintopt.solvers.separable.problem import PrimalSolution, SeparableProblem
 from maintopt.solvers.separable.rounding import rounded
@@ -73,7 +73,9 @@ class _Search:
         """Polish a guess. The prices that come out may raise the bound, and give a better guess."""
         separable = self.separable
         for _ in range(2):
-            if node.bound == math.inf or not (found := polished(separable, guess, self.deadline)):
+            if node.bound == math.inf or not (
+                found := solve_fixed_integers(separable, guess, self.deadline)
+            ):
                 break
             plan, prices = found
             response = node.visit(np.where(np.isnan(prices), node.prices, prices))
@@ -90,7 +92,7 @@ class _Search:
         cheapest = min(met, key=lambda plan: separable.totals(plan)[0], default=None)
         if cheapest and separable.totals(cheapest)[0] < self.cutoff(_EXACT):
             self._offer(cheapest, np.full(len(separable.low), np.nan))
-            if found := polished(separable, cheapest, self.deadline):
+            if found := solve_fixed_integers(separable, cheapest, self.deadline):
                 self._offer(*found)
 
     def _offer(self, plan: PrimalSolution, prices: Floats) -> None:

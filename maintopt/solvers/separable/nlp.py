@@ -158,7 +158,7 @@ class Stacked:
         return {"x": y, "f": totals[0], "g": totals[moving] if moving else casadi.MX(0, 1)}
 
 
-def polished(
+def solve_fixed_integers(
     separable: SeparableProblem, guess: PrimalSolution, deadline: float
 ) -> tuple[PrimalSolution, Floats] | None:
     """The best plan near `guess` that meets the limits, and the price of each row there.

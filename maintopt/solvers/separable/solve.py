@@ -25,10 +25,11 @@ class IisMember:
 
 @dataclass(frozen=True)
 class Solution:
-    """A row's price is what one more unit of it saves, or NaN where there is no such rate.
+    """A primal solution with its bound and duals. A row's price is what one more unit saves.
 
-    With no `plan`, the `conflicts` prove that there is none. If they are empty too, none was found.
-    `past_cap` counts the assets that the limits push past a capped range, to running to failure.
+    A price is NaN where there is no such rate. With no `plan`, the `conflicts` prove that there is
+    none. If they are empty too, none was found. `past_cap` counts the assets that the limits push
+    past a capped range, to running to failure.
     """
 
     plan: PrimalSolution | None

@@ -21,8 +21,8 @@ from maintopt.solvers.tolerances import (
     REPORTED_FEASIBILITY,
 )
 from maintopt.solvers.verify.limit import limit_to_search
-from maintopt.solvers.verify.polish import refined
-from maintopt.solvers.verify.status import conclude
+from maintopt.solvers.verify.polish import polish_point
+from maintopt.solvers.verify.status import determine_status
 from maintopt.solvers.verify.zero import is_defined
 
 _UNPROVED = "The bound is too far from it for a proof."
@@ -32,7 +32,7 @@ _BROKEN = "The point found does not hold up when it is checked outside the solve
 def check_blocks(job: Job, attempt: Attempt) -> tuple[Solutions, Attempt, Check, str]:
     """The solution with its status, the attempt behind it, the verdict, and whose point it is."""
     if len(variables_in_use(job.problem)[1]) > 1 and attempt.claim == "optimal":
-        moved, before = refined(job, attempt), job.feasible_objective(attempt.point)
+        moved, before = polish_point(job, attempt), job.feasible_objective(attempt.point)
         if job.feasible_objective(moved.point) <= before + NEGLIGIBLE * abs(before):
             attempt = moved
     found = _verified(job, attempt)
@@ -40,7 +40,7 @@ def check_blocks(job: Job, attempt: Attempt) -> tuple[Solutions, Attempt, Check,
         attempt = replace(attempt, claim="failed", message=_BROKEN, bound=None)
     elif attempt.claim == "optimal" and not _is_proved(job, attempt, float(found.objective[0])):
         attempt = replace(attempt, claim="feasible", message=_UNPROVED)
-    outcome = conclude(job.problem, job.parameters, found, _best_at_limit(job, found))
+    outcome = determine_status(job.problem, job.parameters, found, _best_at_limit(job, found))
     if attempt.claim not in ("optimal", "infeasible"):
         outcome.status[0] = FAILED if outcome.status[0] == INFEASIBLE else FEASIBLE
     detail = "there is no bound" if attempt.bound is None else "the proven bound stands in for it"

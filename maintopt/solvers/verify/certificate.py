@@ -15,7 +15,7 @@ from maintopt.solvers.result import Certificate
 from maintopt.solvers.solutions import INFEASIBLE
 from maintopt.solvers.tolerances import BOUND_TOLERANCE, IMPROVEMENT, OPTIMALITY_GAP
 from maintopt.solvers.verify.check import Checked, check_attempt, verified
-from maintopt.solvers.verify.polish import refined
+from maintopt.solvers.verify.polish import polish_point
 from maintopt.solvers.verify.ranges import is_void
 from maintopt.solvers.verify.zero import off_zero
 
@@ -87,7 +87,7 @@ def _better_of(prover: Solver, job: Job, answer: Checked, attempt: Attempt) -> C
     ours = float(answer.outcome.objective[0])
     if not job.feasible_objective(attempt.point) < ours:
         return answer
-    attempt = refined(job, attempt)
+    attempt = polish_point(job, attempt)
     theirs = float(verified(job, attempt).objective[0])
     if not (theirs < math.inf and ours - theirs > IMPROVEMENT * abs(theirs)):
         return answer

@@ -28,8 +28,8 @@ from maintopt.solvers.tolerances import (
 from maintopt.solvers.verify.blocks import check_blocks
 from maintopt.solvers.verify.limit import limit_to_search
 from maintopt.solvers.verify.linear_check import check_linear, verified_linear
-from maintopt.solvers.verify.polish import refined
-from maintopt.solvers.verify.status import conclude
+from maintopt.solvers.verify.polish import polish_point
+from maintopt.solvers.verify.status import determine_status
 
 _NO_TIME = "the time limit was reached"
 _NOT_REPEATED = "Multistart found it, and no second search has confirmed it."
@@ -96,7 +96,7 @@ def best_at_limit(solver: Solver, job: Job) -> Solutions | None:
 
 def run_solver(solver: Solver, job: Job) -> Attempt:
     attempt = running.run(solver, job)
-    return attempt if solver.exact else refined(job, attempt)
+    return attempt if solver.exact else polish_point(job, attempt)
 
 
 def checked_run(solver: Solver, job: Job) -> Checked:
@@ -111,7 +111,7 @@ def check_attempt(solver: Solver, job: Job, attempt: Attempt) -> Checked:
     if is_linear(job.problem, job.parameters) and (proves or not running.suits_grid(job)):
         return Checked(*check_linear(solver, job, attempt))
     found, limit = verified(job, attempt), best_at_limit(solver, job)
-    weigh = partial(conclude, job.problem, job.parameters, limit=limit)
+    weigh = partial(determine_status, job.problem, job.parameters, limit=limit)
     outcome, reason = weigh(found), _reason_to_skip(solver, job, attempt)
     if reason or not (second := _second_search(job, found, outcome, weigh)):
         attempt = attempt if solver is grid.SOLVER else _unchecked(solver, job, attempt)
@@ -180,7 +180,7 @@ def _restart(
         notes += (attempt.message,) if attempt.message else ()
     if solver.restart and solver.trusted and second.found.search_bound[0] == 0:
         again = solver.restart(replace(job, options={}, log=False), second.found.points)
-        again = again if solver.exact else refined(job, again)
+        again = again if solver.exact else polish_point(job, again)
     again = replace(again, notes=notes, bound=attempt.bound, ranges=attempt.ranges)
     outcome = weigh(found := verified(job, again))
     if _improves(job, second, found, outcome) or not (second.uncovered or again.claim == "optimal"):

@@ -23,9 +23,10 @@ if TYPE_CHECKING:
 _STATIONARY = 1e-4
 
 
-def constraint_results(
+def slacks_and_duals(
     problem: Problem, parameters: Floats, point: Floats, priced: bool
 ) -> dict[str, ConstraintResult]:
+    """Each constraint's slack and, if `priced`, its shadow price."""
     rows = problem.rows
     if all(constraint.hidden for constraint in problem.constraints):
         return {}

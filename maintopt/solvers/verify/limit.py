@@ -27,7 +27,7 @@ def limit_to_search(problem: Problem) -> Problem | None:
     return replace(limit, graph=graph, objective=objective)
 
 
-def believed(
+def validate_limit(
     problem: Problem, parameters: Floats, finite: Solutions, limit: Solutions, wins: Flags
 ) -> tuple[Solutions, Flags]:
     """Where a winning limit is one that the model approaches, and the best finite points.

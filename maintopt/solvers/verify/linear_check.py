@@ -26,7 +26,7 @@ from maintopt.solvers.tolerances import (
     REPORTED_FEASIBILITY,
     SAME_OBJECTIVE,
 )
-from maintopt.solvers.verify.status import conclude
+from maintopt.solvers.verify.status import determine_status
 
 _BY_BOUND = Check("skipped", None, "the proven bound stands in for it")
 _BROKEN = (
@@ -111,7 +111,7 @@ def _judged(
         if attempt.point is not None:
             attempt = replace(attempt, message=_BROKEN.format(spelled(solver.name)))
         return found, replace(attempt, claim="failed")
-    outcome = conclude(job.problem, job.parameters, found, None)
+    outcome = determine_status(job.problem, job.parameters, found, None)
     gap = math.inf if bound is None else (value - bound) / linear_gap_unit(job, value)
     if attempt.claim == "optimal" and -BOUND_TOLERANCE <= gap <= OPTIMALITY_GAP:
         return outcome, attempt

@@ -19,7 +19,7 @@ _LEAST_SECONDS = 1.0
 _NOT_A_MINIMUM = "The solver says optimal, and a descent from its point finds a better one."
 
 
-def refined(job: Job, attempt: Attempt) -> Attempt:
+def polish_point(job: Job, attempt: Attempt) -> Attempt:
     """The attempt with its point moved by a few steps of IPOPT. Its claim gets no stronger."""
     if is_linear(job.problem, job.parameters):
         return refined_linear(job, attempt)

@@ -7,12 +7,12 @@ from maintopt.solvers.algebra.operations import Flags, Floats
 from maintopt.solvers.algebra.problem import Problem, SearchRange
 from maintopt.solvers.solutions import FEASIBLE, INFEASIBLE, OPTIMAL, RUN_TO_FAILURE, Solutions
 from maintopt.solvers.tolerances import NEGLIGIBLE
-from maintopt.solvers.verify.limit import believed, limit_to_search
+from maintopt.solvers.verify.limit import limit_to_search, validate_limit
 from maintopt.solvers.verify.ranges import beyond_range, is_void
 from maintopt.solvers.verify.zero import or_at_zero
 
 
-def conclude(
+def determine_status(
     problem: Problem, parameters: Floats, finite: Solutions, limit: Solutions | None
 ) -> Solutions:
     """Weigh the best finite points against running to failure."""
@@ -20,7 +20,9 @@ def conclude(
     wins = np.zeros(len(finite.objective), dtype=bool)
     if limit is not None:
         limit = or_at_zero(limit_to_search(problem) or problem, parameters, limit)
-        finite, wins = believed(problem, parameters, finite, limit, _wins(problem, finite, limit))
+        finite, wins = validate_limit(
+            problem, parameters, finite, limit, _wins(problem, finite, limit)
+        )
     # The long intervals that make a limit feasible may begin past the search, and cost less.
     capped = any(each.search_range and each.search_range.capped for each in problem.variables)
     far = beyond_range(problem, parameters, finite, ~wins | (not capped))

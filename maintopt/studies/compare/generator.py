@@ -24,7 +24,7 @@ from maintopt.solvers.running import can_enumerate
 from maintopt.solvers.search.cases import TooManyCasesError
 from maintopt.solvers.solutions import FEASIBLE, OPTIMAL, RUN_TO_FAILURE, Solutions
 from maintopt.solvers.verify.check import best_at_limit, checked_run, verified
-from maintopt.solvers.verify.status import conclude
+from maintopt.solvers.verify.status import determine_status
 from maintopt.studies.compare.parameters import (
     changes_of_unit,
     sampled_parameters,
@@ -225,7 +225,7 @@ class InstanceGenerator:
         if array.is_line(problem):
             return job, array.solve_rows(problem, parameters)[0]
         found = verified(job, ipopt.SOLVER.run(job))
-        return job, conclude(problem, parameters, found, best_at_limit(ipopt.SOLVER, job))
+        return job, determine_status(problem, parameters, found, best_at_limit(ipopt.SOLVER, job))
 
 
 def drawn(source: ModelSource, count: object, seed: object) -> Iterator[Entry]:

@@ -20,7 +20,7 @@ from maintopt.solvers.result import json_ready
 from maintopt.solvers.tolerances import LOOSE_FEASIBILITY
 from maintopt.studies.compare.runner import BenchmarkRun, Entry
 from maintopt.studies.compare.verifier import TOLERANCE, Run
-from maintopt.studies.sweep.columns import kept_apart
+from maintopt.studies.sweep.columns import rename_collisions
 
 # Added to each time before the geometric mean, so that the quickest solves do not decide it.
 SHIFT = 0.01
@@ -70,7 +70,7 @@ class Comparison(Displayed):
         decided = _frame([run.decisions for run in self.runs])
         decided = decided.rename({name: f"{name}_" for name in decided.columns if name in runs})
         inputs = _frame([self.instances[run.instance - 1] for run in self.runs])
-        inputs = inputs.rename(kept_apart(inputs.columns, [*runs.columns, *decided.columns]))
+        inputs = inputs.rename(rename_collisions(inputs.columns, [*runs.columns, *decided.columns]))
         before, after = runs.get_columns()[:-3], runs.get_columns()[-3:]
         return pl.DataFrame([before[0], *inputs, *before[1:], *decided, *after])
 

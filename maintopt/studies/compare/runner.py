@@ -13,7 +13,7 @@ from maintopt.solvers import grid, ipopt
 from maintopt.solvers.algebra.problem import Problem
 from maintopt.solvers.algebra.reading import read
 from maintopt.solvers.interface import Job, MissingError, Solver, UnsuitableError
-from maintopt.solvers.isolation.parent import Watched, run_apart
+from maintopt.solvers.isolation.parent import Watched, run_in_child
 from maintopt.solvers.linear.structure import is_large_linear, why_not_linear
 from maintopt.solvers.method import choose_method
 from maintopt.solvers.registry import NAMES, find_solver
@@ -116,7 +116,7 @@ class BenchmarkRun:
     def _run(self, solver: Solver, job: Job) -> Watched:
         check_suits(solver, job)
         deadline = time.monotonic() + self.time_limit
-        return run_apart(solver, replace(job, deadline=deadline), cold=True)
+        return run_in_child(solver, replace(job, deadline=deadline), cold=True)
 
 
 def _referees(job: Job) -> list[Solver]:

@@ -18,7 +18,7 @@ from maintopt.solvers.tolerances import LOOSE_FEASIBILITY
 from maintopt.solvers.verify.certificate import covers, decision_ranges
 from maintopt.solvers.verify.check import best_at_limit, verified
 from maintopt.solvers.verify.polish import refined
-from maintopt.solvers.verify.status import conclude
+from maintopt.solvers.verify.status import determine_status
 
 # A verified answer is within this share of the best known.
 TOLERANCE = 1e-4
@@ -69,7 +69,7 @@ class Verifier:
             strict += [verified(job, attempt, LOOSE_FEASIBILITY) for attempt in attempts]
         nothing = Solutions.blank(job.problem, 1)
         self._finite = min(strict, key=lambda found: found.objective[0], default=nothing)
-        self._best = conclude(job.problem, job.parameters, self._finite, self._limit)
+        self._best = determine_status(job.problem, job.parameters, self._finite, self._limit)
         self._least = float(self._best.objective[0])
         self._unit = gap_unit(job, self._least) if self._least < math.inf else 1.0
 
@@ -116,7 +116,7 @@ class Verifier:
                 f"Its point breaks a constraint or a bound, or is not whole, by {violation:.2g}."
             )
             return _false(run, "wrong", reason)
-        outcome = conclude(problem, parameters, found, self._limit)
+        outcome = determine_status(problem, parameters, found, self._limit)
         source = problem.limit if problem.limit and outcome.at_limit[0] else problem
         values = reported_values(source, parameters, outcome.points)[0]
         gap = (float(outcome.objective[0]) - self._least) / self._unit

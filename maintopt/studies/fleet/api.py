@@ -26,9 +26,15 @@ from maintopt.studies.fleet.blocks import Built, build_model
 from maintopt.studies.fleet.coupling import Linked, solve_linked
 from maintopt.studies.fleet.from_model import link_by_model
 from maintopt.studies.fleet.from_text import link_by_text
-from maintopt.studies.fleet.result import FleetResult, fleet_totals, judged, plan_frame, unmet
+from maintopt.studies.fleet.result import (
+    FleetResult,
+    fleet_totals,
+    plan_frame,
+    with_iis,
+    with_status_and_duals,
+)
 from maintopt.studies.model_source import source_of
-from maintopt.studies.sweep.columns import kept_apart
+from maintopt.studies.sweep.columns import rename_collisions
 
 _ASSETS_NAMED = 5
 
@@ -113,12 +119,14 @@ class Fleet:
             return self._without_policy(result, parts, alone, said), None
         solved = solve_linked(linked, alone, deadline)
         if solved.solution.conflicts:
-            return unmet(result, linked, solved), None
+            return with_iis(result, linked, solved), None
         if (plan := solved.solution.plan) is None:
             late = f" {OUT_OF_TIME}" if time.monotonic() > deadline else ""
             message = f"No plan was found that meets the limits, nor a proof that none does.{late}"
             return replace(result, message=message), None
-        result = judged(result, linked, solved, plan, late=time.monotonic() > deadline)
+        result = with_status_and_duals(
+            result, linked, solved, plan, late=time.monotonic() > deadline
+        )
         frame = plan_frame(parts, plan, alone, proven=result.status == "optimal")
         costs = [*result.parts, *(name for names in result.parts.values() for name in names)]
         costs.append(f"own_{result.objective.name}")
@@ -126,7 +134,7 @@ class Fleet:
         split = {
             total: names for total, names in result.parts.items() if {total, *names} <= {*values}
         }
-        renamed = kept_apart(assets.table.columns, frame.columns)
+        renamed = rename_collisions(assets.table.columns, frame.columns)
         notes = [f"Column '{old}' is kept as '{new}'." for old, new in renamed.items()]
         table = self._beside_input(renamed, frame)
         return replace(

@@ -57,7 +57,7 @@ class FleetResult(Result):
         return document
 
 
-def judged(
+def with_status_and_duals(
     result: FleetResult, linked: Linked, solved: LinkedSolution, plan: PrimalSolution, *, late: bool
 ) -> FleetResult:
     """With the status, the objective, the bound, and how each shared constraint stands."""
@@ -130,7 +130,7 @@ def _open_gap(gap: float | None, separable: bool, late: bool) -> str:
     return f"This is the best plan found{within}. {why}"
 
 
-def unmet(result: FleetResult, linked: Linked, solved: LinkedSolution) -> FleetResult:
+def with_iis(result: FleetResult, linked: Linked, solved: LinkedSolution) -> FleetResult:
     conflicts, sentences = [], []
     for coupling_iis in solved.solution.conflicts:
         found, phrases = [], []

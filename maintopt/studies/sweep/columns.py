@@ -18,7 +18,7 @@ def result_names(quantities: Sequence[Quantity]) -> list[str]:
     return ["status", *(quantity.name for quantity in quantities), "message"]
 
 
-def kept_apart(columns: Sequence[object], results: Sequence[str]) -> dict[str, str]:
+def rename_collisions(columns: Sequence[object], results: Sequence[str]) -> dict[str, str]:
     """A new name for each input column that is named like a result."""
     taken, renamed = {*columns, *results}, {}
     for column in results:

@@ -23,7 +23,7 @@ from maintopt.solvers.search.cases import TooManyCasesError, integer_cases
 from maintopt.studies.instances import Group, Instances
 from maintopt.studies.model_source import ModelSource
 from maintopt.studies.sweep.checkpoint import Checkpoint, SolvedChunk
-from maintopt.studies.sweep.columns import kept_apart, result_frame, result_names
+from maintopt.studies.sweep.columns import rename_collisions, result_frame, result_names
 from maintopt.studies.sweep.workers import Pool
 
 AUDITED_ROWS = 16
@@ -60,7 +60,7 @@ class Sweep:
         self.instances, self._edits = Instances(source, table), source.edits
         problem = self.instances.prototype.problem
         self._quantities = problem.quantities
-        self.renamed = kept_apart(table.columns, result_names(self._quantities))
+        self.renamed = rename_collisions(table.columns, result_names(self._quantities))
         self.notes = [*table.notes, *self.instances.notes]
         self.notes += [f"Column '{old}' is kept as '{new}'." for old, new in self.renamed.items()]
         self.notes += [text for text, when in problem.notes if when == problem.graph.one]

@@ -60,10 +60,12 @@ def test_the_audit_notices_and_mends_a_wrong_answer(monkeypatch):
     search = array._search
 
     def too_long(problem, parameters):
-        found = search(problem, parameters)
+        found, unsettled = search(problem, parameters)
+        if problem.is_limit:
+            return found, unsettled
         found.points *= 1.05
         found.objective = array.assess(problem, parameters, found.points)[0]
-        return found
+        return found, unsettled
 
     monkeypatch.setattr(array, "_search", too_long)
     with pytest.warns(UserWarning, match="disagree"):
