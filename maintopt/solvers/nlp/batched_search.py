@@ -41,7 +41,7 @@ def search(nlps: Subproblems, parameters: Floats, density: int) -> tuple[Solutio
             more = _along_the_axes(
                 nlps, which, at, np.where(wanted[tried.instance], value, np.inf), count
             )
-            found = zip((which, at, bounds, value, hope), more, strict=True)
+            found: Any = zip((which, at, bounds, value, hope), more, strict=True)
             which, at, bounds, value, hope = (np.concatenate(pair, axis=-1) for pair in found)
             tried = nlps.take(which)
         best = _least(tried.instance, value, count)[tried.instance]

@@ -17,7 +17,7 @@ from maintopt.solvers.solve import reported_values
 from maintopt.solvers.tolerances import LOOSE_FEASIBILITY
 from maintopt.solvers.verify.certificate import covers, decision_ranges
 from maintopt.solvers.verify.check import best_at_limit, verified
-from maintopt.solvers.verify.polish import refined
+from maintopt.solvers.verify.polish import polish_point
 from maintopt.solvers.verify.status import determine_status
 
 # A verified answer is within this share of the best known.
@@ -59,7 +59,7 @@ class Verifier:
         # A point that gains by bending a constraint must not set the mark for those that do not.
         strict = [verified(job, attempt) for attempt in attempts]
         strict += [
-            verified(job, refined(job, attempt))
+            verified(job, polish_point(job, attempt))
             for attempt, found in zip(attempts, strict, strict=True)
             if found.objective[0] == math.inf
         ]
