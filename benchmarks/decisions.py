@@ -7,19 +7,21 @@ The baseline is the plain age-replacement sweep of the first release, run from g
 `hard` holds the batched solver against `solve` on rows with constraints and several basins.
 """
 
+import os
 import subprocess
 import sys
 import tempfile
 import time
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pyomo.environ as pyo
-from common import heading, line
+from common import heading, in_turn, line
 
 import maintopt as mo
 
-FIRST_RELEASE = "d9113ec"
+FIRST_RELEASE, ROOT = "d9113ec", Path(__file__).parents[1]
 
 
 def with_effort(formulation: mo.Formulation, part: str, price: float) -> pyo.ConcreteModel:
@@ -58,14 +60,40 @@ def plain() -> float:
     return min(seconds_a_row(mo.AgeReplacement.example(), 300_000) for _ in range(2))
 
 
+def _unpack_first_release(folder: str) -> None:
+    archive = subprocess.check_output(["git", "archive", FIRST_RELEASE, "maintopt"], cwd=ROOT)
+    subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
+
+
 def first_release() -> float:
     with tempfile.TemporaryDirectory() as folder:
-        root = Path(__file__).parents[1]
-        archive = subprocess.check_output(["git", "archive", FIRST_RELEASE, "maintopt"], cwd=root)
-        subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
-        code = f"import sys; sys.path[:0] = [{folder!r}, {str(root / 'benchmarks')!r}]\n"
+        _unpack_first_release(folder)
+        code = f"import sys; sys.path[:0] = [{folder!r}, {str(ROOT / 'benchmarks')!r}]\n"
         code += "import decisions; print(decisions.plain())"
         return float(subprocess.check_output([sys.executable, "-c", code], cwd=folder))
+
+
+def whole_command() -> None:
+    """Both releases have their bytecode cached by the first run, as after an install."""
+    with tempfile.TemporaryDirectory() as folder:
+        _unpack_first_release(folder)
+        environment = {
+            **os.environ,
+            "PYTHONDONTWRITEBYTECODE": "",
+            "PYTHONPYCACHEPREFIX": f"{folder}/cache",
+        }
+        command = [sys.executable, "-m", "maintopt", "solve", "imperfect-pm", "--example"]
+        runs = [
+            partial(subprocess.check_output, command, cwd=place, env=environment)
+            for place in (folder, ROOT)
+        ]
+        then, now = in_turn(*runs, repeats=5)
+    line(
+        "solve imperfect-pm --example, whole command",
+        f"{now:.2f} s / {then:.2f} s",
+        "0.6x",
+        now < 0.6 * then,
+    )
 
 
 def main(names: list[str]) -> None:
@@ -78,10 +106,11 @@ def main(names: list[str]) -> None:
             each = seconds_a_row(model, rows)
             figure = f"{1 / each:,.0f} rows/s, {each / baseline:,.1f}x"
             line(f"{name}, {rows:,} rows", figure, f"{target:,}x", each < target * baseline)
+    whole_command()
 
 
 def hard(rows: int = 10_000) -> None:
-    sys.path.insert(0, str(Path(__file__).parents[1]))
+    sys.path.insert(0, str(ROOT))
     from tests.studies.sweep.hard_rows import KINDS, against_solve
 
     heading(f"{rows:,} hard rows of each kind, against solve")

@@ -1,11 +1,14 @@
 """Sweeps beside their baselines. Name sections to run only those: block guo memory workers."""
 
 import contextlib
+import io
 import os
 import subprocess
 import sys
 import tempfile
 import time
+from contextlib import redirect_stderr
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -17,8 +20,7 @@ from scipy.optimize.elementwise import find_root
 from scipy.special import gamma
 
 import maintopt as mo
-from maintopt.data.output import write_table
-from maintopt.data.tables import open_table
+from maintopt.cli import main as run_command
 
 BLOCK = mo.BlockReplacement.example()
 
@@ -67,18 +69,16 @@ def block() -> None:
     line("sweep, two workers that are running", figure, "1x", hand > two)
     with tempfile.TemporaryDirectory() as folder:
         source = Path(folder, "in.csv")
-        rows.write_csv(source)
-
-        def read_and_write() -> None:
-            with open_table(source, expected=rows.columns) as table:
-                for chunk in table.chunks(65_536):
-                    for column in table.columns:
-                        table.numbers(chunk, column)
-            write_table(plan.iter_slices(65_536), Path(folder, "out.csv"))
-
-        files = seconds(read_and_write, 3)
+        rows.head(400_000).write_csv(source)
+        command = ["sweep", "block-replacement", str(source), "-o", str(Path(folder, "out.csv"))]
+        with redirect_stderr(io.StringIO()):
+            by_hand = partial(block_by_hand, rows.head(400_000))
+            hand, files = in_turn(by_hand, partial(run_command, command), repeats=5)
     line(
-        "reading and writing CSV / solving", f"{files:.2f} s / {ours:.2f} s", "below", files < ours
+        "400,000 rows from CSV to CSV, past start-up",
+        f"{files:.2f} s = {hand / files:.2f}x",
+        "0.6x",
+        hand > 0.6 * files,
     )
 
 

@@ -152,3 +152,7 @@ def test_a_stall_is_not_an_optimum():
     options = {"ipopt": {"tiny_step_tol": 1e9, "tiny_step_y_tol": 1e9}}
     (run,) = mo.compare(m, solvers=["ipopt"], options=options).runs
     assert run.claimed == "feasible"
+
+
+def test_an_interval_that_is_switched_off_is_at_no_search_bound():
+    assert mo.solve(mo.SequentialPM.example(shape=2.265382691345673)).status == "optimal"

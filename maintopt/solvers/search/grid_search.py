@@ -104,7 +104,8 @@ def _active_search_bounds(nlps: Subproblems, coordinates: Floats, value: Floats)
             there = nlps.feasible_objective(moved)
             as_good = (there <= value + margin * np.abs(value)) & axis.in_objective
             reached.append(is_open & (as_good | (coordinates[at] == end)))
-            level &= there == value
+            # NumPy and CasADi may round the same sum differently.
+            level &= np.abs(there - value) <= 1e-14 * np.abs(value)
         # A variable that changes nothing is at no search bound, wherever it stands.
         low, high = (end & ~(level & (nlps.low[at] < nlps.high[at])) for end in reached)
         search_bound[low], search_bound[high] = -(axis.variable + 1), axis.variable + 1

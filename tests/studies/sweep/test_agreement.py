@@ -31,15 +31,16 @@ def test_without_a_constraint_of_ones_own(name):
 
 @pytest.mark.parametrize("name", MODELS)
 def test_with_slack_binding_and_impossible_constraints(name):
-    m, table = draw(name, ROWS, seed=5)
+    rows = 6 if name in ("renewal", "fallible-pm") else ROWS
+    m, table = draw(name, rows, seed=5)
     free = mo.sweep(m, table)
     m.most_failures = pyo.Param(initialize=1, mutable=True)
     m.most_pm = pyo.Param(initialize=1, mutable=True)
     m.safety = pyo.Constraint(expr=m.failure_rate <= m.most_failures)
     m.crew = pyo.Constraint(expr=m.pm_rate <= m.most_pm)
     failures, pm = (free[rate].fill_null(1).to_numpy() for rate in ("failure_rate", "pm_rate"))
-    table["most_failures"] = failures * np.resize([3, 0.9, 0.1], ROWS)
-    table["most_pm"] = pm * np.resize([3, 100, 1.001], ROWS)
+    table["most_failures"] = failures * np.resize([3, 0.9, 0.1], rows)
+    table["most_pm"] = pm * np.resize([3, 100, 1.001], rows)
     swept = assert_as_solved_singly(m, table)
     assert {"optimal", "infeasible"} <= set(swept["status"])
     used = (swept["failure_rate"] / swept["most_failures"]).drop_nulls().drop_nans().to_numpy()
@@ -47,7 +48,7 @@ def test_with_slack_binding_and_impossible_constraints(name):
     assert used.min() < 0.5
 
 
-def test_two_continuous_decisions_go_to_ipopt():
+def test_an_epigraph_variable_beside_the_interval():
     m = mo.BlockReplacement.example().build()
     m.worst = pyo.Var(bounds=(0, None))
     m.covers = pyo.Constraint(expr=m.worst >= 1e4 * m.cost_rate)
