@@ -121,7 +121,7 @@ def bootstrap_of(
     from maintopt.reporting.progress import progress
     from maintopt.studies.uncertainty import bootstrap, usual_resamples
 
-    count, limit = resamples or usual_resamples(model), request.time_limit or math.inf
+    count, limit = resamples or usual_resamples(model, request.fit), request.time_limit or math.inf
     given = (request.source, request.fit, model, result)
     with progress("Resampling", count) as advance:
         return bootstrap(*given, resamples=count, seed=seed, time_limit=limit, advance=advance)

@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from maintopt.annotations import Model, annotations_of
+from maintopt.annotations import Model
 from maintopt.data.tables import table_from_frame
 from maintopt.estimation.likelihood import CONFIDENCE
 from maintopt.estimation.result import Fit
 from maintopt.solvers import array
 from maintopt.solvers.algebra.evaluation import assess
 from maintopt.solvers.algebra.operations import Flags, Floats
-from maintopt.solvers.algebra.reading import translate
+from maintopt.solvers.algebra.reading import parameter_values, translate
 from maintopt.solvers.batch import Settings
 from maintopt.solvers.result import Result, json_ready
 from maintopt.studies.instances import Group
@@ -52,12 +52,12 @@ class Bootstrap:
         return document
 
 
-def usual_resamples(model: Model) -> int:
-    """Fewer where each costs a full solve, or a long series or a table of its own."""
-    if not array.is_line(translate(model).problem):
-        return 40
-    about = annotations_of(model)
-    return 200 if about.series or about.tables else 1000
+def usual_resamples(model: Model, fit: Fit) -> int:
+    """Fewer where each costs a full solve, as many decisions do unless the life is a power law."""
+    translation = translate(model)
+    most = array.MOST_DECISIONS if [each.lifetime for each in fit.ranking] == ["weibull"] else 2
+    together = Settings().is_vectorised(translation.problem, parameter_values(translation), most)
+    return 1000 if together else 40
 
 
 def bootstrap(
