@@ -7,7 +7,6 @@ import subprocess
 import sys
 import tempfile
 import time
-from contextlib import redirect_stderr
 from functools import partial
 from pathlib import Path
 
@@ -71,7 +70,7 @@ def block() -> None:
         source = Path(folder, "in.csv")
         rows.head(400_000).write_csv(source)
         command = ["sweep", "block-replacement", str(source), "-o", str(Path(folder, "out.csv"))]
-        with redirect_stderr(io.StringIO()):
+        with contextlib.redirect_stderr(io.StringIO()):
             by_hand = partial(block_by_hand, rows.head(400_000))
             hand, files = in_turn(by_hand, partial(run_command, command), repeats=5)
     line(

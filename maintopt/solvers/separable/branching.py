@@ -41,8 +41,9 @@ def optimise(
     root.ascend(3e-4)
     search.finish(root, root.response)
     # In a large fleet each further digit costs many sweeps, and moves no asset's policy much.
-    if not search.within(root.bound, _EXACT if len(separable) < _MOST_WORK else OPTIMALITY_GAP):
-        root.ascend(_EXACT / 10)
+    aim = _EXACT if len(separable) < 2 * _MOST_WORK else OPTIMALITY_GAP
+    if not search.within(root.bound, aim):
+        root.ascend(aim / 10)
         gap = search.cost - root.bound
         search.finish(root, rounded(root, gap) or root.likeliest())
     bound = search.branch(root)
