@@ -8,7 +8,8 @@ from maintopt.solvers.algebra.evaluation import evaluate
 from maintopt.solvers.algebra.operations import Floats
 from maintopt.solvers.algebra.problem import integer_decisions
 from maintopt.solvers.algebra.transforms import at_levels, bounded
-from maintopt.solvers.batch import Batch, BatchResult, Settings, solve_batch
+from maintopt.solvers.batch import Batch, Settings, solve_batch
+from maintopt.solvers.batch_result import BatchResult
 from maintopt.solvers.result import Origin
 
 # How many values are tried, nearest to the optimum first, where solves are quick and where not.

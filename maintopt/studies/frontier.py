@@ -17,7 +17,8 @@ from maintopt.solvers.algebra.operations import Floats
 from maintopt.solvers.algebra.problem import Problem, Quantity
 from maintopt.solvers.algebra.reading import read
 from maintopt.solvers.algebra.transforms import LEVEL, at_levels, bounded, without
-from maintopt.solvers.batch import Batch, BatchResult, Settings, solve_batch
+from maintopt.solvers.batch import Batch, Settings, solve_batch
+from maintopt.solvers.batch_result import BatchResult
 from maintopt.solvers.linear.structure import is_whole
 from maintopt.solvers.result import Result, Status, json_ready, origin_of
 from maintopt.solvers.solutions import FEASIBLE, values_at

@@ -9,7 +9,8 @@ from maintopt.errors import on_command_line
 from maintopt.solvers.algebra.operations import Floats
 from maintopt.solvers.algebra.problem import Problem
 from maintopt.solvers.algebra.transforms import aiming_at, at_levels, bounded
-from maintopt.solvers.batch import Batch, BatchResult, Settings, solve_batch
+from maintopt.solvers.batch import Batch, Settings, solve_batch
+from maintopt.solvers.batch_result import BatchResult
 from maintopt.solvers.solutions import Solutions, values_at
 
 # Smaller differences than this share are rounding.

@@ -18,7 +18,8 @@ from maintopt.solvers.algebra.problem import (
     variables_in_use,
 )
 from maintopt.solvers.algebra.transforms import with_fixed, without
-from maintopt.solvers.batch import Batch, BatchResult, Settings, solve_batch
+from maintopt.solvers.batch import Batch, Settings, solve_batch
+from maintopt.solvers.batch_result import BatchResult
 from maintopt.solvers.search.cases import TooManyCasesError, integer_cases
 from maintopt.solvers.solutions import values_at
 from maintopt.solvers.tolerances import REPORTED_FEASIBILITY

@@ -9,7 +9,7 @@ import maintopt as mo
 from maintopt.formulations.lifetimes import LIFETIMES
 from maintopt.solvers import array
 from maintopt.solvers.algebra.reading import read
-from maintopt.solvers.batch import BatchResult
+from maintopt.solvers.batch_result import BatchResult
 from maintopt.studies.parametric_model import ParametricModel
 from tests.built_in_models import one_unit
 from tests.formulations.lives import Life

@@ -15,7 +15,8 @@ from maintopt.errors import InputError, quote
 from maintopt.solvers.algebra.operations import Floats
 from maintopt.solvers.algebra.reading import load_solution
 from maintopt.solvers.algebra.translation import Translation
-from maintopt.solvers.batch import Batch, BatchResult, Settings, solve_batch
+from maintopt.solvers.batch import Batch, Settings, solve_batch
+from maintopt.solvers.batch_result import BatchResult
 from maintopt.solvers.interface import OUT_OF_TIME
 from maintopt.solvers.result import Objective
 from maintopt.solvers.running import checked_limit

@@ -12,7 +12,7 @@ from maintopt.errors import option
 from maintopt.solvers.algebra.graph import Node
 from maintopt.solvers.algebra.operations import Floats
 from maintopt.solvers.algebra.problem import Problem, Quantity, variables_in_use
-from maintopt.solvers.batch import BatchResult
+from maintopt.solvers.batch_result import BatchResult
 from maintopt.solvers.interface import OUT_OF_TIME
 from maintopt.solvers.result import Check, Conflict, ConstraintResult, Result
 from maintopt.solvers.search.grid_search import MOST_AXES_COVERED

@@ -14,7 +14,8 @@ from maintopt.solvers.algebra.evaluation import faults, parameters_in_use
 from maintopt.solvers.algebra.operations import Floats
 from maintopt.solvers.algebra.problem import Problem, free_decisions, integer_decisions
 from maintopt.solvers.algebra.translation import members
-from maintopt.solvers.batch import Audit, Batch, BatchResult, Settings, solve_batch
+from maintopt.solvers.batch import Batch, Settings, solve_batch
+from maintopt.solvers.batch_result import Audit, BatchResult
 from maintopt.solvers.linear.structure import why_not_linear
 from maintopt.solvers.result import Result, Status, origin_of
 from maintopt.studies.model_source import ModelSource

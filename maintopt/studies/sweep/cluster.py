@@ -9,7 +9,8 @@ from importlib.metadata import version
 from typing import Any
 
 from maintopt.errors import InputError, ResourceError, quote
-from maintopt.solvers.batch import Batch, BatchResult, solve_in_worker
+from maintopt.solvers.batch import Batch, solve_in_worker
+from maintopt.solvers.batch_result import BatchResult
 
 _CONNECT_SECONDS, _WAIT_FOR_A_WORKER_SECONDS, _POLL_SECONDS = 10, 60, 1
 _ATTEMPTS = 4

@@ -7,7 +7,7 @@ import polars as pl
 
 from maintopt.solvers.algebra.operations import Floats
 from maintopt.solvers.algebra.problem import Quantity
-from maintopt.solvers.batch import BatchResult
+from maintopt.solvers.batch_result import BatchResult
 from maintopt.solvers.solutions import INVALID, STATUSES
 from maintopt.studies.instances import Group
 

@@ -13,7 +13,8 @@ from maintopt.annotations import annotations_of
 from maintopt.data.chunks import Chunk
 from maintopt.data.tables import Table
 from maintopt.solvers.algebra.problem import variables_in_use
-from maintopt.solvers.batch import Audit, Batch, BatchResult, Settings
+from maintopt.solvers.batch import Batch, Settings
+from maintopt.solvers.batch_result import Audit, BatchResult
 from maintopt.solvers.interface import Job
 from maintopt.solvers.linear.structure import is_large_linear
 from maintopt.solvers.method import choose_method

@@ -19,7 +19,7 @@ from maintopt.solvers import array
 from maintopt.solvers.algebra.evaluation import assess
 from maintopt.solvers.algebra.operations import Flags, Floats, Ints
 from maintopt.solvers.algebra.problem import variables_in_use
-from maintopt.solvers.batch import BatchResult
+from maintopt.solvers.batch_result import BatchResult
 from maintopt.solvers.linear.structure import is_large_linear
 from maintopt.solvers.search.cases import TooManyCasesError, integer_cases
 from maintopt.solvers.solutions import OPTIMAL, Solutions

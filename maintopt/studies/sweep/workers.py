@@ -12,7 +12,8 @@ from functools import partial
 from typing import Any, TypeAlias, TypeVar
 
 from maintopt.errors import InputError, ResourceError, quote
-from maintopt.solvers.batch import Batch, BatchResult, solve_in_worker
+from maintopt.solvers.batch import Batch, solve_in_worker
+from maintopt.solvers.batch_result import BatchResult
 from maintopt.studies.sweep.cluster import connected, submit_to, worker_count
 
 MAX_WORKERS = 1024
