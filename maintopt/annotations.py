@@ -150,6 +150,8 @@ class Annotations:
     plan: Callable[[Model], Plan | None] | None = None
     # What a fleet adds up over its assets.
     tracked: list[Expr] = field(default_factory=list)
+    # The formulas that the grids were sized for. An objective's or a constraint's has no name.
+    as_built: Snapshot = field(default_factory=list)
 
     def search(
         self,
@@ -276,6 +278,15 @@ def snapshot(component: Component) -> Snapshot:
 
     named = component.parent_block().component_objects(Expression)
     return [(m, m.expr) for each in named if each.index_set().isfinite() for m in each.values()]
+
+
+def record_as_built(model: Model, about: Annotations) -> None:
+    from pyomo.environ import Constraint, Objective
+
+    if about.searches:
+        rows = model.component_data_objects((Objective, Constraint))
+        about.as_built = [(None, row.expr) for row in rows]
+        about.as_built += snapshot(about.searches[0].variable)
 
 
 def annotations_of(model: Model) -> Annotations:

@@ -10,7 +10,7 @@ from pydantic import BaseModel, ConfigDict, ValidationError, ValidationInfo, fie
 from pydantic_core import ErrorDetails
 from pyomo.core.expr import RelationalExpression
 
-from maintopt.annotations import Annotations, BuiltBy, Model, annotations_of
+from maintopt.annotations import Annotations, BuiltBy, Model, annotations_of, record_as_built
 from maintopt.data.columns import respelled
 from maintopt.errors import InputError, ModelError, quote, unknown
 from maintopt.formulations.decisions import Ranges, build_deciding
@@ -97,6 +97,7 @@ class Formulation(BaseModel):
             for relation in declared.relations(param) + whole:
                 about.require(relation, declared.rule())
         self.formulate(m, about)
+        record_as_built(m, about)
         _note_loose_relations(m, about)
         _forget_rules(m)
         check_requirements(about)
@@ -194,7 +195,9 @@ def _labelled(build: Callable[[Formulation], Model]) -> Callable[..., Model]:
                 f"{type(self).__name__}.build() must return a Pyomo ConcreteModel, not {quote(m)}",
                 "build",
             )
-        self._label(annotations_of(m))
+        self._label(about := annotations_of(m))
+        if not about.as_built:
+            record_as_built(m, about)
         _forget_rules(m)
         check_requirements(annotations_of(m))
         return m

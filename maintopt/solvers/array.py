@@ -18,6 +18,8 @@ from maintopt.solvers.verify.status import determine_status
 
 # The density of the second look at an instance that the coarse grid leaves in doubt.
 _CLOSER = 5
+# The points of the first look at a model whose own grid does not suit it.
+_ROUGH_POINTS = 128
 # Instances whose answers are weighed and evaluated at a time.
 _JUDGED = 8192
 # Instances with more continuous decisions are IPOPT's, which is sparse.
@@ -87,7 +89,10 @@ def _each_batch(problem: Problem, parameters: Floats, closely: bool) -> tuple[So
 
 
 def _coarse_search(nlps: Subproblems, parameters: Floats) -> tuple[Solutions, Flags]:
-    coordinates, value, basins = scan(nlps, density=1, winners=True)
+    # A formulation that asks for many points has already paid for a close look.
+    close = max(1, int(_ROUGH_POINTS / max(32, nlps.advised_points.max(initial=1))))
+    density = close if any(axis.rough for axis in nlps.kernel.axes) else 1
+    coordinates, value, basins = scan(nlps, density, winners=True)
     found = found_at(nlps, coordinates, value, parameters)
     # No point, no optimum short of an open end, or several basins: one more may hide in a cell.
     capped = any(axis.search_range and axis.search_range.capped for axis in nlps.kernel.axes)

@@ -112,6 +112,8 @@ class Problem:
     unverified: tuple[Node, ...] = ()
     # A hint: groups of variables, by position, as in `Annotations.branch_on`.
     branching: tuple[tuple[int, ...], ...] = ()
+    # A hint: the nodes that the formulation wrote, for which its grids were sized.
+    as_built: frozenset[Node] = frozenset()
     compiled: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False)
 
     @property

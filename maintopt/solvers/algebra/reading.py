@@ -81,8 +81,14 @@ def resize(model: Model, length: int) -> bool:
     series = annotations_of(model).series
     if series is None or series.length == length:
         return False
+    about = annotations_of(model)
+    before = [None if named is None else named.expr for named, _ in about.as_built]
     series.resize(model, length)
     series.length = length
+    about.as_built = [
+        (named, written if named is None or named.expr is then else named.expr)
+        for (named, written), then in zip(about.as_built, before, strict=True)
+    ]
     return True
 
 

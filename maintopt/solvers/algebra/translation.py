@@ -31,6 +31,7 @@ from maintopt.solvers.algebra.problem import (
     scale_of,
 )
 from maintopt.solvers.algebra.reformulation import BLOCKS, Reformulation, needs_reformulation
+from maintopt.solvers.algebra.roughness import with_as_built
 from maintopt.solvers.algebra.tracing import Tracer
 from maintopt.solvers.algebra.validity import with_validity
 from maintopt.toolkit.expressions import Shared
@@ -96,6 +97,7 @@ class Translation:
         # For each of them, the nodes of its error and of what that is held against.
         self.estimates = [(self._trace(each.error), self._trace(each.magnitude)) for each in traced]
         self._written = [formula.args[0] for formula in self.approximations]
+        self.problem = with_as_built(self.problem, self._about.as_built, self._trace)
         if copy:
             self._point_to_sources(copy)
 

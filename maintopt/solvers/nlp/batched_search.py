@@ -12,7 +12,7 @@ import numpy as np
 from maintopt.solvers.algebra.evaluation import relative_violation
 from maintopt.solvers.algebra.operations import Flags, Floats, Ints
 from maintopt.solvers.nlp.batched_sqp import solve_all_locally
-from maintopt.solvers.search.grid_points import grid_points
+from maintopt.solvers.search.grid_points import grid_points, point_count
 from maintopt.solvers.search.grid_search import best_subproblems, found_at
 from maintopt.solvers.search.subproblems import Subproblems, feasible_objective
 from maintopt.solvers.solutions import Solutions
@@ -20,7 +20,7 @@ from maintopt.solvers.tolerances import BINDING, FEASIBILITY
 
 # Grid points evaluated at a time: few enough for the arrays to stay in the cache.
 _CELLS = 100_000
-_LOG_POINTS, _LINEAR_POINTS, _LINE_POINTS = 12, 9, 40
+_LOG_POINTS, _LINEAR_POINTS, _ROUGH_POINTS, _LINE_POINTS = 13, 9, 64, 40
 _SAMPLES, _LEADERS, _FURTHER_STARTS = 16, 3, 6
 _REDRAWN, _POINTS_OF_ONE_BASIN = 4, 30
 _SAME, _LEADING, _STARTS_AN_AXIS = 1e-8, 0.03, 6
@@ -73,13 +73,13 @@ def _least(group: Ints, values: Floats, count: int) -> Floats:
 
 
 def _axis_points(nlps: Subproblems, axis: int, density: int) -> Floats:
-    low, high = nlps.low[axis], nlps.high[axis]
+    low, high, rough = nlps.low[axis], nlps.high[axis], nlps.kernel.axes[axis].rough
     if nlps.kernel.axes[axis].search_range:
-        more = -(-_LOG_POINTS // int(max(nlps.advised_points[axis].max(), 4)))
+        more = -(-(_ROUGH_POINTS if rough else _LOG_POINTS) // point_count(nlps, axis, 1))
         return np.delete(grid_points(nlps, axis, density * more), [1, -2], axis=0)
     if nlps.open_low[axis].any() or nlps.open_high[axis].any():
         return grid_points(nlps, axis, density)
-    shares = np.linspace(0, 1, density * _LINEAR_POINTS)[:, None]
+    shares = np.linspace(0, 1, density * (_ROUGH_POINTS if rough else _LINEAR_POINTS))[:, None]
     points: Floats = low + shares * (high - low)
     if (high > 1000 * low)[low >= 0].any():
         # Bounds that span orders of magnitude say nothing of the scale.

@@ -7,7 +7,7 @@ from maintopt.solvers.search.subproblems import Subproblems
 
 # The points beyond each end of the initial box, as a share of those within it.
 _TAIL = 0.15
-_POINTS_OF_A_LINEAR_AXIS, _MOST_ADVISED = 48, 2000
+_POINTS_OF_A_LINEAR_AXIS, _POINTS_OF_A_ROUGH_AXIS, _MOST_ADVISED = 48, 32, 2000
 # A point this near each end shows which way the curve leaves it.
 _INSET = 1e-6
 
@@ -16,7 +16,8 @@ def point_count(nlps: Subproblems, axis: int, density: int) -> int:
     search_range = nlps.kernel.axes[axis].search_range
     if search_range is None:
         return density * _POINTS_OF_A_LINEAR_AXIS
-    points = min(max(nlps.advised_points[axis].max(), 4), _MOST_ADVISED)
+    fewest = _POINTS_OF_A_ROUGH_AXIS if nlps.kernel.axes[axis].rough else 4
+    points = min(max(nlps.advised_points[axis].max(), fewest), _MOST_ADVISED)
     return int(density * points * (1 + _TAIL * (1 if search_range.capped else 2)))
 
 

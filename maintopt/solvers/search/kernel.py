@@ -14,18 +14,23 @@ from maintopt.solvers.algebra.problem import (
     variables_in_use,
 )
 from maintopt.solvers.algebra.program import Program
+from maintopt.solvers.algebra.roughness import rough_variables
 from maintopt.solvers.algebra.scaling import log_unit
 from maintopt.solvers.search.cases import enforced_by_enumeration
 
 
 @dataclass(frozen=True)
 class Axis:
-    """A continuous variable's coordinate: `log(value / unit)` if it has a search range."""
+    """A continuous variable's coordinate: `log(value / unit)` if it has a search range.
+
+    Along a `rough` one the model may have basins that the advised grid was not sized for.
+    """
 
     variable: int
     coordinate: Node
     search_range: SearchRange | None
     in_objective: bool
+    rough: bool
 
 
 @dataclass(frozen=True)
@@ -61,7 +66,10 @@ class Kernel:
                 atom = factoring.substitute_exponential(variable.node, unit, coordinate)
             atoms[atom] = len(self.axes)
             ranges += [unit, low, high, points]
-            self.axes.append(Axis(index, coordinate, search_range, variable.node in in_objective))
+            rough = variable.node in rough_variables(problem)
+            self.axes.append(
+                Axis(index, coordinate, search_range, variable.node in in_objective, rough)
+            )
 
         def joined(node: Node) -> Node:
             return factoring.join(factoring.forms([node])[0])

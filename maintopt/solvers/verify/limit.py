@@ -24,7 +24,8 @@ def limit_to_search(problem: Problem) -> Problem | None:
     graph = limit.graph.copy()
     known = graph.apply("lt", graph.constant(-np.inf), limit.objective)
     objective = graph.apply("if", known, limit.objective, graph.constant(_UNKNOWN))
-    return replace(limit, graph=graph, objective=objective)
+    own = limit.as_built and limit.as_built | {known, objective}
+    return replace(limit, graph=graph, objective=objective, as_built=own)
 
 
 def validate_limit(

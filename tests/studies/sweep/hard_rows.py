@@ -1,4 +1,4 @@
-"""Edited models with several decisions, and rows with binding and conflicting constraints."""
+"""Edited models, and rows with binding and conflicting constraints and several basins."""
 
 import numpy as np
 import pyomo.environ as pyo
@@ -56,7 +56,7 @@ def equality(random, rows):
 
 
 def imperfect_effort(random, rows):
-    m = mo.ImperfectPM.example(max_periods=8).build()
+    m = mo.ImperfectPM.example(max_periods=6).build()
     _params(m, price=3000)
     m.effort = pyo.Var(bounds=(0.01, 1))
     m.total = pyo.Expression(
@@ -91,11 +91,74 @@ def lognormal_sequential(random, rows):
     return _sequential(random, rows, "lognormal", (0.2, 0.7))
 
 
+def _one_interval(random, rows, formulation, shapes, usual):
+    """Limits on both rates, and a rebate near one interval, which may be a second basin.
+
+    `usual` are an interval, a cost rate and a failure rate near the example's optimum.
+    """
+    m, (interval, cost, failures) = formulation.build(), usual
+    _params(m, rebate=0.0, centre=interval, width=0.5, most_failures=1e9, most_work=1e9)
+    bell = pyo.exp(-((pyo.log(m.interval / m.centre) / m.width) ** 2))
+    m.total = pyo.Expression(expr=m.cost_rate - m.rebate * bell)
+    m.objective.set_value(m.total)
+    m.safety = pyo.Constraint(expr=m.failure_rate <= m.most_failures)
+    m.crew = pyo.Constraint(expr=m.pm_rate <= m.most_work)
+    return m, {
+        "shape": _between(random, *shapes, rows),
+        "rebate": cost * _between(random, 0.01, 0.5, rows) * (random.random(rows) < 0.6),
+        "centre": interval * _between(random, 0.2, 5, rows),
+        "width": _between(random, 0.15, 0.8, rows),
+        "most_failures": failures * _between(random, 0.5, 10, rows),
+        "most_work": _between(random, 0.5, 10, rows) / interval,
+    }
+
+
+def renewal(random, rows):
+    formulation = mo.BlockReplacement.example(variant="renewal")
+    m, table = _one_interval(random, rows, formulation, (0.9, 6), (1000, 4e-4, 1.6e-4))
+    return m, table | {"pm_cost": _between(random, 0.02, 0.7, rows)}
+
+
+def discounted(random, rows):
+    formulation = mo.AgeReplacement.example(discount_rate=1e-4, pm_time=2, repair_time=20)
+    m, table = _one_interval(random, rows, formulation, (0.8, 12), (500, 3.5e-3, 3.3e-4))
+    table["discount_rate"] = _between(random, 1e-6, 1e-2, rows)
+    return m, table | {"pm_cost": _between(random, 0.01, 4, rows)}
+
+
+def delay_time(random, rows):
+    m, table = _one_interval(random, rows, mo.DelayTime.example(), (0.5, 8), (8, 25, 1e-2))
+    return m, table | {"inspection_cost": _between(random, 5, 2000, rows)}
+
+
+def proof_test(random, rows):
+    m, table = _one_interval(random, rows, mo.ProofTest.example(), (0.8, 5), (1, 6, 0.055))
+    table["max_unavailability"] = _between(random, 3e-3, 0.5, rows)
+    return m, table | {"inspection_cost": _between(random, 0.3, 300, rows)}
+
+
+def failure_count(random, rows):
+    m, table = _one_interval(random, rows, mo.FailureCount.example(), (0.9, 6), (1200, 7e-3, 1e-3))
+    return m, table | {"repair_cost": _between(random, 0.3, 6, rows)}
+
+
 KINDS = [effort, constrained_effort, lognormal_effort, equality, imperfect_effort]
 KINDS += [sequential, lognormal_sequential]
+KINDS += [renewal, discounted, delay_time, proof_test, failure_count]
 
 
-def against_solve(kind, rows, seed=0, only=slice(None)):
+def by_solve(m, table, row):
+    """The status, the objective, and how far a right objective may be from that."""
+    for name, column in table.items():
+        m.component(name).set_value(float(column[row]))
+    result = mo.solve(m)
+    value = np.inf if result.objective.value is None else result.objective.value
+    # A solve may use the 1e-10 by which availability can be short, at a very high price.
+    floor = result.constraints.get("availability_floor")
+    return result.status, value, 2e-10 * ((floor and floor.shadow_price) or 0)
+
+
+def against_solve(kind, rows, seed=0, only=slice(None), reference=by_solve):
     """How many rows the array solver settles, and those on which it differs from `solve`."""
     m, table = kind(np.random.default_rng(seed), rows)
     table, parametric = {name: column[only] for name, column in table.items()}, ParametricModel(m)
@@ -104,13 +167,7 @@ def against_solve(kind, rows, seed=0, only=slice(None)):
     )
     differing = []
     for row in np.flatnonzero(~unsettled):
-        for name, column in table.items():
-            m.component(name).set_value(float(column[row]))
-        result, status = mo.solve(m), STATUSES[found.status[row]]
-        value = np.inf if result.objective.value is None else result.objective.value
-        # A solve may use the 1e-10 by which availability can be short, at a very high price.
-        floor = result.constraints.get("availability_floor")
-        allowance = 2e-10 * ((floor and floor.shadow_price) or 0)
-        if status != result.status or not np.isclose(found.objective[row], value, 1e-7, allowance):
-            differing.append((int(row), status, float(found.objective[row]), result.status, value))
+        ours, (status, value, allowance) = STATUSES[found.status[row]], reference(m, table, row)
+        if ours != status or not np.isclose(found.objective[row], value, 1e-7, allowance):
+            differing.append((int(row), ours, float(found.objective[row]), status, value))
     return int((~unsettled).sum()), differing
