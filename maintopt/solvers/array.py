@@ -9,6 +9,7 @@ from maintopt.solvers.algebra.evaluation import assess
 from maintopt.solvers.algebra.operations import Flags, Floats
 from maintopt.solvers.algebra.problem import Problem, variables_in_use
 from maintopt.solvers.interface import Attempt, Job
+from maintopt.solvers.search.cases import integer_cases
 from maintopt.solvers.search.grid_search import best_subproblems, found_at, scan
 from maintopt.solvers.search.subproblems import Subproblems, all_subproblems, batches
 from maintopt.solvers.solutions import Solutions
@@ -24,11 +25,23 @@ _ROUGH_POINTS = 128
 _JUDGED = 8192
 # Instances with more continuous decisions are IPOPT's, which is sparse.
 MOST_DECISIONS = 40
+_LARGE = 20_000_000
 
 
 def fewest_instances(problem: Problem) -> int:
     """Below this many, IPOPT is done before the derivatives of many decisions are compiled."""
     return 1 if len(variables_in_use(problem)[1]) <= 2 else 4
+
+
+def work_of_an_instance(problem: Problem, cases: int) -> int:
+    """Roughly in proportion to its time."""
+    return max(1, cases) * len(problem.graph.ops) * max(1, len(variables_in_use(problem)[1]))
+
+
+def is_large(problem: Problem, parameters: Floats, instances: int) -> bool:
+    """Whether so many instances repay the compiling of machine code."""
+    cases = integer_cases(problem, parameters).shape[1]
+    return instances * work_of_an_instance(problem, cases) >= _LARGE
 
 
 def is_line(problem: Problem) -> bool:

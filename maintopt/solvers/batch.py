@@ -11,6 +11,7 @@ import numpy as np
 
 from maintopt.errors import InputError
 from maintopt.solvers import array
+from maintopt.solvers.algebra.native.program import natively
 from maintopt.solvers.algebra.operations import Floats
 from maintopt.solvers.algebra.problem import Problem, packed, unpacked, variables_in_use
 from maintopt.solvers.batch_result import Audit, BatchResult
@@ -75,6 +76,7 @@ class Batch:
     IPOPT solves the `audited` ones again. A `warm_start` is the optimum of so like an instance
     that theirs lie in its basin, which spares the search over all integer assignments. For a
     linear model it is only a MIP start, and without it each instance starts from the last answer.
+    A study that solves many like batches says how many instances it has `in_all`.
     """
 
     problem: Problem
@@ -82,6 +84,7 @@ class Batch:
     settings: Settings
     audited: tuple[int, ...] = ()
     warm_start: Floats | None = None
+    in_all: int = 0
 
     def with_audits(self, most: int) -> "Batch":
         count = self.parameters.shape[1]
@@ -107,7 +110,8 @@ def solve_batch(batch: Batch) -> BatchResult:
         solutions = _from_warm_start(problem, parameters, start)
         singly = solutions.status != OPTIMAL
     elif count >= array.fewest_instances(problem) and settings.is_vectorised(problem, parameters):
-        solutions, singly = array.solve_rows(problem, parameters)
+        with natively(array.is_large(problem, parameters, max(count, batch.in_all))):
+            solutions, singly = array.solve_rows(problem, parameters)
     result = BatchResult(problem, parameters, solutions, passed_on=int(singly.sum()) * fast)
     result.time_limit = settings.time_limit
     for index in sorted({*np.flatnonzero(singly).tolist(), *batch.audited}):

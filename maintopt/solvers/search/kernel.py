@@ -7,6 +7,7 @@ from maintopt.solvers.algebra.evaluator import Evaluator
 from maintopt.solvers.algebra.factoring import Factoring
 from maintopt.solvers.algebra.graph import CONTINUOUS, Graph, Node
 from maintopt.solvers.algebra.linear import Form
+from maintopt.solvers.algebra.native.program import NativeProgram
 from maintopt.solvers.algebra.problem import (
     Problem,
     SearchRange,
@@ -120,7 +121,7 @@ class Kernel:
         sections.append([within, _most_extreme(graph, factoring.powers)])
         self.sections = [len(section) for section in sections]
         given = [*problem.parameters.values(), *(variable.node for variable in integers)]
-        self.precompute = Program(graph, given, [node for part in sections for node in part])
+        self.precompute = NativeProgram(graph, given, [node for part in sections for node in part])
         self.compiled: dict[object, Any] = {}
 
     def program(self, *outputs: Node) -> Program:

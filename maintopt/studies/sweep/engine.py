@@ -3,7 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,7 @@ import polars as pl
 from maintopt.annotations import annotations_of
 from maintopt.data.chunks import Chunk
 from maintopt.data.tables import Table
-from maintopt.solvers.algebra.problem import variables_in_use
+from maintopt.solvers.array import work_of_an_instance
 from maintopt.solvers.batch import Batch, Settings
 from maintopt.solvers.batch_result import Audit, BatchResult
 from maintopt.solvers.interface import Job
@@ -72,7 +72,7 @@ class Sweep:
             cases = _LINEAR_CASES if linear else max(1, integer_cases(problem, values).shape[1])
         except TooManyCasesError:
             cases = _SINGLE_SOLVES
-        work = cases * len(problem.graph.ops) * max(1, len(variables_in_use(problem)[1]))
+        work = work_of_an_instance(problem, cases)
         rows = min(_MOST_ROWS, max(512, _ARRAY_WORK // work)) if fast else _SINGLE_SOLVES // cases
         self.chunk_rows = max(1, rows)
         count = min(audited if fast else 0, table.row_estimate)
@@ -134,9 +134,8 @@ class Sweep:
         batches = []
         for group in groups:
             audited = np.flatnonzero(np.isin(group.positions, sample)) if len(sample) else sample
-            batches.append(
-                Batch(group.problem, group.parameters, self.settings, (*audited.tolist(),))
-            )
+            batch = Batch(group.problem, group.parameters, self.settings, (*audited.tolist(),))
+            batches.append(replace(batch, in_all=self.table.row_estimate // len(groups)))
         pending = pool.submit(batches)
 
         def finish() -> tuple[pl.DataFrame, dict[str, Any]]:

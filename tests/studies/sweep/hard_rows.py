@@ -1,12 +1,15 @@
 """Edited models, and rows with binding and conflicting constraints and several basins."""
 
 import numpy as np
+import polars as pl
 import pyomo.environ as pyo
 
 import maintopt as mo
-from maintopt.solvers import array
-from maintopt.solvers.solutions import STATUSES
-from maintopt.studies.parametric_model import ParametricModel
+from maintopt.data.frames import as_table
+from maintopt.solvers.batch import Settings
+from maintopt.studies.model_source import source_of
+from maintopt.studies.sweep.engine import Sweep
+from maintopt.studies.sweep.workers import open_pool
 
 
 def _between(random, low, high, rows):
@@ -159,15 +162,15 @@ def by_solve(m, table, row):
 
 
 def against_solve(kind, rows, seed=0, only=slice(None), reference=by_solve):
-    """How many rows the array solver settles, and those on which it differs from `solve`."""
+    """How many rows of a sweep are settled together, and those that differ from `solve`."""
     m, table = kind(np.random.default_rng(seed), rows)
-    table, parametric = {name: column[only] for name, column in table.items()}, ParametricModel(m)
-    found, unsettled = array.solve_rows(
-        parametric.problem, parametric.columns(table, len(table["shape"]))
-    )
+    table, source = {name: column[only] for name, column in table.items()}, source_of(m)
+    run = Sweep(source, as_table(table, source.names), Settings(), audited=0)
+    with open_pool(1, None) as pool:
+        swept = pl.concat(run.frames(pool)).select("status", pl.col("total").fill_null(np.inf))
     differing = []
-    for row in np.flatnonzero(~unsettled):
-        ours, (status, value, allowance) = STATUSES[found.status[row]], reference(m, table, row)
-        if ours != status or not np.isclose(found.objective[row], value, 1e-7, allowance):
-            differing.append((int(row), ours, float(found.objective[row]), status, value))
-    return int((~unsettled).sum()), differing
+    for row, (ours, total) in enumerate(swept.iter_rows()):
+        status, value, allowance = reference(m, table, row)
+        if ours != status or not np.isclose(total, value, 1e-7, allowance):
+            differing.append((row, ours, total, status, value))
+    return len(swept) - run.tally.passed_on, differing

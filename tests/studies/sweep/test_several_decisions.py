@@ -6,13 +6,26 @@ import pytest
 
 import maintopt as mo
 from maintopt.solvers import array
+from maintopt.solvers.algebra.roughness import rough_variables
 from maintopt.studies.parametric_model import ParametricModel
-from tests.studies.sweep.hard_rows import KINDS, against_solve, effort, lognormal_sequential
+from tests.studies.sweep.hard_rows import (
+    KINDS,
+    against_solve,
+    delay_time,
+    discounted,
+    effort,
+    lognormal_sequential,
+)
+
+
+@pytest.fixture(params=["numpy", "machine code"])
+def arithmetic(request, monkeypatch):
+    monkeypatch.setattr(array, "_LARGE", np.inf if request.param == "numpy" else 0)
 
 
 @pytest.mark.parametrize("kind", [kind for kind in KINDS if kind is not lognormal_sequential])
-def test_hard_rows_agree_with_solve(kind):
-    settled, differing = against_solve(kind, rows=8)
+def test_hard_rows_agree_with_solve(kind, arithmetic):
+    settled, differing = against_solve(kind, rows=6)
     assert settled >= 2
     assert differing == []
 
@@ -22,6 +35,27 @@ def test_hard_rows_agree_with_solve(kind):
 )
 def test_basins_in_a_slanting_valley_and_where_a_constraint_meets_a_bound(kind, rows):
     assert against_solve(kind, 1000, seed=7, only=rows)[1] == []
+
+
+@pytest.mark.parametrize(
+    ("kind", "rows"), [(delay_time, [119]), (discounted, [284, 364, 454, 569])]
+)
+def test_a_rebate_narrower_than_a_cell_of_the_formulation_s_grid(kind, rows, arithmetic):
+    assert against_solve(kind, 10_000, seed=7, only=rows) == (len(rows), [])
+
+
+def test_only_an_edit_beyond_a_quadratic_makes_a_decision_rough():
+    def rough(m):
+        problem = ParametricModel(m).problem
+        return [v.name for v in problem.variables if v.node in rough_variables(problem)]
+
+    assert rough(mo.DelayTime.example().build()) == []
+    m = mo.AgeReplacement.example().build()
+    m.effort = pyo.Var(bounds=(0.01, 1))
+    m.objective.set_value(m.cost_rate - m.effort * m.failure_part + m.effort**2)
+    assert rough(m) == []
+    m.objective.set_value(m.objective.expr + pyo.cos(20 * m.effort))
+    assert rough(m) == ["effort"]
 
 
 def test_a_model_that_expects_several_basins_is_left_to_multistart():

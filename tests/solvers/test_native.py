@@ -1,0 +1,90 @@
+"""Machine code gives NumPy's values, and a sweep does without it where it cannot be had."""
+
+import sys
+from itertools import product
+
+import numpy as np
+import pytest
+
+import maintopt as mo
+from maintopt.solvers import array
+from maintopt.solvers.algebra.graph import PARAMETER, Graph
+from maintopt.solvers.algebra.native import program as native
+from maintopt.solvers.algebra.native.program import NativeProgram, is_native, natively
+from maintopt.solvers.algebra.operations import NUMPY
+from maintopt.solvers.algebra.program import Program
+
+pytest.importorskip("llvmlite")
+
+SPECIAL = [0, 1, 2, 3, 0.5, 5e-324, 1e-310, 1e-17, 709.7, 710, 745, 746, 1e308, np.inf]
+SPECIAL = np.array([*SPECIAL, *np.negative(SPECIAL[1:]), np.nan])
+ARGUMENTS = dict.fromkeys(["add", "mul", "div", "pow", "min", "max", "le", "lt", "eq"], 2)
+ARGUMENTS |= {"indicator_mul": 2, "largest": 3, "if": 3, "polynomial": 8}
+
+
+def in_both(graph, inputs, outputs, values):
+    program = NativeProgram(graph, inputs, outputs)
+    with natively():
+        ours = program(values)
+    assert program._stages, "It ran in NumPy."
+    return ours, Program(graph, inputs, outputs)(values)
+
+
+def applied(op, values):
+    graph = Graph()
+    inputs = [graph.leaf(PARAMETER) for _ in values]
+    (ours,), (theirs,) = in_both(graph, inputs, [graph.apply(op, *inputs)], values)
+    return ours, theirs
+
+
+@pytest.mark.parametrize("op", NUMPY)
+def test_an_operation_on_ordinary_numbers(op):
+    random, shape = np.random.default_rng(0), (ARGUMENTS.get(op, 1), 20_003)
+    values = random.choice([-1, 1], shape) * np.exp(random.uniform(-12, 3, shape))
+    ours, theirs = applied(op, np.abs(values) if op == "polynomial" else values)
+    units = 4 + 2 * np.abs(values[1] * np.log(np.abs(values[0]))) if op == "pow" else 4
+    assert np.isclose(ours, theirs, units * np.finfo(float).eps, 0, equal_nan=True).all()
+
+
+@pytest.mark.parametrize("op", [op for op in NUMPY if op != "polynomial"])
+def test_an_operation_at_zero_infinity_and_nan(op):
+    values = np.array(list(product(SPECIAL, repeat=ARGUMENTS.get(op, 1)))).T
+    np.testing.assert_allclose(*applied(op, values), rtol=3e-13, atol=1e-323)
+
+
+def test_whole_powers_of_whole_numbers_are_exact():
+    base, exponent = np.meshgrid(np.arange(-20.0, 21), np.arange(9.0))
+    np.testing.assert_array_equal(*applied("pow", [base, exponent]))
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_random_programs_on_arrays_that_broadcast(seed):
+    random, graph = np.random.default_rng(seed), Graph()
+    whole = random.choice([2, 7, 64, 67, 130], random.integers(1, 4))
+    shapes = [whole, *(np.where(random.random(len(whole)) < 0.5, whole, 1) for _ in range(4))]
+    # Views that run backwards, or across their memory.
+    values = [
+        random.random(s)[::-1] if i % 2 else random.random(s[::-1]).T for i, s in enumerate(shapes)
+    ]
+    nodes = [*(inputs := [graph.leaf(PARAMETER) for _ in values]), graph.constant(0.3)]
+    for op in random.choice(["add", "mul", "tanh", "max", "sqrt", "largest"], 25):
+        nodes.append(graph.apply(str(op), *random.choice(nodes, ARGUMENTS.get(op, 1)).tolist()))
+    outputs = [inputs[0], *random.choice(nodes, 5).tolist()]
+    for ours, theirs in zip(*in_both(graph, inputs, outputs, values), strict=True):
+        np.testing.assert_allclose(*np.broadcast_arrays(ours, theirs), rtol=1e-13)
+    with natively():
+        table = NativeProgram(graph, inputs, outputs).table(values, shape := tuple(whole))
+    np.testing.assert_allclose(table, Program(graph, inputs, outputs).table(values, shape), 1e-13)
+
+
+def test_without_llvmlite_a_large_sweep_runs_in_numpy(monkeypatch):
+    monkeypatch.setattr(array, "_LARGE", 0)
+    table = {"shape": np.linspace(0.8, 6, 200)}
+    compiled = mo.sweep(mo.AgeReplacement.example(), table)
+    monkeypatch.setitem(sys.modules, "maintopt.solvers.algebra.native.interpreter", None)
+    monkeypatch.setattr(native, "_interpreter", native._interpreter.__wrapped__)
+    with natively():
+        assert not is_native()
+    plain = mo.sweep(mo.AgeReplacement.example(), table)
+    assert plain["status"].equals(compiled["status"])
+    np.testing.assert_allclose(plain["cost_rate"], compiled["cost_rate"], rtol=1e-13)
