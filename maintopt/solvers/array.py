@@ -1,6 +1,8 @@
 """Solves many instances together in NumPy: a coarse grid, then refinement to full accuracy."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from typing import TypeAlias
 
 import numpy as np
 
@@ -9,9 +11,15 @@ from maintopt.solvers.algebra.evaluation import assess
 from maintopt.solvers.algebra.operations import Flags, Floats
 from maintopt.solvers.algebra.problem import Problem, variables_in_use
 from maintopt.solvers.interface import Attempt, Job
-from maintopt.solvers.search.cases import integer_cases
-from maintopt.solvers.search.grid_search import best_subproblems, found_at, scan
-from maintopt.solvers.search.subproblems import Subproblems, all_subproblems, batches
+from maintopt.solvers.linear.structure import is_large_linear, why_not_linear
+from maintopt.solvers.search.cases import TooManyCasesError, integer_cases
+from maintopt.solvers.search.grid_search import MOST_AXES_COVERED, best_subproblems, found_at, scan
+from maintopt.solvers.search.subproblems import (
+    MOST_SUBPROBLEMS,
+    Subproblems,
+    all_subproblems,
+    batches,
+)
 from maintopt.solvers.solutions import Solutions
 from maintopt.solvers.tolerances import REPORTED_FEASIBILITY
 from maintopt.solvers.verify.limit import limit_to_search
@@ -26,6 +34,23 @@ _JUDGED = 8192
 # Instances with more continuous decisions are IPOPT's, which is sparse.
 MOST_DECISIONS = 40
 _LARGE = 20_000_000
+# The exact search of a plane makes over a hundred lines of each.
+_EXACT_SUBPROBLEMS = 256
+
+# Gives each instance's best point, and whether that is in doubt.
+_Look: TypeAlias = Callable[[Subproblems, Floats], tuple[Solutions, Flags]]
+
+
+def suits(problem: Problem, parameters: Floats, most: int = MOST_DECISIONS) -> bool:
+    """Whether instances can be solved together, and have `most` continuous decisions or fewer."""
+    most = most if why_not_linear(problem) else 1
+    if len(variables_in_use(problem)[1]) > most or is_large_linear(problem):
+        return False
+    try:
+        integer_cases(problem, parameters)
+    except TooManyCasesError:
+        return False
+    return True
 
 
 def fewest_instances(problem: Problem) -> int:
@@ -72,33 +97,71 @@ def solve_rows(problem: Problem, parameters: Floats) -> tuple[Solutions, Flags]:
 
 def _search(problem: Problem, parameters: Floats) -> tuple[Solutions, Flags]:
     """The doubtful instances are few, so those of all batches get their closer look together."""
-    found, doubtful = _each_batch(problem, parameters, closely=False)
-    if len(again := np.flatnonzero(doubtful)) and len(variables_in_use(problem)[1]) <= 2:
-        closer, doubtful[again] = _each_batch(problem, parameters[:, again], closely=True)
+    found, doubtful = _each_batch(problem, parameters, _first_look)
+    decisions = len(variables_in_use(problem)[1])
+    if decisions <= MOST_AXES_COVERED:
+        _look_again(problem, parameters, found, doubtful, _closer_look)
+    if decisions == MOST_AXES_COVERED:
+        # A small feasible set can lie between the grid's lines, where only a local solve finds it.
+        stalled = doubtful & (found.objective == np.inf)
+        doubtful ^= found.objective == np.inf
+        _look_again(problem, parameters, found, doubtful, _exact_look, _EXACT_SUBPROBLEMS)
+        doubtful |= stalled
+    return found, doubtful
+
+
+def _look_again(
+    problem: Problem,
+    parameters: Floats,
+    found: Solutions,
+    doubtful: Flags,
+    look: _Look,
+    most: int = MOST_SUBPROBLEMS,
+) -> None:
+    if len(again := np.flatnonzero(doubtful)):
+        closer, doubtful[again] = _each_batch(problem, parameters[:, again], look, most)
         # Where the closer search has lost the first one's point, neither can be trusted.
         with np.errstate(invalid="ignore"):
             lost = found.objective[again] < closer.objective - 1e-8 * np.abs(found.objective[again])
         doubtful[again] |= lost
-        found.update(again, closer)
-    return found, doubtful
+        found.update(again[~lost], closer.take(np.flatnonzero(~lost)))
 
 
-def _each_batch(problem: Problem, parameters: Floats, closely: bool) -> tuple[Solutions, Flags]:
+def _each_batch(
+    problem: Problem, parameters: Floats, look: _Look, most: int = MOST_SUBPROBLEMS
+) -> tuple[Solutions, Flags]:
     count = parameters.shape[1]
     found, doubtful = Solutions.blank(problem, count), np.zeros(count, dtype=bool)
-    for part in batches(problem, parameters):
-        nlps = all_subproblems(problem, given := parameters[:, part])
-        if len(nlps.kernel.axes) > 1:
-            # Imported late: a sweep along a line is spared loading CasADi.
-            from maintopt.solvers.nlp import batched_search
-
-            some, doubtful[part] = batched_search.search(nlps, given, 3 if closely else 1)
-        elif closely or not nlps.kernel.axes:
-            some = grid.search(nlps, given, _CLOSER)
-        else:
-            some, doubtful[part] = _coarse_search(nlps, given)
+    for part in batches(problem, parameters, most):
+        given = parameters[:, part]
+        some, doubtful[part] = look(all_subproblems(problem, given), given)
         found.update(part, some)
     return found, doubtful
+
+
+def _first_look(nlps: Subproblems, parameters: Floats) -> tuple[Solutions, Flags]:
+    if len(nlps.kernel.axes) == 1:
+        return _coarse_search(nlps, parameters)
+    return _closer_look(nlps, parameters, density=1)
+
+
+def _closer_look(
+    nlps: Subproblems, parameters: Floats, density: int = 3
+) -> tuple[Solutions, Flags]:
+    if len(nlps.kernel.axes) <= 1:
+        return grid.search(nlps, parameters, _CLOSER), np.zeros(parameters.shape[1], dtype=bool)
+    # Imported late: a sweep along a line is spared loading CasADi.
+    from maintopt.solvers.nlp import batched_search
+
+    return batched_search.search(nlps, parameters, density)
+
+
+def _exact_look(nlps: Subproblems, parameters: Floats) -> tuple[Solutions, Flags]:
+    """The search by which a single solve is checked."""
+    if grid.why_not_covered(nlps):
+        count = parameters.shape[1]
+        return Solutions.blank(nlps.kernel.problem, count), np.ones(count, dtype=bool)
+    return grid.search(nlps, parameters), np.zeros(parameters.shape[1], dtype=bool)
 
 
 def _coarse_search(nlps: Subproblems, parameters: Floats) -> tuple[Solutions, Flags]:

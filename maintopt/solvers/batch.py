@@ -13,15 +13,14 @@ from maintopt.errors import InputError
 from maintopt.solvers import array
 from maintopt.solvers.algebra.native.program import natively
 from maintopt.solvers.algebra.operations import Floats
-from maintopt.solvers.algebra.problem import Problem, packed, unpacked, variables_in_use
+from maintopt.solvers.algebra.problem import Problem, packed, unpacked
 from maintopt.solvers.batch_result import Audit, BatchResult
 from maintopt.solvers.interface import Job
-from maintopt.solvers.linear.structure import is_large_linear, why_not_linear
+from maintopt.solvers.linear.structure import why_not_linear
 from maintopt.solvers.method import choose_method
 from maintopt.solvers.registry import find_solver
 from maintopt.solvers.result import Origin
 from maintopt.solvers.running import checked_limit
-from maintopt.solvers.search.cases import TooManyCasesError, integer_cases
 from maintopt.solvers.search.subproblems import subproblems_at
 from maintopt.solvers.solutions import FAILED, FEASIBLE, INFEASIBLE, OPTIMAL, Solutions
 from maintopt.solvers.verify.check import checked_run, verified
@@ -57,16 +56,7 @@ class Settings:
         self, problem: Problem, parameters: Floats, most: int = array.MOST_DECISIONS
     ) -> bool:
         """Whether instances are solved together, and have `most` continuous decisions or fewer."""
-        most = most if why_not_linear(problem) else 1
-        if self.solver != array.SOLVER.name or len(variables_in_use(problem)[1]) > most:
-            return False
-        if is_large_linear(problem):
-            return False
-        try:
-            integer_cases(problem, parameters)
-        except TooManyCasesError:
-            return False
-        return True
+        return self.solver == array.SOLVER.name and array.suits(problem, parameters, most)
 
 
 @dataclass(frozen=True)
@@ -105,15 +95,15 @@ def solve_batch(batch: Batch) -> BatchResult:
     problem, parameters, settings = batch.problem, batch.parameters, batch.settings
     count, fast = parameters.shape[1], settings.solver == array.SOLVER.name
     solutions, singly = Solutions.blank(problem, count), np.ones(count, dtype=bool)
-    start, linear = batch.warm_start, not why_not_linear(problem)
+    start, linear, native = batch.warm_start, not why_not_linear(problem), False
     if start is not None and not linear:
         solutions = _from_warm_start(problem, parameters, start)
         singly = solutions.status != OPTIMAL
     elif count >= array.fewest_instances(problem) and settings.is_vectorised(problem, parameters):
-        with natively(array.is_large(problem, parameters, max(count, batch.in_all))):
+        with natively(native := array.is_large(problem, parameters, max(count, batch.in_all))):
             solutions, singly = array.solve_rows(problem, parameters)
     result = BatchResult(problem, parameters, solutions, passed_on=int(singly.sum()) * fast)
-    result.time_limit = settings.time_limit
+    result.time_limit, result.native = settings.time_limit, native
     for index in sorted({*np.flatnonzero(singly).tolist(), *batch.audited}):
         # An audit is IPOPT's, and is not told an answer.
         given = start if linear and singly[index] else None

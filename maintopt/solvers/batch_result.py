@@ -9,12 +9,13 @@ from typing import Any
 import numpy as np
 
 from maintopt.solvers.algebra.graph import Node
+from maintopt.solvers.algebra.native.program import natively
 from maintopt.solvers.algebra.operations import Flags, Floats, Ints
 from maintopt.solvers.algebra.problem import Problem, Quantity
+from maintopt.solvers.iis import find_iis
 from maintopt.solvers.result import Status
 from maintopt.solvers.solutions import FEASIBLE, INFEASIBLE, STATUSES, Solutions, values_at
 from maintopt.solvers.tolerances import AUDIT
-from maintopt.solvers.verify.iis import find_iis
 from maintopt.solvers.verify.status import describe_search_bound
 
 
@@ -44,7 +45,8 @@ class Audit:
 class BatchResult:
     """The solutions of a batch. A sweep's rows are its `values` and `messages`.
 
-    `passed_on` counts the instances that went from the array solver to IPOPT.
+    `passed_on` counts the instances that went from the array solver to IPOPT. A `native` batch
+    is large enough for machine code.
     """
 
     problem: Problem
@@ -54,6 +56,7 @@ class BatchResult:
     audit: Audit = field(default_factory=Audit)
     passed_on: int = 0
     time_limit: float = math.inf
+    native: bool = False
 
     @property
     def answered(self) -> Flags:
@@ -69,7 +72,8 @@ class BatchResult:
 
     @cached_property
     def _table(self) -> Floats:
-        return values_at(self.problem, _reported, self.parameters, self.solutions)
+        with natively(self.native):
+            return values_at(self.problem, _reported, self.parameters, self.solutions)
 
     @cached_property
     def values(self) -> dict[str, Floats]:
@@ -122,7 +126,8 @@ class BatchResult:
                 append(text, np.flatnonzero(held == 1))
         said = dict(self.solver_messages)
         if len(infeasible := np.flatnonzero(status == INFEASIBLE)):
-            reasons = find_iis(problem, self.parameters[:, infeasible], self.time_limit)
+            with natively(self.native):
+                reasons = find_iis(problem, self.parameters[:, infeasible], self.time_limit)
             for index, (_, text) in zip(infeasible.tolist(), reasons, strict=True):
                 said[index] = f"{text} {said.get(index, '')}".rstrip()
         for index, text in said.items():

@@ -14,6 +14,7 @@ from maintopt.solvers.algebra.operations import Floats
 from maintopt.solvers.algebra.problem import Problem
 from maintopt.solvers.algebra.reading import as_model, load_solution, read
 from maintopt.solvers.algebra.translation import Translation
+from maintopt.solvers.iis import find_iis
 from maintopt.solvers.interface import Job, Solver
 from maintopt.solvers.linear.program import is_linear
 from maintopt.solvers.method import choose_method
@@ -25,7 +26,6 @@ from maintopt.solvers.verify.accuracy import MOST_ROUNDS, remedy, shortfalls
 from maintopt.solvers.verify.certificate import certified, installed_provers
 from maintopt.solvers.verify.check import Checked, check_attempt, run_solver
 from maintopt.solvers.verify.duals import slacks_and_duals
-from maintopt.solvers.verify.iis import find_iis
 from maintopt.solvers.verify.ranges import describe_optimum_in_range, is_void
 from maintopt.solvers.verify.status import describe_search_bound
 

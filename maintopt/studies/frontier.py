@@ -19,12 +19,12 @@ from maintopt.solvers.algebra.reading import read
 from maintopt.solvers.algebra.transforms import LEVEL, at_levels, bounded, without
 from maintopt.solvers.batch import Batch, Settings, solve_batch
 from maintopt.solvers.batch_result import BatchResult
+from maintopt.solvers.iis import caps_in_words
 from maintopt.solvers.linear.structure import is_whole
 from maintopt.solvers.result import Result, Status, json_ready, origin_of
 from maintopt.solvers.solutions import FEASIBLE, values_at
 from maintopt.solvers.solve import solve
 from maintopt.solvers.verify.duals import slacks_and_duals
-from maintopt.solvers.verify.iis import caps_in_words
 from maintopt.studies.frontier_ends import End, TradeOff
 from maintopt.studies.model_source import source_of
 

@@ -20,10 +20,10 @@ from maintopt.solvers.algebra.problem import (
 from maintopt.solvers.algebra.transforms import with_fixed, without
 from maintopt.solvers.batch import Batch, Settings, solve_batch
 from maintopt.solvers.batch_result import BatchResult
+from maintopt.solvers.iis import find_iis
 from maintopt.solvers.search.cases import TooManyCasesError, integer_cases
 from maintopt.solvers.solutions import values_at
 from maintopt.solvers.tolerances import REPORTED_FEASIBILITY
-from maintopt.solvers.verify.iis import find_iis
 
 
 def main_decision(problem: Problem) -> Quantity | None:

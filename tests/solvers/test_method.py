@@ -10,11 +10,11 @@ import pytest
 import maintopt as mo
 from maintopt.solvers import portfolio, running
 from maintopt.solvers.algebra.reading import read
+from maintopt.solvers.iis import find_iis
 from maintopt.solvers.interface import Attempt, Job, MissingError, Solver
 from maintopt.solvers.registry import find_solver
 from maintopt.solvers.search.branching import BranchingTree
 from maintopt.solvers.search.cases import TooManyCasesError, integer_cases
-from maintopt.solvers.verify.iis import find_iis
 from tests.solvers.linear.models import opportunistic
 
 

@@ -7,6 +7,7 @@ instance of the problem.
 import numpy as np
 
 from maintopt.solvers.algebra.graph import Node
+from maintopt.solvers.algebra.native.program import NativeProgram, is_native
 from maintopt.solvers.algebra.operations import Flags, Floats
 from maintopt.solvers.algebra.problem import Problem, cached_on_problem
 from maintopt.solvers.algebra.program import Program
@@ -17,7 +18,7 @@ _COLUMNS_IN_CACHE = 8192
 
 @cached_on_problem
 def _program(problem: Problem, outputs: tuple[Node, ...]) -> Program:
-    return Program(problem.graph, problem.inputs, outputs)
+    return NativeProgram(problem.graph, problem.inputs, outputs)
 
 
 def evaluate(
@@ -27,7 +28,7 @@ def evaluate(
     if points is None:
         points = np.full((len(problem.variables), 1), np.nan)
     shape = (max(parameters.shape[1], points.shape[1]) if parameters.shape[1] else 0,)
-    if shape[0] > _COLUMNS_IN_CACHE and parameters.shape[1] == points.shape[1]:
+    if shape[0] > _COLUMNS_IN_CACHE and not is_native() and parameters.shape[1] == points.shape[1]:
         parts = (slice(at, at + _COLUMNS_IN_CACHE) for at in range(0, shape[0], _COLUMNS_IN_CACHE))
         return np.hstack([evaluate(problem, nodes, parameters[:, p], points[:, p]) for p in parts])
     table: Floats = _program(problem, tuple(nodes)).table([*parameters, *points], shape)

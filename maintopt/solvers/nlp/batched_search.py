@@ -24,6 +24,7 @@ _LOG_POINTS, _LINEAR_POINTS, _ROUGH_POINTS, _LINE_POINTS = 13, 9, 64, 40
 _SAMPLES, _LEADERS, _FURTHER_STARTS = 16, 3, 6
 _REDRAWN, _POINTS_OF_ONE_BASIN = 4, 30
 _SAME, _LEADING, _STARTS_AN_AXIS = 1e-8, 0.03, 6
+_CLEARLY_BROKEN = 1e-5
 
 
 def search(nlps: Subproblems, parameters: Floats, density: int) -> tuple[Solutions, Flags]:
@@ -49,6 +50,12 @@ def search(nlps: Subproblems, parameters: Floats, density: int) -> tuple[Solutio
         unsure = (bounds == -np.inf) | (value == np.inf)
         unsure &= np.maximum(bounds, hope) < best + _SAME * np.abs(best)
         doubtful = np.ones(count, dtype=bool)
+        if on_a_grid and len(none := np.flatnonzero(best == np.inf)):
+            # Without a feasible point, the doubt is whether one lies near where a solve has ended.
+            doubtful[tried.instance[none]] = False
+            unsure[none] = (
+                ~_is_locally_infeasible(tried.take(none), at[:, none]) if density > 1 else True
+            )
         chosen = best_subproblems(tried, value, count)
         winners = tried.take(chosen)
         if on_a_grid:
@@ -129,6 +136,20 @@ def _grid_minima(nlps: Subproblems, density: int, count: int) -> tuple[Ints, Flo
     kept = np.flatnonzero(hope <= _least(instance, value, count)[instance])
     kept = kept[np.argsort(which[kept], kind="stable")]
     return which[kept], start[:, kept], hope[kept]
+
+
+def _is_locally_infeasible(nlps: Subproblems, at: Floats) -> Flags:
+    """Whether a constraint is clearly broken, and another local solve does not mend that."""
+    before, after = _violation(nlps, at), _violation(nlps, solve_all_locally(nlps, at)[0])
+    return (before > _CLEARLY_BROKEN) & (after > 0.999 * before)
+
+
+def _violation(nlps: Subproblems, at: Floats) -> Floats:
+    kernel = nlps.kernel
+    program = kernel.program(*kernel.residuals, *kernel.scales)
+    residuals, scales = np.split(program.table([*nlps.coefficients, *at], (len(nlps),)), 2)
+    equality = np.array(kernel.is_equality, dtype=bool)[:, None]
+    return np.asarray(relative_violation(residuals, scales, equality).sum(axis=0))
 
 
 def _on_a_constraint(nlps: Subproblems, at: Floats, count: int) -> Flags:

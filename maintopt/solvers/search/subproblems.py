@@ -15,7 +15,7 @@ from maintopt.solvers.search.cases import integer_cases
 from maintopt.solvers.search.kernel import Kernel, kernel_of
 from maintopt.solvers.tolerances import FEASIBILITY
 
-_MOST_SUBPROBLEMS, _MOST_VALUES = 32_768, 20_000_000
+MOST_SUBPROBLEMS, _MOST_VALUES = 32_768, 20_000_000
 
 
 @dataclass(frozen=True)
@@ -109,9 +109,9 @@ def feasible_objective(kernel: Kernel, inputs: list[Floats], shape: tuple[int, .
     return np.where(allowed, table[0], np.inf)
 
 
-def batches(problem: Problem, parameters: Floats) -> list[slice]:
+def batches(problem: Problem, parameters: Floats, most: int = MOST_SUBPROBLEMS) -> list[slice]:
     """Runs of instances whose subproblems are few enough to be held at once."""
-    nlps = min(_MOST_SUBPROBLEMS, _MOST_VALUES // (len(kernel_of(problem, True).precompute) + 1))
+    nlps = min(most, _MOST_VALUES // (len(kernel_of(problem, True).precompute) + 1))
     size = max(1, nlps // max(1, integer_cases(problem, parameters).shape[1]))
     return [slice(start, start + size) for start in range(0, parameters.shape[1], size)]
 

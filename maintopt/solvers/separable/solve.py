@@ -7,11 +7,11 @@ import numpy as np
 
 from maintopt.solvers.algebra.operations import Floats
 from maintopt.solvers.algebra.transforms import CUTOFF
+from maintopt.solvers.iis import MOST_IIS_CANDIDATES
 from maintopt.solvers.separable.branching import optimise
 from maintopt.solvers.separable.pricing import solve_pricing, with_competing_limit
 from maintopt.solvers.separable.problem import PrimalSolution, SeparableProblem
 from maintopt.solvers.solutions import FEASIBLE
-from maintopt.solvers.verify.iis import MOST_IIS_CANDIDATES
 
 
 @dataclass(frozen=True)

@@ -5,12 +5,15 @@ import pyomo.environ as pyo
 import pytest
 
 import maintopt as mo
-from maintopt.solvers import array
+from maintopt.solvers import array, iis
 from maintopt.solvers.algebra.roughness import rough_variables
+from maintopt.solvers.batch import Batch, Settings, solve_batch
 from maintopt.studies.parametric_model import ParametricModel
 from tests.studies.sweep.hard_rows import (
     KINDS,
     against_solve,
+    by_solve,
+    constrained_effort,
     delay_time,
     discounted,
     effort,
@@ -91,10 +94,37 @@ def test_a_projection_onto_a_ball_with_a_bound(size):
     assert found.objective[~unsettled] == pytest.approx(0.36 + beyond[~unsettled] ** 2, rel=1e-9)
 
 
-def test_rows_that_the_batch_cannot_settle_go_to_ipopt():
-    m, _ = effort(np.random.default_rng(0), 1)
-    m.most = pyo.Param(initialize=1, mutable=True)
-    m.cheap = pyo.Constraint(expr=m.cost_rate <= m.most)
-    rows = mo.sweep(m, {"most": [1, 1e-6, 1, 1]})
-    assert rows["status"].to_list() == ["optimal", "infeasible", "optimal", "optimal"]
-    assert "cheap cannot be met" in rows["message"][1]
+def _disc_and_half_plane():
+    """The disc's nearest point to the line x + y = 0 is 10 - radius·√2 from it, in x + y."""
+    m = pyo.ConcreteModel()
+    m.radius, m.most = pyo.Param(initialize=1, mutable=True), pyo.Param(initialize=9, mutable=True)
+    m.x, m.y = pyo.Var(bounds=(0, 10)), pyo.Var(bounds=(0, 10))
+    m.disc = pyo.Constraint(expr=(m.x - 3.137) ** 2 + (m.y - 6.863) ** 2 <= m.radius**2)
+    m.plane = pyo.Constraint(expr=m.x + m.y <= m.most)
+    m.total = pyo.Expression(expr=m.x + m.y)
+    m.objective = pyo.Objective(expr=m.total)
+    return m
+
+
+def test_conflicting_rows_are_settled_and_explained_together(monkeypatch):
+    monkeypatch.setattr(iis, "_lowest_of", None)
+    m, table = constrained_effort(np.random.default_rng(2), 8)
+    parametric = ParametricModel(m)
+    batch = solve_batch(Batch(parametric.problem, parametric.columns(table, 8), Settings()))
+    (indices, texts), infeasible = batch.messages, np.flatnonzero(~batch.answered)
+    assert batch.passed_on == 0
+    assert len(infeasible) > 1
+    monkeypatch.undo()
+    by_solve(m, table, infeasible[0])
+    assert texts[indices[infeasible[0]]] == mo.solve(m).message
+
+
+def test_a_feasible_set_between_the_grid_s_lines_is_not_called_infeasible():
+    radius = np.geomspace(1e-3, 1, 8).repeat(2)
+    least, short = 10 - radius * np.sqrt(2), np.tile([False, True], 8)
+    table = {"radius": radius, "most": least + np.where(short, -0.5, 0.01 * radius)}
+    parametric = ParametricModel(_disc_and_half_plane())
+    found, unsettled = array.solve_rows(parametric.problem, parametric.columns(table, 16))
+    assert min((~unsettled & short).sum(), (~unsettled & ~short).sum()) >= 3
+    expected = np.where(short, np.inf, least)
+    assert found.objective[~unsettled] == pytest.approx(expected[~unsettled], rel=1e-7)

@@ -7,7 +7,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from maintopt.solvers import grid
+from maintopt.solvers import array, grid
 from maintopt.solvers.algebra.evaluation import evaluate
 from maintopt.solvers.algebra.graph import CONTINUOUS, INTEGER
 from maintopt.solvers.algebra.operations import Floats, Ints
@@ -118,7 +118,12 @@ def _lowest(deadline: float, problem: Problem, parameters: Floats) -> Floats:
     if len(variables_in_use(problem)[1]) <= 1:
         with suppress(TooManyCasesError):
             return _lowest_on_grid(problem, parameters)
-    return np.array([_lowest_of(Job(problem, c[:, None], deadline)) for c in parameters.T])
+    lowest, singly = np.empty(count := parameters.shape[1]), np.ones(count, dtype=bool)
+    if count > 1 and array.suits(problem, parameters):
+        solutions, singly = array.solve_rows(problem, parameters)
+        lowest = solutions.objective
+    lowest[singly] = [_lowest_of(Job(problem, c[:, None], deadline)) for c in parameters.T[singly]]
+    return lowest
 
 
 def _lowest_of(job: Job) -> float:
