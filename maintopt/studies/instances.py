@@ -95,7 +95,7 @@ class Instances:
         if formulation is None:
             return self._parametric((), {})
         for chunk in self._table.chunks(_ROWS_TRIED_FOR_A_PROTOTYPE):
-            invalid = self.read(chunk)[1]
+            invalid = self.read(chunk, models_only=True)[1]
             refusal = next(iter(invalid.values()), None)
             break
         if self._models:
@@ -113,8 +113,11 @@ class Instances:
         )
         return [info.name for info in described if info.required and info.name in self.columns]
 
-    def read(self, chunk: Chunk) -> tuple[list[Group], dict[int, str]]:
-        """The chunk's sound rows in groups, and by position what is wrong with each other row."""
+    def read(self, chunk: Chunk, models_only: bool = False) -> tuple[list[Group], dict[int, str]]:
+        """The chunk's sound rows in groups, and by position what is wrong with each other row.
+
+        With `models_only` there are no groups, which spares the filling of their tables.
+        """
         numbers: dict[str, Floats] = {}
         words: dict[str, dict[int, str]] = {}
         empty: dict[str, dict[int, str]] = {}
@@ -136,7 +139,7 @@ class Instances:
         for said, positions in _by_words(np.flatnonzero(sound), words):
             numeric = {name: values for name, values in numbers.items() if name not in dict(said)}
             problems: dict[int, str] = {}
-            groups += self._groups(said, positions, numeric, problems)
+            groups += self._groups(said, positions, numeric, problems, models_only)
             invalid.update((at, self._placed(chunk, at, text)) for at, text in problems.items())
         return groups, invalid
 
@@ -161,6 +164,7 @@ class Instances:
         positions: Ints,
         numbers: dict[str, Floats],
         invalid: dict[int, str],
+        models_only: bool,
     ) -> Iterator[Group]:
         """Group rows that agree on the values `held`, which the model is built with."""
         parametric = None
@@ -178,7 +182,8 @@ class Instances:
             distinct, which = np.unique(keys, axis=1, return_inverse=True)
             for index, key in enumerate(distinct.T.tolist()):
                 more = (*held, *zip(structural, key, strict=True))
-                yield from self._groups(more, positions[which == index], rest, invalid)
+                yield from self._groups(more, positions[which == index], rest, invalid, models_only)
+        if structural or models_only:
             return
         parameters = parametric.columns(
             {n: v[positions] for n, v in numbers.items()}, len(positions)

@@ -24,6 +24,8 @@ _FADED = 17
 # Euler's method: the error is exp(-2·shift), and the last terms are averaged.
 _SHIFT, _TERMS, _AVERAGED = 9.5, 24, 11
 _STEP = 0.0125
+# Of the exponential series, for arguments up to 1.
+_MOMENTS = 18
 
 
 @dataclass(frozen=True)
@@ -104,17 +106,34 @@ def slow_part(life: Life, mean: float, waves: Waves, times: Floats) -> Floats:
     mean = life.mean if abs(life.mean / mean - 1) < 1e-9 else mean
     count = _TERMS + _AVERAGED + 1
     s: Complexes = np.outer(_SHIFT + 1j * np.pi * np.arange(count), 1 / times).astype(complex)
-    shares = life.ages / times[:, None]
-    # Each 1 - exp(-s·age) follows from the one before, and keeps its digits when it is small.
-    ended, turn = -np.expm1(-_SHIFT * shares) + 0j, -np.expm1(-1j * np.pi * shares)
-    rest, rows = 1 - turn, []
-    for _ in range(count):
-        rows.append(ended @ life.weights + life.longer)
-        ended *= rest
-        ended += turn
     delay = -np.expm1(-s * life.location)
-    transform = 1 / (s * (delay + (1 - delay) * np.array(rows))) - 1 / (s * s) / mean
+    transform = 1 / (s * (delay + (1 - delay) * _ended(life, s, times))) - 1 / (s * s) / mean
     terms = (transform - waves.transform(s)).real * (-1.0) ** np.arange(count)[:, None]
     sums = np.cumsum(terms, axis=0)[_TERMS:] - terms[0] / 2
     binomial = np.array([math.comb(_AVERAGED, k) for k in range(_AVERAGED + 1)]) / 2**_AVERAGED
     return np.asarray(math.exp(_SHIFT) / times * (binomial @ sums))
+
+
+def _ended(life: Life, s: Complexes, times: Floats) -> Complexes:
+    """E[1 - exp(-s·age)], to full relative accuracy where it is small.
+
+    Most ages are far below 1/|s|, and count through their moments alone.
+    """
+    short = np.searchsorted(life.ages, 1 / np.abs(s[-1]))
+    moments = np.zeros((_MOMENTS, len(life.ages) + 1))
+    powers = np.cumprod(life.ages / np.arange(1, _MOMENTS + 1)[:, None], axis=0)
+    np.cumsum(powers * life.weights, axis=1, out=moments[:, 1:])
+    total = np.zeros_like(s)
+    for moment in moments[::-1, short]:
+        total = s * (moment - total)
+    if len(soon := np.flatnonzero(short < len(life.ages))):
+        time, age = np.nonzero(np.arange(len(life.ages)) >= short[soon, None])
+        shares, firsts = life.ages[age] / times[soon[time]], np.searchsorted(time, range(len(soon)))
+        # Each 1 - exp(-s·age) follows from the one before, and keeps its digits when it is small.
+        ended, turn = -np.expm1(-_SHIFT * shares) + 0j, -np.expm1(-1j * np.pi * shares)
+        ended, rest, turn = ended * life.weights[age], 1 - turn, turn * life.weights[age]
+        for row in total:
+            row[soon] += np.add.reduceat(ended, firsts)
+            ended *= rest
+            ended += turn
+    return total + life.longer

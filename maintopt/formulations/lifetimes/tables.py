@@ -3,7 +3,7 @@
 The model stays plain algebra. A solve or a sweep fills the tables again for its own values.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -21,7 +21,7 @@ Floats = NDArray[np.float64]
 Values = Mapping[str, float]
 
 _AGE = "the age"
-_ROWS_REMEMBERED = 256
+_ROWS_REMEMBERED, _BLOCK = 256, 256
 
 
 def numeric(expression: Expr, values: Mapping[str, Any]) -> Any:
@@ -61,16 +61,28 @@ class _Rows:
             with np.errstate(all="ignore"):
                 keys = np.where(timed, given / parameters["scale"], given)
         distinct, which = np.unique(keys, axis=1, return_inverse=True)
-        near, keyed = self._interpolated(distinct), enumerate(distinct.T.tolist())
-        columns = np.array(
-            [near[at] if at in near else self._column(tuple(k)) for at, k in keyed]
-        ).T
-        return np.vstack([columns[:, which.ravel()], np.nan_to_num(given)])
+        with np.errstate(all="ignore"):
+            parts = list(self._interpolated(distinct))
+        known = np.zeros(distinct.shape[1], dtype=bool)
+        for positions, _ in parts:
+            known[positions] = True
+        if len(rest := np.flatnonzero(~known)):
+            parts.append(
+                (rest, np.array([self._column(tuple(k)) for k in distinct.T[rest].tolist()]))
+            )
+        rows = np.argsort(np.concatenate([positions for positions, _ in parts]))[which.ravel()]
+        tables = np.vstack([table for _, table in parts])
+        columns = np.empty((tables.shape[1] + len(given), len(rows)))
+        # In blocks, since a whole transpose would miss the cache at every number.
+        for part in (slice(at, at + _BLOCK) for at in range(0, len(rows), _BLOCK)):
+            columns[: -len(given), part] = tables[rows[part]].T
+        columns[-len(given) :] = np.nan_to_num(given)
+        return columns
 
-    def _interpolated(self, keys: Floats) -> dict[int, Floats]:
+    def _interpolated(self, keys: Floats) -> Iterable[tuple[NDArray[np.intp], Floats]]:
         varying = np.flatnonzero((keys != keys[:, :1]).any(axis=1))
         if len(varying) != 1 or not isinstance(self.fill, Smooth) or not (keys[varying] > 0).all():
-            return {}
+            return ()
         name, held = (
             self.inputs[varying[0]],
             dict(zip(self.inputs, keys[:, 0].tolist(), strict=True)),
@@ -78,8 +90,7 @@ class _Rows:
         key = tuple(pair for pair in held.items() if pair[0] != name)
         if key not in self.interpolants:
             self.interpolants = {key: Interpolant(self.fill, dict(key), name)}
-        with np.errstate(all="ignore"):
-            return self.interpolants[key](keys[varying[0]])
+        return self.interpolants[key](keys[varying[0]])
 
     def _column(self, key: tuple[float, ...]) -> Floats:
         if key not in self.remembered:

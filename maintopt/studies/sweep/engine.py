@@ -30,6 +30,8 @@ from maintopt.studies.sweep.workers import Pool
 AUDITED_ROWS = 16
 # A chunk is about a second's work or less, which is all that an interruption can cost.
 _MOST_ROWS, _ARRAY_WORK, _SINGLE_SOLVES = 65_536, 80_000_000, 200
+# Of all the rows of a chunk. A model that tabulates a function has hundreds in each.
+_MOST_PARAMETERS = 4_000_000
 # What a row of a large linear model counts as. Within a chunk, each starts from the last answer.
 _LINEAR_CASES = 25
 
@@ -74,7 +76,7 @@ class Sweep:
             cases = _SINGLE_SOLVES
         work = work_of_an_instance(problem, cases)
         rows = min(_MOST_ROWS, max(512, _ARRAY_WORK // work)) if fast else _SINGLE_SOLVES // cases
-        self.chunk_rows = max(1, rows)
+        self.chunk_rows = max(1, min(rows, _MOST_PARAMETERS // max(1, len(values))))
         count = min(audited if fast else 0, table.row_estimate)
         self._audited = np.random.default_rng(0).choice(table.row_estimate, count, replace=False)
 
