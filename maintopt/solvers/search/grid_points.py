@@ -64,6 +64,6 @@ def grid_points(nlps: Subproblems, axis: int, density: int) -> Floats:
     grid[0], grid[-1] = low, high
     grid[1] = low + np.minimum(_INSET * width, 0.5 * (grid[2] - low))
     grid[-2] = high - np.minimum(_INSET * width, 0.5 * (high - grid[-3]))
-    if len(corners := nlps.corners[np.equal(nlps.kernel.corner_axes, axis)]):
-        grid = np.sort(np.vstack([grid, np.fmin(np.fmax(corners, low), high)]), axis=0)
+    for corner in nlps.corners[np.equal(nlps.kernel.corner_axes, axis)]:
+        grid = np.vstack([low, np.fmin(np.fmax(corner, grid[:-1]), grid[1:]), high])
     return grid

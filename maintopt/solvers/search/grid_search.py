@@ -1,11 +1,14 @@
 """Searches every subproblem over all its axes, and picks each instance's best."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
+from maintopt.solvers.algebra.native.program import is_native
 from maintopt.solvers.algebra.operations import Floats, Ints
 from maintopt.solvers.search.grid_points import spread
 from maintopt.solvers.search.line_search import LineSearch
-from maintopt.solvers.search.subproblems import Subproblems
+from maintopt.solvers.search.subproblems import Subproblems, feasible_objective
 from maintopt.solvers.solutions import Solutions
 from maintopt.solvers.tolerances import NEGLIGIBLE
 
@@ -90,18 +93,28 @@ def found_at(
     return found
 
 
+def _at_the_ends(nlps: Subproblems, coordinates: Floats, axis: int) -> Iterable[Floats]:
+    """The objective with one coordinate moved to each of its ends."""
+    ends = np.stack([nlps.low[axis], nlps.high[axis]])
+
+    def there(end: Floats) -> Floats:
+        moved = [*nlps.coefficients, *coordinates[:axis], end, *coordinates[axis + 1 :]]
+        return feasible_objective(nlps.kernel, moved, end.shape)
+
+    # Machine code then reads the coefficients once. CasADi takes only one axis of values.
+    return there(ends) if is_native() else map(there, ends)
+
+
 def _active_search_bounds(nlps: Subproblems, coordinates: Floats, value: Floats) -> Ints:
     search_bound = np.zeros(len(nlps), np.intp)
     for at, axis in enumerate(nlps.kernel.axes):
         reached, level = [], np.ones(len(nlps), dtype=bool)
         is_capped = bool(axis.search_range and axis.search_range.capped)
-        for end, is_open, margin in (
-            (nlps.low[at], nlps.open_low[at], NEGLIGIBLE),
-            (nlps.high[at], nlps.open_high[at], 0 if is_capped else NEGLIGIBLE),
+        at_low, at_high = _at_the_ends(nlps, coordinates, at)
+        for end, there, is_open, margin in (
+            (nlps.low[at], at_low, nlps.open_low[at], NEGLIGIBLE),
+            (nlps.high[at], at_high, nlps.open_high[at], 0 if is_capped else NEGLIGIBLE),
         ):
-            moved = coordinates.copy()
-            moved[at] = end
-            there = nlps.feasible_objective(moved)
             as_good = (there <= value + margin * np.abs(value)) & axis.in_objective
             reached.append(is_open & (as_good | (coordinates[at] == end)))
             # NumPy and CasADi may round the same sum differently.

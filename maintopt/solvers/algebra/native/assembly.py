@@ -1,18 +1,23 @@
 """Turns part of a graph into the interpreter's instructions, and runs them on arrays."""
 
+import math
+from array import array
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from functools import lru_cache
+from itertools import chain
 from typing import Any, TypeAlias
 
 import numpy as np
 
 from maintopt.solvers.algebra.graph import Graph, Node
 from maintopt.solvers.algebra.native.interpreter import BLOCK, WIDTH, Interpreter
+from maintopt.solvers.algebra.native.lanes import LANES
 from maintopt.solvers.algebra.operations import Floats
 
 # An operation, the value that it gives, and its operands. Values of no node are negative.
 Step: TypeAlias = tuple[str, int, Sequence[int]]
-_ALIGNMENT = 64
+_ALIGNMENT, _PAGE = 64, 512
 
 
 class Routine:
@@ -60,22 +65,29 @@ class Routine:
         self._registers = spare[-spare.ctypes.data % _ALIGNMENT // spare.itemsize :]
         values = [graph.constants[node] for node in constants]
         self._registers[: len(values) * BLOCK] = np.repeat(values, BLOCK)
+        self._addresses = self._code.ctypes.data, self._registers.ctypes.data
 
     def __call__(self, values: Sequence[Any], shape: Sequence[int], along: int) -> Floats:
         """The table of the outputs. Blocks lie `along` one of the three axes of `shape`."""
-        table, order = np.empty((self._outputs, *shape)), [*{0, 1, 2} - {along}, along]
-        arrays = np.zeros((len(values) + self._outputs, 4), dtype=np.int64)
-        for at, value in enumerate(values):
-            strides = (s if n > 1 else 0 for s, n in zip(value.strides, value.shape, strict=True))
-            arrays[at] = value.ctypes.data, *(0,) * (3 - value.ndim), *strides
-        arrays[len(values) :] = table.ctypes.data, *table.strides[1:]
-        arrays[len(values) :, 0] += table.strides[0] * np.arange(self._outputs)
-        arrays[:, 1:] = arrays[:, 1:][:, order]
-        self._run(
-            *(self._code.ctypes.data, self._once, len(self._code)),
-            *(arrays.ctypes.data, self._registers.ctypes.data, *(shape[axis] for axis in order)),
-        )
+        size, order = math.prod(shape), (*{0, 1, 2} - {along}, along)
+        # Rows that lie a power of two apart would evict each other from the cache.
+        pitch = size if size % _PAGE else size + BLOCK + LANES
+        table = np.empty((self._outputs, pitch))[:, :size].reshape(-1, *shape)
+        arrays = [(v.ctypes.data, *_strides(v.shape, v.strides, order)) for v in values]
+        first, strides = table.ctypes.data, _strides(table.shape[1:], table.strides[1:], order)
+        arrays += [(first + at * pitch * table.itemsize, *strides) for at in range(self._outputs)]
+        words = array("q", chain.from_iterable(arrays))
+        code, registers = self._addresses
+        sizes = (shape[axis] for axis in order)
+        self._run(code, self._once, len(self._code), words.buffer_info()[0], registers, *sizes)
         return table
+
+
+@lru_cache(maxsize=256)
+def _strides(shape: tuple[int, ...], strides: tuple[int, ...], order: tuple[int, ...]) -> list[int]:
+    """Along three axes in the given order, and 0 where the array is broadcast."""
+    own = [0, 0, 0, *(step if size > 1 else 0 for step, size in zip(strides, shape, strict=True))]
+    return [own[axis - 3] for axis in order]
 
 
 def _steps(graph: Graph, nodes: list[Node], outputs: Sequence[Node]) -> Iterator[Step]:

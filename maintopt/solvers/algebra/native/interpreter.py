@@ -116,6 +116,11 @@ def _emit_block(module: Any, codes: dict[str, int]) -> Any:
             with _loop(builder, *span) as at:
                 ends = _at(builder, address, at, strides[-1]), _at(builder, register(offset), at)
                 source, target = ends if inward else ends[::-1]
+                if kind == FLOATS:
+                    # The processor's own prefetching cannot follow so many arrays.
+                    ahead = _at(builder, address, builder.add(at, WORD(BLOCK)))
+                    given = [ahead, *map(ir.IntType(32), (int(not inward), 3, 1))]
+                    builder.call(declared(builder, "llvm.prefetch.p0", ir.VoidType(), given), given)
                 builder.store(builder.load(source, typ=kind, align=_BYTES), target, align=_BYTES)
 
     def compute(name: str) -> None:
