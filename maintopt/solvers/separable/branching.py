@@ -3,7 +3,7 @@
 import heapq
 import math
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import count
 
 import numpy as np
@@ -23,6 +23,7 @@ _EXACT = 1e-7
 # Branches are limited by their number, and by their number times that of the assets.
 _MOST_BRANCHES, _MOST_WORK, _SHARE_ONCE_CLOSED = 300, 8000, 0.15
 _SECONDS_OF_BRANCHING = 60
+_SAMPLED = 1000
 
 
 @dataclass(frozen=True)
@@ -38,10 +39,11 @@ def optimise(
     separable: SeparableProblem, like: PrimalSolution, deadline: float, *, any_plan: bool = False
 ) -> Best:
     search, root = _Search(separable, deadline, any_plan), Relaxation(separable, like, deadline)
+    if len(separable) >= 4 * _SAMPLED:
+        root.start_near(_prices_of_a_sample(separable, like, deadline))
     root.ascend(3e-4)
     search.finish(root, root.response)
-    # In a large fleet each further digit costs many sweeps, and moves no asset's policy much.
-    aim = _EXACT if len(separable) < 2 * _MOST_WORK else OPTIMALITY_GAP
+    aim = _EXACT if search.exact else OPTIMALITY_GAP
     if not search.within(root.bound, aim):
         root.ascend(aim / 10)
         gap = search.cost - root.bound
@@ -57,9 +59,29 @@ def optimise(
     return Best(search.plan, search.prices, min(bound, search.cost))
 
 
+def _prices_of_a_sample(
+    separable: SeparableProblem, like: PrimalSolution, deadline: float
+) -> Floats:
+    """A warm start, from a few assets that are weighted to use as much of each row as all do."""
+    assets = np.sort(np.random.default_rng(0).choice(len(separable), _SAMPLED, replace=False))
+    sample, start = separable.among(assets, np.arange(len(separable.low))), like.take(assets)
+    with np.errstate(all="ignore"):
+        whole, part = (
+            s.by_row(np.abs(s.usage(p))) for s, p in ((separable, like), (sample, start))
+        )
+        ratios = np.where((whole / part > 0) & (whole / part < np.inf), whole / part, 1.0)
+    relaxation = Relaxation(
+        replace(sample, weights=sample.weights * ratios[sample.rows]), start, deadline
+    )
+    relaxation.ascend(OPTIMALITY_GAP)
+    return relaxation.prices
+
+
 class _Search:
     def __init__(self, separable: SeparableProblem, deadline: float, any_plan: bool) -> None:
         self.separable, self.deadline, self._any_plan = separable, deadline, any_plan
+        # In a large fleet each further digit costs many sweeps, and moves no asset's policy much.
+        self.exact = len(separable) < 2 * _MOST_WORK
         self.plan: PrimalSolution | None = None
         self.cost, self.prices = math.inf, np.full(len(separable.low), np.nan)
 
@@ -73,7 +95,7 @@ class _Search:
     def finish(self, node: Relaxation, guess: PrimalSolution) -> None:
         """Polish a guess. The prices that come out may raise the bound, and give a better guess."""
         separable = self.separable
-        for _ in range(2):
+        for _ in range(2 if self.exact else 1):
             if node.bound == math.inf or not (
                 found := solve_fixed_integers(separable, guess, self.deadline)
             ):

@@ -23,6 +23,8 @@ _ROUNDS, _ROUNDS_TO_A_ROW, _MOST_ROUNDS, _PLANS_KEPT = 60, 20, 400, 48
 # Prices, per size of their row and of the objective: a small one, one that hints at an
 # infeasible problem, and one beyond which rounding hides the objective.
 _SMALL, _SUSPECT, _HOPELESS = 0.05, 1e3, 1e13
+# The share by which the prices of a sample of the assets may be off.
+_NEAR = 0.1
 
 
 @dataclass(frozen=True)
@@ -125,6 +127,11 @@ class Relaxation:
         self._cells: list[Floats] = []
         self._radius = 2.0
         self.visit(self.prices)
+
+    def start_near(self, prices: Floats) -> None:
+        """Go on from `prices` in small steps, if they give a better bound."""
+        if self.visit(prices) is self.response:
+            self._radius = _NEAR
 
     def within(self, branch: BranchBound) -> "Relaxation":
         """The same with one more branching bound, and with all of the plans that still hold."""

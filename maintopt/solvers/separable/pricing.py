@@ -13,6 +13,7 @@ from maintopt.solvers.separable.problem import BlockGroup, PrimalSolution, Separ
 
 # No row is ever quite free, so that no asset picks a policy that uses infinitely much of it.
 _LEAST_PRICE = 1e-30
+_USUAL_ROUNDS = 20
 
 
 @dataclass(frozen=True)
@@ -44,9 +45,10 @@ def solve_pricing(
         own = charges[: len(part.problem.tracked), part.assets]
         parameters = np.vstack([part.parameters, own, *_ranges(part, branches)])
         settings = Settings(time_limit=max(deadline - time.monotonic(), 1e-3))
-        plan.adopt(
-            part, solve_batch(Batch(lagrangian(part.problem), parameters, settings)).solutions
+        batch = Batch(
+            lagrangian(part.problem), parameters, settings, in_all=_USUAL_ROUNDS * len(part.assets)
         )
+        plan.adopt(part, solve_batch(batch).solutions)
     return plan
 
 
