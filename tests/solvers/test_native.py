@@ -3,16 +3,19 @@
 import sys
 from itertools import product
 
+import casadi
 import numpy as np
 import pytest
 
 import maintopt as mo
 from maintopt.solvers import array
+from maintopt.solvers.algebra.from_casadi import as_program
 from maintopt.solvers.algebra.graph import PARAMETER, Graph
 from maintopt.solvers.algebra.native import program as native
 from maintopt.solvers.algebra.native.program import NativeProgram, is_native, natively
 from maintopt.solvers.algebra.operations import NUMPY
 from maintopt.solvers.algebra.program import Program
+from maintopt.solvers.algebra.symbolic import symbolic
 
 pytest.importorskip("llvmlite")
 
@@ -88,3 +91,22 @@ def test_without_llvmlite_a_large_sweep_runs_in_numpy(monkeypatch):
     plain = mo.sweep(mo.AgeReplacement.example(), table)
     assert plain["status"].equals(compiled["status"])
     np.testing.assert_allclose(plain["cost_rate"], compiled["cost_rate"], rtol=1e-13)
+
+
+@pytest.mark.parametrize("op", NUMPY)
+def test_casadi_s_derivatives_read_back_into_a_graph(op):
+    graph, count = Graph(), ARGUMENTS.get(op, 1)
+    inputs = [graph.leaf(PARAMETER) for _ in range(count)]
+    x = casadi.SX.sym("x", count)
+    value = casadi.asinh(symbolic(graph, inputs, x, [graph.apply(op, *inputs)]))
+    outputs = casadi.densify(casadi.vertcat(value, *map(casadi.vec, casadi.hessian(value, x))))
+    function = casadi.Function("f", [x], [outputs])
+    points = np.random.default_rng(0).choice([-0.7, 0, 0.4, 1.3, 2], (count, 100))
+    with natively():
+        ours = as_program(function).table(list(points), (100,))
+    np.testing.assert_allclose(ours, function.map(100)(points).full(), rtol=1e-12, atol=1e-14)
+
+
+def test_an_operation_that_a_graph_has_not_stays_with_casadi():
+    x = casadi.SX.sym("x")
+    assert as_program(casadi.Function("f", [x], [casadi.erf(x)])) is None

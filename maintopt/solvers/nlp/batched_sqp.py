@@ -1,11 +1,15 @@
 """Trust-region SQP with exact derivatives, on many subproblems at once."""
 
+from functools import cached_property
 from typing import Any
 
 import casadi
 import numpy as np
 
+from maintopt.solvers.algebra.from_casadi import as_program
+from maintopt.solvers.algebra.native.program import is_native
 from maintopt.solvers.algebra.operations import Flags, Floats, Ints
+from maintopt.solvers.algebra.program import Program
 from maintopt.solvers.algebra.scaling import is_scale
 from maintopt.solvers.algebra.symbolic import Buffered, symbolic
 from maintopt.solvers.nlp.batched_qp import PENALTY, Quadratic, solve_qps
@@ -13,6 +17,8 @@ from maintopt.solvers.search.kernel import Kernel
 from maintopt.solvers.search.subproblems import Subproblems
 
 _MOST_STEPS, _BLOCK, _MOST_ENTRIES = 60, 32, 1_000_000
+# Fewer points at a time do not repay the translation into machine code.
+_FEWEST_NATIVE = 256
 # Near a solution the merit function can refuse a good step, which is the Maratos effect.
 _ALWAYS_TAKEN = 1e-3
 _LAST_STEP, _LAST_GAIN, _MET = 1e-5, 1e-15, 1e-9
@@ -77,12 +83,16 @@ class _Functions:
         self._mapped: dict[int, Buffered] = {}
         self.outputs: int = outputs.numel()
 
-    def __call__(self, x: Floats, prices: Floats, data: Floats, unit: Floats) -> Quadratic:
-        count, size = x.shape[1], len(x)
+    @cached_property
+    def _program(self) -> Program | None:
+        return as_program(self._function)
+
+    def _in_casadi(self, given: Floats) -> Floats:
+        count = given.shape[1]
         block = _BLOCK * 16 if count > _BLOCK * 32 else _BLOCK
         if block not in self._mapped:
             self._mapped[block] = Buffered(self._function.map(block))
-        mapped, given = self._mapped[block], np.vstack([x, prices, data])
+        mapped = self._mapped[block]
         inputs, outputs = (each[0].reshape(block, -1).T for each in (mapped.inputs, mapped.outputs))
         table = np.empty((self.outputs, count))
         for first in range(0, count, block):
@@ -90,6 +100,14 @@ class _Functions:
             inputs[:, :width] = given[:, first : first + width]
             mapped.run()
             table[:, first : first + width] = outputs[:, :width]
+        return table
+
+    def __call__(self, x: Floats, prices: Floats, data: Floats, unit: Floats) -> Quadratic:
+        count, size = x.shape[1], len(x)
+        if count >= _FEWEST_NATIVE and is_native() and self._program is not None:
+            table = self._program.table([*x, *prices, *data], (count,))
+        else:
+            table = self._in_casadi(np.vstack([x, prices, data]))
         values, slopes, triangle = np.split(table, [1 + self.rows, (1 + self.rows) * (1 + size)])
         slopes = slopes.reshape(-1, size, count) * unit
         hessian, (rows, columns) = np.empty((size, size, count)), self._triangle
