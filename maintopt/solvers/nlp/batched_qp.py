@@ -4,7 +4,7 @@ Arrays have the QPs on their last axis. NumPy's own batched routines cannot modi
 matrix as they factor it, and take longer for each small one.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -38,6 +38,33 @@ def solve_qps(
 
     `multipliers` are those of the last step, which give the first guess of the active set.
     """
+    step, prices, settled = _by_active_sets(model, equality, low, high, multipliers)
+    # The method can cycle where the Hessian is indefinite. A convex model still leads downhill.
+    again = np.flatnonzero(~settled)
+    for convex in (_mirrored, _diagonal):
+        if len(again):
+            some = replace(some := model.take(again), hessian=convex(some.hessian))
+            given = (array[:, again] for array in (low, high, multipliers))
+            step[:, again], prices[:, again], solved = _by_active_sets(some, equality, *given)
+            again = again[~solved]
+    return step, prices, settled
+
+
+def _mirrored(hessian: Floats) -> Floats:
+    """With the absolute values of its eigenvalues."""
+    values, vectors = np.linalg.eigh(np.where(np.isfinite(hessian), hessian, 0).T)
+    sizes = np.maximum(np.abs(values), 1e-6 * np.abs(values).max(axis=1, keepdims=True))
+    return np.ascontiguousarray((vectors * sizes[:, None] @ vectors.mT).T)
+
+
+def _diagonal(hessian: Floats) -> Floats:
+    """No less curved in any direction, by Gershgorin's theorem."""
+    return np.asarray(np.eye(len(hessian))[:, :, None] * (np.abs(hessian).sum(axis=0) + 1e-8))
+
+
+def _by_active_sets(
+    model: Quadratic, equality: Flags, low: Floats, high: Floats, multipliers: Floats
+) -> tuple[Floats, Floats, Flags]:
     least = np.where(equality, -PENALTY, 0.0)[:, None]
     slope = model.gradient + np.einsum("ijk,ik->jk", model.jacobian, multipliers)
     at_bound = ((high <= 0) & (slope < 0)) * 1 - ((low >= 0) & (slope >= 0))

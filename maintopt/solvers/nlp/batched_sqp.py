@@ -20,7 +20,7 @@ _MOST_STEPS, _BLOCK, _MOST_ENTRIES = 60, 32, 1_000_000
 # Fewer points at a time do not repay the translation into machine code.
 _FEWEST_NATIVE = 256
 # Near a solution the merit function can refuse a good step, which is the Maratos effect.
-_ALWAYS_TAKEN = 1e-3
+_ALWAYS_TAKEN, _NEAR = 1e-3, 1e-2
 _LAST_STEP, _LAST_GAIN, _MET = 1e-5, 1e-15, 1e-9
 
 
@@ -193,6 +193,11 @@ def _solve(functions: _Functions, nlps: Subproblems, start: Floats) -> tuple[Flo
         rise = there.objective - model.objective
         rise += (weights * (violations(there) - violations(model))).sum(axis=0)
         taken = (rise < 0) | ((length < _ALWAYS_TAKEN) & (rise < 10 * length**2 + 1e-14))
+        if len(equality):
+            # Along a curved constraint the Lagrangian is the better judge of a step.
+            change = (new_prices * (there.residuals - model.residuals)).sum(axis=0)
+            near = (violations(there) < np.minimum(length**2, _NEAR)).all(axis=0)
+            taken |= near & (there.objective - model.objective + change < 0)
         radius = np.where(
             taken, np.clip(2.5 * length, radius, 64 if len(start) <= 2 else 2), length / 4
         )

@@ -18,6 +18,7 @@ from tests.studies.sweep.hard_rows import (
     discounted,
     effort,
     lognormal_sequential,
+    sequential,
 )
 
 
@@ -63,6 +64,12 @@ def test_only_an_edit_beyond_a_quadratic_makes_a_decision_rough():
 
 def test_a_model_that_expects_several_basins_is_left_to_multistart():
     assert against_solve(lognormal_sequential, rows=3) == (0, [])
+
+
+def test_solves_converge_along_a_curved_constraint_with_an_indefinite_hessian():
+    m, table = sequential(np.random.default_rng(7), 60)
+    parametric = ParametricModel(m)
+    assert array.solve_rows(parametric.problem, parametric.columns(table, 60))[1].sum() <= 3
 
 
 def test_a_row_s_answer_does_not_depend_on_the_others():
