@@ -2,7 +2,11 @@
 
 import unicodedata
 from collections.abc import Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextvars import copy_context
 from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Any, TypeVar
 
 import numpy as np
 import polars as pl
@@ -11,6 +15,8 @@ from numpy.typing import NDArray
 from maintopt.errors import quote
 
 _TOTALS = frozenset({"total", "totals", "grand total", "sum", "summe", "gesamt"})
+
+Item = TypeVar("Item")
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +62,17 @@ def regroup(pieces: Iterable[Chunk], rows: int) -> Iterator[Chunk]:
                 held, room = [], rows
     if held:
         yield _joined(held)
+
+
+def read_ahead(items: Iterator[Item]) -> Iterator[Item]:
+    """The same items, each made in a thread while the one before is being used."""
+    # Messages depend on the context, for their way to spell an option.
+    following: Any = partial(copy_context().run, next, items, None)
+    with ThreadPoolExecutor(1) as reader:
+        pending = reader.submit(following)
+        while (item := pending.result()) is not None:
+            pending = reader.submit(following)
+            yield item
 
 
 def flag_total(pieces: Iterable[Chunk]) -> Iterator[Chunk]:

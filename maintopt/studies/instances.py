@@ -5,6 +5,7 @@ import re
 from collections import OrderedDict
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import TypeAlias
 
 import numpy as np
 
@@ -21,6 +22,9 @@ from maintopt.studies.parametric_model import ParametricModel
 
 _MODELS_KEPT = 64
 _ROWS_TRIED_FOR_A_PROTOTYPE = 200
+
+# By parameter, a column's numbers, and what is wrong with each other cell.
+Parsed: TypeAlias = dict[str, tuple[Floats, dict[int, str]]]
 
 
 @dataclass(frozen=True)
@@ -113,7 +117,13 @@ class Instances:
         )
         return [info.name for info in described if info.required and info.name in self.columns]
 
-    def read(self, chunk: Chunk, models_only: bool = False) -> tuple[list[Group], dict[int, str]]:
+    def parse(self, chunk: Chunk) -> Parsed:
+        """The part of `read` that touches no model, and so may run in another thread."""
+        return {name: self._table.numbers(chunk, column) for name, column in self.columns.items()}
+
+    def read(
+        self, chunk: Chunk, parsed: Parsed | None = None, *, models_only: bool = False
+    ) -> tuple[list[Group], dict[int, str]]:
         """The chunk's sound rows in groups, and by position what is wrong with each other row.
 
         With `models_only` there are no groups, which spares the filling of their tables.
@@ -122,9 +132,9 @@ class Instances:
         words: dict[str, dict[int, str]] = {}
         empty: dict[str, dict[int, str]] = {}
         invalid = dict(chunk.faults)
-        for name, column in self.columns.items():
-            numbers[name], refused = self._table.numbers(chunk, column)
-            texts = self._table.texts(chunk, column) if refused else []
+        for name, (values, refused) in (parsed or self.parse(chunk)).items():
+            numbers[name] = values
+            texts = self._table.texts(chunk, self.columns[name]) if refused else []
             for position, message in refused.items():
                 if (text := texts[position]) and self._source.takes_text(name, text):
                     words.setdefault(name, {})[position] = text

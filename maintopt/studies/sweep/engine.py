@@ -10,7 +10,7 @@ import numpy as np
 import polars as pl
 
 from maintopt.annotations import annotations_of
-from maintopt.data.chunks import Chunk
+from maintopt.data.chunks import Chunk, read_ahead
 from maintopt.data.tables import Table
 from maintopt.solvers.array import work_of_an_instance
 from maintopt.solvers.batch import Batch, Settings
@@ -21,7 +21,7 @@ from maintopt.solvers.method import choose_method
 from maintopt.solvers.registry import find_solver, spelled
 from maintopt.solvers.running import check_options
 from maintopt.solvers.search.cases import TooManyCasesError, integer_cases
-from maintopt.studies.instances import Group, Instances
+from maintopt.studies.instances import Group, Instances, Parsed
 from maintopt.studies.model_source import ModelSource
 from maintopt.studies.sweep.checkpoint import Checkpoint, SolvedChunk
 from maintopt.studies.sweep.columns import rename_collisions, result_frame, result_names
@@ -111,7 +111,8 @@ class Sweep:
     ) -> Iterator[tuple[Chunk, pl.DataFrame]]:
         """Each chunk of the table, in order, with its results."""
         chunks = enumerate(self.table.chunks(self.chunk_rows))
-        return pool.in_order(self._start(index, chunk, pool, checkpoint) for index, chunk in chunks)
+        parsed = read_ahead((index, chunk, self.instances.parse(chunk)) for index, chunk in chunks)
+        return pool.in_order(self._start(*each, pool, checkpoint) for each in parsed)
 
     def frames(self, pool: Pool, checkpoint: Checkpoint | None = None) -> Iterator[pl.DataFrame]:
         """The input's columns with the results beside them."""
@@ -153,13 +154,13 @@ class Sweep:
         return finish
 
     def _start(
-        self, index: int, chunk: Chunk, pool: Pool, checkpoint: Checkpoint | None
+        self, index: int, chunk: Chunk, parsed: Parsed, pool: Pool, checkpoint: Checkpoint | None
     ) -> Callable[[], tuple[Chunk, pl.DataFrame]]:
         if checkpoint and (stored := checkpoint.load(index, len(chunk))):
             self.tally.add(stored.tally)
             self.tally.resumed += len(chunk)
             return lambda: (chunk, stored.results)
-        groups, invalid = self.instances.read(chunk)
+        groups, invalid = self.instances.read(chunk, parsed)
         pending = self.submit(index, len(chunk), groups, invalid, pool)
 
         def finish() -> tuple[Chunk, pl.DataFrame]:
