@@ -65,13 +65,12 @@ def values_at(
     outcome: Solutions,
 ) -> Floats:
     """A row of values for each chosen node, taken from the limit where that is the answer."""
-    nodes = nodes_of(problem)
-    table = np.full((len(nodes), len(outcome.status)), np.nan)
     answered = outcome.status <= FEASIBLE
+    if len(answered) and (answered & ~outcome.at_limit).all():
+        return evaluate(problem, nodes_of(problem), parameters, outcome.points)
+    table = np.full((len(nodes_of(problem)), len(answered)), np.nan)
     for source, chosen in ((problem, ~outcome.at_limit), (problem.limit, outcome.at_limit)):
         columns = np.flatnonzero(chosen & answered)
-        if source and len(columns) == len(answered):
-            return evaluate(source, nodes_of(source), parameters, outcome.points)
         if source and len(columns):
             points = outcome.points.take(columns, axis=1)
             given = parameters.take(columns, axis=1)

@@ -16,6 +16,7 @@ from maintopt.solvers.algebra.native.program import NativeProgram, is_native, na
 from maintopt.solvers.algebra.operations import NUMPY
 from maintopt.solvers.algebra.program import Program
 from maintopt.solvers.algebra.symbolic import symbolic
+from maintopt.solvers.search.brackets import minima
 
 pytest.importorskip("llvmlite")
 
@@ -110,3 +111,19 @@ def test_casadi_s_derivatives_read_back_into_a_graph(op):
 def test_an_operation_that_a_graph_has_not_stays_with_casadi():
     x = casadi.SX.sym("x")
     assert as_program(casadi.Function("f", [x], [casadi.erf(x)])) is None
+
+
+def test_brent_s_method_takes_the_same_steps_when_it_is_traced():
+    centre = np.random.default_rng(0).uniform(-0.4, 0.4, (1, 3000))
+
+    def curve(at, data):
+        return np.where(
+            at > 0.9, np.inf, np.cosh(at - data[0]) + np.abs(at - data[0]) * (data[0] > 0)
+        )
+
+    at = [np.full(3000, end) for end in (-1.0, 0.0, 1.0)]
+    given = curve, centre, at, [curve(each, centre) for each in at], np.full(3000, 1e-9)
+    with natively():
+        traced = minima(*given)
+    np.testing.assert_array_equal(traced, minima(*given))
+    assert traced[0] == pytest.approx(centre[0], abs=1e-6)

@@ -5,10 +5,11 @@ promise that a root is returned from the feasible side.
 """
 
 from collections.abc import Callable
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
+from maintopt.solvers.algebra.native.elementwise import elementwise
 from maintopt.solvers.algebra.operations import Floats
 
 # Takes positions, and data with a column for each, and gives values in which NaN is infinity.
@@ -20,65 +21,75 @@ _ROUNDING = 16 * _EPSILON
 _MAX_STEPS = 200
 
 
+@np.errstate(all="ignore")
 def minima(
     curve: Curve, data: Floats, at: list[Floats], values: list[Floats], tolerance: Floats
 ) -> tuple[Floats, Floats]:
     """Brent's method from three points `at`, of which the middle one is lowest."""
-    low, best, high = at
-    f_best, left_is_lower = values[1], values[0] < values[2]
-    second, third = np.where(left_is_lower, low, high), np.where(left_is_lower, high, low)
-    f_second, f_third = np.minimum(values[0], values[2]), np.maximum(values[0], values[2])
-    last = before_last = 2 * (high - low)
-    found, f_found, index = best.copy(), f_best.copy(), np.arange(len(best))
-    with np.errstate(all="ignore"):
-        for _ in range(_MAX_STEPS):
-            near, far = best - second, best - third
-            r, q = near * (f_best - f_third), far * (f_best - f_second)
-            step = (near * r - far * q) / (2 * (q - r))
-            left, right = low - best, high - best
-            size = np.abs(step)
-            parabolic = (size < 0.5 * before_last) & (step > left) & (step < right)
-            close = np.abs(near * far) < 100 * tolerance * tolerance / _EPSILON**0.5
-            done = (parabolic & close & (size < tolerance)) | (right - left < 4 * tolerance)
-            # A long formula's rounding hides any further gain before the steps get that small.
-            rounding = _ROUNDING * np.abs(f_best)
-            done |= f_third - f_best <= rounding
-            gain = step * step * np.abs((q - r) / (near * far * (second - third)))
-            done |= parabolic & close & (gain < rounding / 8)
-            finished = np.count_nonzero(done)
-            if finished == len(index):
-                break
-            # Dropping the finished searches pays later where there are many data to move.
-            if (4 if len(data) < 32 else 2) * finished > len(index) > 16:
-                found[index], f_found[index] = best, f_best
-                keep = np.flatnonzero(~done)
-                state = (low, high, best, second, third, f_best, f_second, f_third, last, tolerance)
-                low, high, best, second, third, f_best, f_second, f_third, last, tolerance = (
-                    array[keep] for array in state
-                )
-                step, parabolic, left, right = step[keep], parabolic[keep], left[keep], right[keep]
-                index, data, done = index[keep], data.take(keep, axis=1), done[keep]
-            wider = np.where(right > -left, right, left)
-            step = np.where(parabolic, step, _GOLDEN * wider)
-            before_last, last = np.where(parabolic, last, np.abs(wider)), np.abs(step)
-            step = np.where(last < tolerance, np.copysign(tolerance, wider), step)
-            # A finished search stands still, so that its answer does not depend on the others.
-            step *= ~done
-            trial = best + step
-            f_trial = curve(trial, data)
-
-            better = f_trial < f_best
-            loser, f_loser = np.where(better, best, trial), np.maximum(f_trial, f_best)
-            best, f_best = np.where(better, trial, best), np.minimum(f_trial, f_best)
-            low, high = np.where(loser < best, loser, low), np.where(loser > best, loser, high)
-            # Finished searches end with a closed bracket.
-            low, high = np.where(done, best, low), np.where(done, best, high)
-            is_second, is_third = f_loser <= f_second, f_loser <= f_third
-            third = np.where(is_second, second, np.where(is_third, loser, third))
-            f_third = np.minimum(np.maximum(f_loser, f_second), f_third)
-            second, f_second = np.where(is_second, loser, second), np.minimum(f_loser, f_second)
-    found[index], f_found[index] = best, f_best
+    state = _begin(*at, *values, tolerance)
+    found, f_found, index = at[1].copy(), values[1].copy(), np.arange(len(tolerance))
+    for _ in range(_MAX_STEPS):
+        finished = np.count_nonzero(state[0])
+        if finished == len(index):
+            break
+        # Dropping the finished searches pays later where there are many data to move.
+        if (4 if len(data) < 32 else 1.5) * finished > len(index) > 16:
+            found[index], f_found[index] = state[2:4]
+            keep = np.flatnonzero(state[0] == 0)
+            state, tolerance = [array[keep] for array in state], tolerance[keep]
+            index, data = index[keep], data.take(keep, axis=1)
+        state = _advance(curve(state[1], data), *state, tolerance)
+    found[index], f_found[index] = state[2:4]
     return found, f_found
+
+
+@elementwise
+def _begin(*given: Any) -> tuple[Any, ...]:
+    low, best, high, f_low, f_best, f_high, tolerance = given
+    second, third = np.where(f_low < f_high, low, high), np.where(f_low < f_high, high, low)
+    others, last = (np.minimum(f_low, f_high), np.maximum(f_low, f_high)), 2 * (high - low)
+    return _propose(best, f_best, low, high, second, third, *others, last, last, tolerance)
+
+
+def _propose(*given: Any) -> tuple[Any, ...]:
+    """Whether a search is done, its next trial point, and then its state."""
+    best, f_best, low, high, second, third, f_second, f_third, last, before_last, tolerance = given
+    near, far = best - second, best - third
+    r, q = near * (f_best - f_third), far * (f_best - f_second)
+    step = (near * r - far * q) / (2 * (q - r))
+    left, right = low - best, high - best
+    size = np.abs(step)
+    parabolic = (size < 0.5 * before_last) & (step > left) & (step < right)
+    close = np.abs(near * far) < 100 * tolerance * tolerance / _EPSILON**0.5
+    done = (parabolic & close & (size < tolerance)) | (right - left < 4 * tolerance)
+    # A long formula's rounding hides any further gain before the steps get that small.
+    rounding = _ROUNDING * np.abs(f_best)
+    done |= f_third - f_best <= rounding
+    gain = step * step * np.abs((q - r) / (near * far * (second - third)))
+    done |= parabolic & close & (gain < rounding / 8)
+    wider = np.where(right > -left, right, left)
+    step = np.where(parabolic, step, _GOLDEN * wider)
+    before_last, last = np.where(parabolic, last, np.abs(wider)), np.abs(step)
+    step = np.where(last < tolerance, np.where(wider < 0, -tolerance, tolerance), step)
+    # A finished search stands still, so that its answer does not depend on the others.
+    trial = np.where(done, best, best + step)
+    return done, trial, best, f_best, low, high, second, third, f_second, f_third, last, before_last
+
+
+@elementwise
+def _advance(f_trial: Any, done: Any, trial: Any, *state: Any) -> tuple[Any, ...]:
+    best, f_best, low, high, second, third, f_second, f_third, *rest = state
+    better = f_trial < f_best
+    loser, f_loser = np.where(better, best, trial), np.maximum(f_trial, f_best)
+    best, f_best = np.where(better, trial, best), np.minimum(f_trial, f_best)
+    low, high = np.where(loser < best, loser, low), np.where(loser > best, loser, high)
+    # Finished searches end with a closed bracket.
+    low, high = np.where(done, best, low), np.where(done, best, high)
+    is_second, is_third = f_loser <= f_second, f_loser <= f_third
+    third = np.where(is_second, second, np.where(is_third, loser, third))
+    f_third = np.minimum(np.maximum(f_loser, f_second), f_third)
+    second, f_second = np.where(is_second, loser, second), np.minimum(f_loser, f_second)
+    return _propose(best, f_best, low, high, second, third, f_second, f_third, *rest)
 
 
 def roots(curve: Curve, data: Floats, at: list[Floats], values: list[Floats]) -> Floats:

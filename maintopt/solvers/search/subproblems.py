@@ -15,7 +15,8 @@ from maintopt.solvers.search.cases import integer_cases
 from maintopt.solvers.search.kernel import Kernel, kernel_of
 from maintopt.solvers.tolerances import FEASIBILITY
 
-MOST_SUBPROBLEMS, _MOST_VALUES = 32_768, 20_000_000
+# No power of two, since rows that lie so far apart evict each other from the cache.
+MOST_SUBPROBLEMS, _MOST_VALUES = 32_840, 20_000_000
 
 
 @dataclass(frozen=True)
@@ -54,8 +55,11 @@ class Subproblems:
         return np.array([axis.search_range is not None for axis in self.kernel.axes], bool)[:, None]
 
     def take(self, chosen: Ints | slice) -> "Subproblems":
-        arrays = {f.name: getattr(self, f.name)[..., chosen] for f in fields(self)[2:]}
-        return replace(self, **arrays)
+        def part(array: Any) -> Any:
+            # Unlike an index, `take` keeps each row in one piece.
+            return array[..., chosen] if isinstance(chosen, slice) else array.take(chosen, axis=-1)
+
+        return replace(self, **{f.name: part(getattr(self, f.name)) for f in fields(self)[2:]})
 
     def values(self, coordinates: Floats) -> Floats:
         """The continuous variables at `coordinates`. At an end they are exactly the bound."""

@@ -1,6 +1,5 @@
 """Turns part of a graph into the interpreter's instructions, and runs them on arrays."""
 
-import math
 from array import array
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -12,12 +11,11 @@ import numpy as np
 
 from maintopt.solvers.algebra.graph import Graph, Node
 from maintopt.solvers.algebra.native.interpreter import BLOCK, WIDTH, Interpreter
-from maintopt.solvers.algebra.native.lanes import LANES
 from maintopt.solvers.algebra.operations import Floats
 
 # An operation, the value that it gives, and its operands. Values of no node are negative.
 Step: TypeAlias = tuple[str, int, Sequence[int]]
-_ALIGNMENT, _PAGE = 64, 512
+_ALIGNMENT = 64
 
 
 class Routine:
@@ -69,13 +67,10 @@ class Routine:
 
     def __call__(self, values: Sequence[Any], shape: Sequence[int], along: int) -> Floats:
         """The table of the outputs. Blocks lie `along` one of the three axes of `shape`."""
-        size, order = math.prod(shape), (*{0, 1, 2} - {along}, along)
-        # Rows that lie a power of two apart would evict each other from the cache.
-        pitch = size if size % _PAGE else size + BLOCK + LANES
-        table = np.empty((self._outputs, pitch))[:, :size].reshape(-1, *shape)
+        table, order = np.empty((self._outputs, *shape)), (*{0, 1, 2} - {along}, along)
         arrays = [(v.ctypes.data, *_strides(v.shape, v.strides, order)) for v in values]
         first, strides = table.ctypes.data, _strides(table.shape[1:], table.strides[1:], order)
-        arrays += [(first + at * pitch * table.itemsize, *strides) for at in range(self._outputs)]
+        arrays += [(first + at * table.strides[0], *strides) for at in range(self._outputs)]
         words = array("q", chain.from_iterable(arrays))
         code, registers = self._addresses
         sizes = (shape[axis] for axis in order)
