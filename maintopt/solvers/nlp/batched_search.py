@@ -12,16 +12,15 @@ import numpy as np
 from maintopt.solvers.algebra.evaluation import relative_violation
 from maintopt.solvers.algebra.operations import Flags, Floats, Ints
 from maintopt.solvers.nlp.batched_sqp import solve_all_locally
+from maintopt.solvers.nlp.line_scans import CELLS, has_a_second_dip, is_beaten, is_rugged
 from maintopt.solvers.search.grid_points import grid_points, point_count
 from maintopt.solvers.search.grid_search import best_subproblems, found_at
-from maintopt.solvers.search.subproblems import Subproblems, feasible_objective
+from maintopt.solvers.search.subproblems import Subproblems
 from maintopt.solvers.solutions import Solutions
 from maintopt.solvers.tolerances import BINDING, FEASIBILITY
 
-# Grid points evaluated at a time: few enough for the arrays to stay in the cache.
-_CELLS = 100_000
-_LOG_POINTS, _LINEAR_POINTS, _ROUGH_POINTS, _LINE_POINTS = 13, 9, 64, 40
-_SAMPLES, _LEADERS, _FURTHER_STARTS = 16, 3, 6
+_LOG_POINTS, _LINEAR_POINTS, _ROUGH_POINTS = 13, 9, 64
+_SAMPLES, _LEADERS, _FURTHER_STARTS = 8, 3, 6
 _REDRAWN, _POINTS_OF_ONE_BASIN = 4, 30
 _SAME, _LEADING, _STARTS_AN_AXIS = 1e-8, 0.03, 6
 _CLEARLY_BROKEN = 1e-5
@@ -59,13 +58,14 @@ def search(nlps: Subproblems, parameters: Floats, density: int) -> tuple[Solutio
         chosen = best_subproblems(tried, value, count)
         winners = tried.take(chosen)
         if on_a_grid:
-            doubtful[winners.instance] = _is_beaten(winners, at[:, chosen], value[chosen], density)
+            doubtful[winners.instance] = is_beaten(winners, at[:, chosen], value[chosen], density)
             # A closer grid tells basins apart, but not where they lie along a curved constraint.
             several = tried.instance[_is_another_basin(which, at, value, tried)]
             doubtful[several] |= density == 1 or bool(nlps.kernel.residuals)
         else:
-            doubtful[winners.instance] = _has_a_second_dip(winners, at[:, chosen])
+            doubtful[winners.instance] = has_a_second_dip(winners, at[:, chosen])
             doubtful[_multimodal(tried, at, value)] = True
+            unsure |= is_rugged(tried, at)
             unsure |= (
                 (at == tried.low) & tried.open_low | (at == tried.high) & tried.open_high
             ).any(axis=0)
@@ -104,7 +104,7 @@ def _grid_minima(nlps: Subproblems, density: int, count: int) -> tuple[Ints, Flo
     kernel, rows = nlps.kernel, len(nlps.kernel.is_equality)
     program = kernel.program(kernel.objective, *kernel.residuals, *kernel.scales)
     first, second = (_axis_points(nlps, axis, density) for axis in range(2))
-    block, found = max(1, _CELLS // (len(first) * len(second))), []
+    block, found = max(1, CELLS // (len(first) * len(second))), []
     for part in (slice(at, at + block) for at in range(0, len(nlps), block)):
         x, y = first[:, None, part], second[None, :, part]
         shape = (len(first), len(second), x.shape[2])
@@ -205,31 +205,6 @@ def _is_local_minimum(values: Floats) -> Flags:
     return marked
 
 
-def _is_beaten(nlps: Subproblems, at: Floats, value: Floats, density: int) -> Flags:
-    """Whether a closer grid along either axis holds a better point, or a ripple that may."""
-    kernel, beaten = nlps.kernel, np.zeros(len(nlps), dtype=bool)
-    shares = np.linspace(0, 1, density * _LINE_POINTS)[:, None]
-    lines = nlps.initial_low[:, None] + shares * (nlps.initial_high - nlps.initial_low)[:, None]
-    block, bounded = _CELLS // len(shares), ~(nlps.open_low | nlps.open_high)
-    places = np.where((nlps.log_scaled & bounded)[:, None], np.exp(lines), lines)
-    for axis, first in product(range(2), range(0, len(nlps), block)):
-        part = slice(first, first + block)
-        inputs, line = [*nlps.coefficients[:, part], *at[:, part]], lines[axis, :, part]
-        inputs[len(nlps.coefficients) + axis] = line
-        curves = kernel.program(kernel.objective, *kernel.residuals).table(inputs, line.shape)
-        feasible = feasible_objective(kernel, inputs, line.shape) if kernel.residuals else curves[0]
-        lowest = np.fmin.reduce(feasible)
-        beaten[part] |= lowest < value[part] - 1e-10 * np.abs(value[part])
-        # A ripple can be a basin along a valley or a constraint, which no such line follows.
-        slopes = np.diff(curves, axis=1) / np.diff(places[axis, :, part], axis=0)
-        noise = 1e-11 * np.abs(curves[:, 2:]) / np.diff(places[axis, 1:, part], axis=0)
-        concave = np.diff(slopes, axis=1) < -noise
-        beaten[part] |= (concave[:, 1:] != concave[:, :-1]).sum(axis=1).max(axis=0) > 2
-        if density == 1:
-            beaten[part] |= bounded[axis, part] & concave[0].any(axis=0)
-    return beaten
-
-
 def _is_another_basin(which: Ints, at: Floats, value: Floats, nlps: Subproblems) -> Flags:
     """Marks a second local optimum of a subproblem that is not on the way to a search bound."""
     inner = (value < np.inf) & ~(nlps.log_scaled & (at > nlps.initial_high)).any(axis=0)
@@ -239,7 +214,7 @@ def _is_another_basin(which: Ints, at: Floats, value: Floats, nlps: Subproblems)
 
 def _diagonal(nlps: Subproblems) -> tuple[Ints, Floats, Floats]:
     """Each subproblem's best start on the diagonal, along which like variables take like values."""
-    kernel, shares = nlps.kernel, np.linspace(0.05, 0.95, _SAMPLES // 2)
+    kernel, shares = nlps.kernel, np.linspace(0.05, 0.95, _SAMPLES)
     width, rows = nlps.initial_high - nlps.initial_low, len(kernel.is_equality)
     program = kernel.program(kernel.objective, *kernel.residuals, *kernel.scales)
     start, best = nlps.initial_low + width / 2, np.full((2, len(nlps)), np.inf)
@@ -252,20 +227,6 @@ def _diagonal(nlps: Subproblems) -> tuple[Ints, Floats, Floats]:
         better = (rank[0] < best[0]) | ((rank[0] == best[0]) & (rank[1] < best[1]))
         start, best = np.where(better, at, start), np.where(better, rank, best)
     return np.arange(len(nlps)), start, np.full(len(nlps), -np.inf)
-
-
-def _has_a_second_dip(nlps: Subproblems, at: Floats) -> Flags:
-    """Whether the objective falls again on the way out from the point, along some axis."""
-    dips, shares = np.zeros(len(nlps), dtype=bool), np.linspace(0, 1, _SAMPLES)[:, None]
-    program = nlps.kernel.program(nlps.kernel.objective)
-    for axis in range(len(at)):
-        inputs = [*nlps.coefficients, *at]
-        line = nlps.initial_low[axis] + shares * (nlps.initial_high - nlps.initial_low)[axis]
-        inputs[len(nlps.coefficients) + axis] = line
-        (values,) = program.table(inputs, line.shape)
-        slopes, noise = np.diff(values, axis=0), 1e-12 * np.abs(values[1:])
-        dips |= (np.logical_or.accumulate(slopes > noise) & (slopes < -noise)).any(axis=0)
-    return dips
 
 
 def _multimodal(nlps: Subproblems, best: Floats, value: Floats) -> Ints:

@@ -94,6 +94,35 @@ def lognormal_sequential(random, rows):
     return _sequential(random, rows, "lognormal", (0.2, 0.7))
 
 
+def rebate_sequential(random, rows):
+    m, table = _sequential(random, rows, "weibull", (1.3, 5))
+    _params(m, rebate=0.0, centre=500.0, width=0.5)
+    m.total.set_value(m.cost_rate - m.rebate * _bell(m, m.intervals[1]))
+    m.objective.set_value(m.total)
+    table["rebate"], table["centre"] = (
+        _between(random, 0.01, 0.5, rows),
+        _between(random, 100, 3000, rows),
+    )
+    return m, table | {"width": _between(random, 0.1, 0.8, rows)}
+
+
+def rebate_effort(random, rows):
+    """The rebate is for one interval together with one effort."""
+    m, table = _age(random, rows, "weibull", (1.2, 6))
+    _params(m, rebate=0.0, centre=500.0, width=0.5, favoured=0.5)
+    near = pyo.exp(-(((m.effort - m.favoured) / (0.4 * m.width)) ** 2))
+    m.total.set_value(m.total.expr - m.rebate * near * _bell(m, m.interval))
+    table["rebate"], table["centre"] = (
+        _between(random, 3e-5, 2e-3, rows),
+        _between(random, 100, 3000, rows),
+    )
+    return m, table | {"width": _between(random, 0.15, 0.8, rows), "favoured": random.random(rows)}
+
+
+def _bell(m, interval):
+    return pyo.exp(-((pyo.log(interval / m.centre) / m.width) ** 2))
+
+
 def _one_interval(random, rows, formulation, shapes, usual):
     """Limits on both rates, and a rebate near one interval, which may be a second basin.
 
@@ -101,8 +130,7 @@ def _one_interval(random, rows, formulation, shapes, usual):
     """
     m, (interval, cost, failures) = formulation.build(), usual
     _params(m, rebate=0.0, centre=interval, width=0.5, most_failures=1e9, most_work=1e9)
-    bell = pyo.exp(-((pyo.log(m.interval / m.centre) / m.width) ** 2))
-    m.total = pyo.Expression(expr=m.cost_rate - m.rebate * bell)
+    m.total = pyo.Expression(expr=m.cost_rate - m.rebate * _bell(m, m.interval))
     m.objective.set_value(m.total)
     m.safety = pyo.Constraint(expr=m.failure_rate <= m.most_failures)
     m.crew = pyo.Constraint(expr=m.pm_rate <= m.most_work)
@@ -146,7 +174,7 @@ def failure_count(random, rows):
 
 
 KINDS = [effort, constrained_effort, lognormal_effort, equality, imperfect_effort]
-KINDS += [sequential, lognormal_sequential]
+KINDS += [rebate_effort, sequential, lognormal_sequential, rebate_sequential]
 KINDS += [renewal, discounted, delay_time, proof_test, failure_count]
 
 

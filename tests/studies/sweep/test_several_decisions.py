@@ -18,6 +18,7 @@ from tests.studies.sweep.hard_rows import (
     discounted,
     effort,
     lognormal_sequential,
+    rebate_sequential,
     sequential,
 )
 
@@ -46,6 +47,16 @@ def test_basins_in_a_slanting_valley_and_where_a_constraint_meets_a_bound(kind, 
 )
 def test_a_rebate_narrower_than_a_cell_of_the_formulation_s_grid(kind, rows, arithmetic):
     assert against_solve(kind, 10_000, seed=7, only=rows) == (len(rows), [])
+
+
+def test_a_rebate_on_one_of_many_intervals_is_never_passed_over():
+    m, table = rebate_sequential(np.random.default_rng(7), 150)
+    parametric = ParametricModel(m)
+    found, unsettled = array.solve_rows(
+        parametric.problem, parametric.columns(table, 150)[:, [28, 85]]
+    )
+    # By multistart, one row at a time.
+    assert (unsettled | np.isclose(found.objective, [1.554586024, 1.145864915], 1e-7)).all()
 
 
 def test_only_an_edit_beyond_a_quadratic_makes_a_decision_rough():
