@@ -19,12 +19,13 @@ from maintopt.solvers.algebra.operations import Flags, Floats
 from maintopt.solvers.algebra.reading import parameter_values, translate
 from maintopt.solvers.batch import Settings
 from maintopt.solvers.result import Result, json_ready
+from maintopt.solvers.search.grid_search import MOST_AXES_COVERED
 from maintopt.studies.instances import Group
 from maintopt.studies.model_source import ModelSource, source_of
 from maintopt.studies.sweep.engine import Sweep
 from maintopt.studies.sweep.workers import open_pool
 
-_AUDITED = 3
+_RESAMPLES, _FULL_SOLVES, _AUDITED = 1000, 40, 3
 _TOLERANCE = 1e-7
 
 
@@ -55,9 +56,11 @@ class Bootstrap:
 def usual_resamples(model: Model, fit: Fit) -> int:
     """Fewer where each costs a full solve, as many decisions do unless the life is a power law."""
     translation = translate(model)
-    most = array.MOST_DECISIONS if [each.lifetime for each in fit.ranking] == ["weibull"] else 2
-    together = Settings().is_vectorised(translation.problem, parameter_values(translation), most)
-    return 1000 if together else 40
+    given = translation.problem, parameter_values(translation)
+    if array.suits(*given, MOST_AXES_COVERED):
+        return _RESAMPLES
+    together = fit._weights().get("weibull", 0) if array.suits(*given) and not fit.modes else 0
+    return round(_FULL_SOLVES / max(1 - together, _FULL_SOLVES / _RESAMPLES))
 
 
 def bootstrap(

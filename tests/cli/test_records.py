@@ -10,6 +10,7 @@ import pytest
 from scipy import integrate, optimize
 
 import maintopt as mo
+from maintopt.studies.uncertainty import usual_resamples
 from tests.estimation.simulated import histories
 
 AGE = "solve age-replacement --set pm_cost=1 --set failure_cost=10 --resamples 0"
@@ -202,6 +203,17 @@ def test_a_fading_hazard_that_the_records_demand_is_kept_with_a_warning(run):
     fit = run(f"{MINIMAL} --records skew.csv --json").json["fit"]
     assert fit["lifetime"] == "lognormal"
     assert "hazard fades" in fit["warnings"][-1]
+
+
+def test_a_bootstrap_is_cut_only_as_far_as_its_resamples_need_full_solves():
+    lives = pl.DataFrame({"time": 100 * np.random.default_rng(0).weibull(3, 150)})
+    ranked, many = mo.fit(lives), mo.SequentialPM.example(max_periods=3).build()
+    assert usual_resamples(mo.AgeReplacement.example().build(), ranked) == 1000
+    assert usual_resamples(many, mo.fit(lives, "weibull")) == 1000
+    assert usual_resamples(many, mo.fit(lives, "gamma")) == 40
+    drawn = ranked._resampled(count := usual_resamples(many, ranked), 0)
+    assert count > 100
+    assert (drawn["lifetime"] != "weibull").sum() <= 41
 
 
 def test_one_command_goes_from_a_log_to_an_imperfect_pm_policy(run):

@@ -1,6 +1,7 @@
 """Machine code gives NumPy's values, and a sweep does without it where it cannot be had."""
 
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from itertools import product
 
 import casadi
@@ -79,6 +80,19 @@ def test_random_programs_on_arrays_that_broadcast(seed):
     with natively():
         table = NativeProgram(graph, inputs, outputs).table(values, shape := tuple(whole))
     np.testing.assert_allclose(table, Program(graph, inputs, outputs).table(values, shape), 1e-13)
+
+
+def test_threads_can_share_a_program():
+    graph = Graph()
+    x = graph.leaf(PARAMETER)
+    program = NativeProgram(graph, [x], [graph.apply("add", graph.apply("sqrt", x), x)])
+
+    def ends(value):
+        with natively():
+            return np.unique(program([np.full(500_000, value)])[0]).tolist()
+
+    with ThreadPoolExecutor(2) as threads:
+        assert list(threads.map(ends, [4.0, 9.0] * 8)) == [[6], [12]] * 8
 
 
 def test_without_llvmlite_a_large_sweep_runs_in_numpy(monkeypatch):

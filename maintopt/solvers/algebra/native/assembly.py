@@ -59,11 +59,8 @@ class Routine:
             target = len(inputs) + value if op == "store" else allocate(value)
             code.append((codes[op], target, *sources))
         self._code = np.array([row + (0,) * (WIDTH - len(row)) for row in code], dtype=np.int64)
-        spare = np.zeros(size + _ALIGNMENT)
-        self._registers = spare[-spare.ctypes.data % _ALIGNMENT // spare.itemsize :]
-        values = [graph.constants[node] for node in constants]
-        self._registers[: len(values) * BLOCK] = np.repeat(values, BLOCK)
-        self._addresses = self._code.ctypes.data, self._registers.ctypes.data
+        self._size = size
+        self._constants = np.repeat([graph.constants[node] for node in constants], BLOCK)
 
     def __call__(self, values: Sequence[Any], shape: Sequence[int], along: int) -> Floats:
         """The table of the outputs. Blocks lie `along` one of the three axes of `shape`."""
@@ -72,9 +69,13 @@ class Routine:
         first, strides = table.ctypes.data, _strides(table.shape[1:], table.strides[1:], order)
         arrays += [(first + at * table.strides[0], *strides) for at in range(self._outputs)]
         words = array("q", chain.from_iterable(arrays))
-        code, registers = self._addresses
+        # Each call has its own registers, since threads may share a routine.
+        spare = np.empty(self._size + _ALIGNMENT)
+        registers = spare[-spare.ctypes.data % _ALIGNMENT // spare.itemsize :]
+        registers[: len(self._constants)] = self._constants
         sizes = (shape[axis] for axis in order)
-        self._run(code, self._once, len(self._code), words.buffer_info()[0], registers, *sizes)
+        code = self._code.ctypes.data, self._once, len(self._code)
+        self._run(*code, words.buffer_info()[0], registers.ctypes.data, *sizes)
         return table
 
 
