@@ -260,3 +260,21 @@ def test_casadi_stands_in_for_cyipopt(monkeypatch):
     result = mo.fleet(mo.MinimalRepair, table, where=where).solve()
     assert result["cost_rate"] == pytest.approx(cost, rel=1e-8)
     assert result.constraints["crew"].shadow_price == pytest.approx(-price, rel=1e-5)
+
+
+@pytest.mark.parametrize("giant", [1, 1e5])
+def test_a_large_fleet_s_price_does_not_depend_on_the_sample_that_it_starts_from(giant):
+    """With a shape of 2, an asset costs pm_cost / T + 5 T / 100². One may outweigh all others."""
+    pm_cost, hours = np.random.default_rng(0).uniform(1, 4, (2, 5000))
+    hours[0] *= giant
+    intervals = 100 * np.sqrt((pm_cost + 0.7 * hours) / 5)
+    model, table = (
+        mo.MinimalRepair.example(shape=2, scale=100),
+        {"pm_cost": pm_cost, "hours": hours},
+    )
+    where = [f"sum(pm_rate * hours) <= {np.sum(hours / intervals)}"]
+    result = mo.fleet(model, table, where=where).solve()
+    assert result.status == "optimal"
+    assert result.plan["interval"].to_numpy() == pytest.approx(intervals, rel=1e-6)
+    conflicting = mo.fleet(model, table, where=[*where, "sum(failure_rate) <= 10"])
+    assert conflicting.solve().status == "infeasible"

@@ -14,6 +14,8 @@ from polars.testing import assert_frame_equal
 
 import maintopt as mo
 from maintopt.cli import main
+from maintopt.solvers import array
+from maintopt.studies.parametric_model import ParametricModel
 from maintopt.studies.sweep import cluster, engine
 from maintopt.studies.sweep.checkpoint import Checkpoint
 
@@ -46,6 +48,18 @@ def model(monkeypatch):
 
 def test_local_workers_give_the_same_table(model):
     assert_frame_equal(mo.sweep(model, TABLE, workers=2), mo.sweep(model, TABLE), check_exact=True)
+
+
+def test_two_decisions_in_machine_code_give_the_same_table_everywhere(client, monkeypatch):
+    monkeypatch.setattr(engine, "_MOST_ROWS", 3000)
+    m = mo.AgeReplacement.example().build()
+    m.effort = pyo.Var(bounds=(0.01, 1))
+    m.objective.set_value(m.cost_rate - 0.5 * m.effort * m.failure_part + 1e-3 * m.effort**2)
+    table, parametric = {"shape": np.linspace(1.5, 4, 20_000)}, ParametricModel(m)
+    assert array.is_large(parametric.problem, parametric.values, 20_000)
+    expected = mo.sweep(m, table)
+    assert_frame_equal(mo.sweep(m, table, workers=2), expected, check_exact=True)
+    assert_frame_equal(mo.sweep(m, table, client=client), expected, check_exact=True)
 
 
 def test_a_worker_is_killed_in_the_middle_of_a_run(model, client, monkeypatch):
