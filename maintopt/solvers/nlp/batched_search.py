@@ -23,7 +23,7 @@ _LOG_POINTS, _LINEAR_POINTS, _ROUGH_POINTS = 13, 9, 64
 _SAMPLES, _LEADERS, _FURTHER_STARTS = 8, 3, 6
 _REDRAWN, _POINTS_OF_ONE_BASIN = 4, 30
 _SAME, _LEADING, _STARTS_AN_AXIS = 1e-8, 0.03, 6
-_CLEARLY_BROKEN = 1e-5
+_CLEARLY_BROKEN = 1e-6
 
 
 def search(nlps: Subproblems, parameters: Floats, density: int) -> tuple[Solutions, Flags]:
@@ -139,9 +139,10 @@ def _grid_minima(nlps: Subproblems, density: int, count: int) -> tuple[Ints, Flo
 
 
 def _is_locally_infeasible(nlps: Subproblems, at: Floats) -> Flags:
-    """Whether a constraint is clearly broken, and another local solve does not mend that."""
-    before, after = _violation(nlps, at), _violation(nlps, solve_all_locally(nlps, at)[0])
-    return (before > _CLEARLY_BROKEN) & (after > 0.999 * before)
+    """Whether another local solve comes to rest with a constraint clearly broken."""
+    again, bounds = solve_all_locally(nlps, at)
+    before, after = _violation(nlps, at), _violation(nlps, again)
+    return (after > _CLEARLY_BROKEN) & ((bounds > -np.inf) | (after > 0.999 * before))
 
 
 def _violation(nlps: Subproblems, at: Floats) -> Floats:

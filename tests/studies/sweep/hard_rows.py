@@ -71,6 +71,15 @@ def imperfect_effort(random, rows):
     return m, table | {"min_availability": 1 - _between(random, 3e-4, 0.05, rows)}
 
 
+def conflicting_imperfect(random, rows):
+    m, table = imperfect_effort(random, rows)
+    _params(m, most_failures=1.0, most_work=1.0)
+    m.safety = pyo.Constraint(expr=m.failure_rate * (1 - 0.5 * m.effort) <= m.most_failures)
+    m.crew = pyo.Constraint(expr=m.pm_rate * (1 + m.effort) <= m.most_work)
+    table["most_failures"] = _between(random, 0.3, 10, rows)
+    return m, table | {"most_work": _between(random, 0.03, 0.3, rows)}
+
+
 def _sequential(random, rows, lifetime, shapes):
     m = mo.SequentialPM.example(lifetime=lifetime, shape=shapes[1], max_periods=6).build()
     _params(m, longest=1e3, longest_cycle=1e4)
@@ -173,8 +182,9 @@ def failure_count(random, rows):
     return m, table | {"repair_cost": _between(random, 0.3, 6, rows)}
 
 
-KINDS = [effort, constrained_effort, lognormal_effort, equality, imperfect_effort]
-KINDS += [rebate_effort, sequential, lognormal_sequential, rebate_sequential]
+KINDS = [effort, constrained_effort, lognormal_effort, equality, rebate_effort]
+KINDS += [imperfect_effort, conflicting_imperfect]
+KINDS += [sequential, lognormal_sequential, rebate_sequential]
 KINDS += [renewal, discounted, delay_time, proof_test, failure_count]
 
 
