@@ -56,6 +56,7 @@ bench: .venv/dev.installed .venv/peers/installed
 	$(BIN)/python benchmarks/report.py
 	$(BIN)/python benchmarks/sweep.py
 	$(BIN)/python benchmarks/decisions.py
+	$(BIN)/python benchmarks/decisions.py studies
 	$(BIN)/python benchmarks/age_replacement.py
 	$(BIN)/python benchmarks/fit.py
 	$(BIN)/python benchmarks/histories.py

@@ -109,7 +109,7 @@ def measure(wide: bool) -> None:
         )
     line("hand-derived condition under find_root", f"{hand:,.0f} rows/s")
     what = f"sweep: {wrong(rows, plan['interval'].to_numpy())}"
-    line(what, f"{ours:,.0f} rows/s = {ours / hand:.2f}x", "0.5x", ours > hand / 2)
+    line(what, f"{ours:,.0f} rows/s = {ours / hand:.2f}x", "1x", ours > hand)
     line(
         "the condition tuned by hand, and the sweep beside it",
         f"{tuned:,.0f} rows/s, {ours / tuned:.2f}x",

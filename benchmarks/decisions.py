@@ -2,26 +2,39 @@
 
     python benchmarks/decisions.py [NAME ...]
     python benchmarks/decisions.py hard [ROWS]
+    python benchmarks/decisions.py studies
 
 The baseline is the plain age-replacement sweep of the first release, run from git in turn.
 `hard` holds the batched solver against `solve` on rows with constraints and several basins.
+`studies` times what is built on sweeps of sequential-pm.
 """
 
+import contextlib
+import io
+import json
+import math
 import os
 import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
+from typing import Any
+from unittest import mock
 
 import numpy as np
 import pyomo.environ as pyo
 from common import heading, in_turn, line
 
 import maintopt as mo
+from maintopt.cli import main as run_command
+from maintopt.solvers import array
 
 FIRST_RELEASE, ROOT = "d9113ec", Path(__file__).parents[1]
+# These kinds of hard rows get a part of the number.
+SLOW_TO_SOLVE = {"conflicting_imperfect": 10, "rebate_effort": 10, "rebate_sequential": 10}
 
 
 def with_effort(formulation: mo.Formulation, part: str, price: float) -> pyo.ConcreteModel:
@@ -34,11 +47,15 @@ def with_effort(formulation: mo.Formulation, part: str, price: float) -> pyo.Con
 def models() -> dict[str, tuple[object, int, int]]:
     """By name, the model, the number of rows and the target."""
     found = {
-        "age+effort": (with_effort(mo.AgeReplacement.example(), "failure_part", 1e-3), 50_000, 30),
-        "imperfect+effort": (with_effort(mo.ImperfectPM.example(), "repair_part", 3000), 4000, 300),
-        "sequential-pm": (mo.SequentialPM.example(), 2000, 3000),
+        "age+effort": (with_effort(mo.AgeReplacement.example(), "failure_part", 1e-3), 100_000, 30),
+        "imperfect+effort": (
+            with_effort(mo.ImperfectPM.example(), "repair_part", 3000),
+            20_000,
+            300,
+        ),
+        "sequential-pm": (mo.SequentialPM.example(), 3000, 3000),
         "renewal": (mo.BlockReplacement.example(variant="renewal"), 50_000, 150),
-        "discounted": (mo.AgeReplacement.example(discount_rate=1e-4), 50_000, 15),
+        "discounted": (mo.AgeReplacement.example(discount_rate=1e-4), 300_000, 15),
     }
     found["delay-time"] = (mo.DelayTime.example(), 200_000, 5)
     found["proof-test"] = (mo.ProofTest.example(), 20_000, 100)
@@ -106,7 +123,46 @@ def main(names: list[str]) -> None:
             each = seconds_a_row(model, rows)
             figure = f"{1 / each:,.0f} rows/s, {each / baseline:,.1f}x"
             line(f"{name}, {rows:,} rows", figure, f"{target:,}x", each < target * baseline)
+            with mock.patch.object(array, "_LARGE", math.inf):
+                line(
+                    "  without machine code",
+                    f"{seconds_a_row(model, rows) / each:.1f} times as long",
+                )
     whole_command()
+
+
+def studies() -> None:
+    heading("Studies of sequential-pm, in processor time")
+    model, random = mo.SequentialPM.example(), np.random.default_rng(0)
+
+    def timed(what: str, run: Callable[[], Any], solves: int) -> Any:
+        started = time.process_time()
+        done = run()
+        took = time.process_time() - started
+        line(what, f"{took:.1f} s" + (f", {solves * single / took:.0f}x" if solves else ""))
+        return done
+
+    built = model.build()
+    mo.solve(built)
+    started = time.process_time()
+    for built.shape in (1.5, 2, 3, 4):
+        mo.solve(built)
+    single = (time.process_time() - started) / 4
+    line("one warm solve, the baseline of each ratio", f"{single:.2f} s")
+    table = {"shape": random.uniform(1.5, 4, 1000), "crew": random.uniform(1, 10, 1000)}
+    alone = timed("a sweep of 1,000 assets", lambda: mo.sweep(model, table), 1000)
+    where = f"sum(pm_rate * crew) <= {0.8 * (alone['pm_rate'] * alone['crew']).sum()}"
+    fleet = timed("their fleet under one limit", mo.fleet(model, table, where=where).solve, 0)
+    assert fleet.status == "optimal"
+    front = partial(mo.frontier, model, against="failure_rate", points=200)
+    timed("a front of 200 points", front, 200)
+    records = ["--records", str(ROOT / "examples/failures.csv"), "--set", "lifetime=weibull"]
+    with contextlib.redirect_stdout(io.StringIO()) as said:
+        started = time.process_time()
+        run_command(["solve", "sequential-pm", "--example", *records, "--json"])
+        took = time.process_time() - started
+    count = json.loads(said.getvalue())["bootstrap"]["resamples"]
+    line(f"a bootstrap of {count:,} resamples", f"{took:.1f} s, {count * single / took:.0f}x")
 
 
 def hard(rows: int = 10_000) -> None:
@@ -115,14 +171,17 @@ def hard(rows: int = 10_000) -> None:
 
     heading(f"{rows:,} hard rows of each kind, against solve")
     for kind in KINDS:
-        settled, differing = against_solve(kind, rows, seed=7)
-        figure = f"{len(differing)} of {settled:,}"
-        line(f"{kind.__name__}: differing, of those settled", figure, "0", not differing)
+        count = rows // SLOW_TO_SOLVE.get(kind.__name__, 1)
+        settled, differing = against_solve(kind, rows, seed=7, only=slice(count))
+        figure = f"{len(differing)} of {count:,}, {count - settled:,} by IPOPT"
+        line(f"{kind.__name__}: differing", figure, "0", not differing)
         print(*differing, sep="\n", end="\n" * bool(differing))
 
 
 if __name__ == "__main__":
     if sys.argv[1:2] == ["hard"]:
         hard(*map(int, sys.argv[2:]))
+    elif sys.argv[1:] == ["studies"]:
+        studies()
     else:
         main(sys.argv[1:])

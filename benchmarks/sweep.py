@@ -22,6 +22,7 @@ import maintopt as mo
 from maintopt.cli import main as run_command
 
 BLOCK = mo.BlockReplacement.example()
+TWO_DECISIONS = ("--decide", "pm_cost=1:50", "--minimize", "cost_rate + 0.1 / pm_cost")
 
 
 def block_rows(count: int) -> pl.DataFrame:
@@ -141,6 +142,11 @@ def memory() -> None:
             took, samples = _watched(source, "-o", output)
             peak = max(samples)[0]
             line(f"{count:,} rows", f"{took:.1f} s, {peak} MB", "1 GB", peak < 1000)
+        for count in (200_000, 2_000_000):
+            block_rows(count).drop("pm_cost").write_csv(source)
+            took, samples = _watched(source, "-o", output, *TWO_DECISIONS)
+            peak = max(samples)[0]
+            line(f"{count:,} rows, two decisions", f"{took:.1f} s, {peak} MB", "1 GB", peak < 1000)
 
 
 def workers() -> None:

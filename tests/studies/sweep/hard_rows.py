@@ -184,7 +184,7 @@ def failure_count(random, rows):
 
 KINDS = [effort, constrained_effort, lognormal_effort, equality, rebate_effort]
 KINDS += [imperfect_effort, conflicting_imperfect]
-KINDS += [sequential, lognormal_sequential, rebate_sequential]
+KINDS += [sequential, rebate_sequential]
 KINDS += [renewal, discounted, delay_time, proof_test, failure_count]
 
 

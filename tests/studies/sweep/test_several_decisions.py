@@ -28,9 +28,7 @@ def arithmetic(request, monkeypatch):
     monkeypatch.setattr(array, "_LARGE", np.inf if request.param == "numpy" else 0)
 
 
-@pytest.mark.parametrize(
-    "kind", [k for k in KINDS if k not in (lognormal_sequential, rebate_sequential)]
-)
+@pytest.mark.parametrize("kind", [k for k in KINDS if k is not rebate_sequential])
 def test_hard_rows_agree_with_solve(kind, arithmetic):
     settled, differing = against_solve(kind, rows=6)
     assert settled >= 2
