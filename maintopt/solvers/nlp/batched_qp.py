@@ -40,21 +40,12 @@ def solve_qps(
     """
     step, prices, settled = _by_active_sets(model, equality, low, high, multipliers)
     # The method can cycle where the Hessian is indefinite. A convex model still leads downhill.
-    again = np.flatnonzero(~settled)
-    for convex in (_mirrored, _diagonal):
-        if len(again):
-            some = replace(some := model.take(again), hessian=convex(some.hessian))
-            given = (array[:, again] for array in (low, high, multipliers))
-            step[:, again], prices[:, again], solved = _by_active_sets(some, equality, *given)
-            again = again[~solved]
+    if len(again := np.flatnonzero(~settled)):
+        some = model.take(again)
+        convex = replace(some, hessian=_diagonal(some.hessian))
+        given = (array[:, again] for array in (low, high, multipliers))
+        step[:, again], prices[:, again], _ = _by_active_sets(convex, equality, *given)
     return step, prices, settled
-
-
-def _mirrored(hessian: Floats) -> Floats:
-    """With the absolute values of its eigenvalues."""
-    values, vectors = np.linalg.eigh(np.where(np.isfinite(hessian), hessian, 0).T)
-    sizes = np.maximum(np.abs(values), 1e-6 * np.abs(values).max(axis=1, keepdims=True))
-    return np.ascontiguousarray((vectors * sizes[:, None] @ vectors.mT).T)
 
 
 def _diagonal(hessian: Floats) -> Floats:

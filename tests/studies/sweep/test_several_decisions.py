@@ -83,6 +83,15 @@ def test_solves_converge_along_a_curved_constraint_with_an_indefinite_hessian():
     assert array.solve_rows(parametric.problem, parametric.columns(table, 60))[1].sum() <= 3
 
 
+def test_the_levels_of_a_front_with_many_intervals_are_solved_together():
+    m = mo.SequentialPM.example(max_periods=12).build()
+    m.most = pyo.Param(initialize=1, mutable=True)
+    m.level = pyo.Constraint(expr=m.failure_rate <= m.most)
+    parametric = ParametricModel(m)
+    parameters = parametric.columns({"most": np.linspace(1e-4, 6e-4, 10)}, 10)
+    assert not array.solve_rows(parametric.problem, parameters)[1].any()
+
+
 def test_a_row_s_answer_does_not_depend_on_the_others():
     m, table = effort(np.random.default_rng(1), 40)
     parametric = ParametricModel(m)
