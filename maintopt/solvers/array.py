@@ -1,4 +1,4 @@
-"""Solves many instances together in NumPy: a coarse grid, then refinement to full accuracy."""
+"""Solves many instances together, as arrays: a coarse grid, then refinement to full accuracy."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -33,6 +33,7 @@ _ROUGH_POINTS = 128
 _JUDGED = 8192
 # Instances with more continuous decisions are IPOPT's, which is sparse.
 MOST_DECISIONS = 40
+# From this much work on, machine code repays its compiling.
 _LARGE = 20_000_000
 # The exact search of a plane makes over a hundred lines of each.
 _EXACT_SUBPROBLEMS = 256
@@ -102,9 +103,10 @@ def _search(problem: Problem, parameters: Floats) -> tuple[Solutions, Flags]:
     if decisions <= MOST_AXES_COVERED:
         _look_again(problem, parameters, found, doubtful, _closer_look)
     if decisions == MOST_AXES_COVERED:
-        # A small feasible set can lie between the grid's lines, where only a local solve finds it.
-        stalled = doubtful & (found.objective == np.inf)
-        doubtful ^= found.objective == np.inf
+        # A small feasible set can lie between the grid's lines, so the grid can only confirm an
+        # infeasibility that the local solves are sure of.
+        no_point = found.objective == np.inf
+        stalled, doubtful = doubtful & no_point, np.where(no_point, ~doubtful, doubtful)
         _look_again(problem, parameters, found, doubtful, _exact_look, _EXACT_SUBPROBLEMS)
         doubtful |= stalled
     return found, doubtful
