@@ -115,19 +115,29 @@ def whole_command() -> None:
 
 def main(names: list[str]) -> None:
     heading("Sweeps over shape, against the first release's age-replacement")
-    baseline = first_release()
-    line("age-replacement, first release", f"{1 / baseline:,.0f} rows/s")
-    line("age-replacement", f"{plain() / baseline:.2f} times as long")
+    baselines = []
+
+    def beside_the_baseline(run: Callable[[], float]) -> tuple[float, float]:
+        """It runs just before and just after, since the machine's speed varies."""
+        before, each, after = first_release(), run(), first_release()
+        baselines.extend([before, after])
+        return each, 2 * each / (before + after)
+
+    line("age-replacement", f"{beside_the_baseline(plain)[1]:.2f} times as long")
     for name, (model, rows, target) in models().items():
         if name in names or not names:
-            each = seconds_a_row(model, rows)
-            figure = f"{1 / each:,.0f} rows/s, {each / baseline:,.1f}x"
-            line(f"{name}, {rows:,} rows", figure, f"{target:,}x", each < target * baseline)
+            each, ratio = beside_the_baseline(partial(seconds_a_row, model, rows))
+            figure = f"{1 / each:,.0f} rows/s, {ratio:,.1f}x"
+            line(f"{name}, {rows:,} rows", figure, f"{target:,}x", ratio < target)
             with mock.patch.object(array, "_LARGE", math.inf):
                 line(
                     "  without machine code",
                     f"{seconds_a_row(model, rows) / each:.1f} times as long",
                 )
+    line(
+        "age-replacement, first release",
+        f"{1 / max(baselines):,.0f} to {1 / min(baselines):,.0f} rows/s",
+    )
     whole_command()
 
 
@@ -157,7 +167,10 @@ def studies() -> None:
     front = partial(mo.frontier, model, against="failure_rate", points=200)
     timed("a front of 200 points", front, 200)
     records = ["--records", str(ROOT / "examples/failures.csv"), "--set", "lifetime=weibull"]
-    with contextlib.redirect_stdout(io.StringIO()) as said:
+    with (
+        contextlib.redirect_stdout(io.StringIO()) as said,
+        contextlib.redirect_stderr(io.StringIO()),
+    ):
         started = time.process_time()
         run_command(["solve", "sequential-pm", "--example", *records, "--json"])
         took = time.process_time() - started

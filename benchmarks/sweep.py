@@ -73,7 +73,7 @@ def block() -> None:
         command = ["sweep", "block-replacement", str(source), "-o", str(Path(folder, "out.csv"))]
         with contextlib.redirect_stderr(io.StringIO()):
             by_hand = partial(block_by_hand, rows.head(400_000))
-            hand, files = in_turn(by_hand, partial(run_command, command), repeats=5)
+            hand, files = in_turn(by_hand, partial(run_command, command), repeats=15)
     line(
         "400,000 rows from CSV to CSV, past start-up",
         f"{files:.2f} s = {hand / files:.2f}x",
