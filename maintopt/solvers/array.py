@@ -170,8 +170,8 @@ def _coarse_search(nlps: Subproblems, parameters: Floats) -> tuple[Solutions, Fl
     # A formulation that asks for many points has already paid for a close look.
     close = max(1, int(_ROUGH_POINTS / max(32, nlps.advised_points.max(initial=1))))
     density = close if any(axis.rough for axis in nlps.kernel.axes) else 1
-    coordinates, value, basins = scan(nlps, density, winners=True)
-    found = found_at(nlps, coordinates, value, parameters)
+    coordinates, value, basins, at_the_ends = scan(nlps, density, winners=True)
+    found = found_at(nlps, coordinates, value, parameters, at_the_ends)
     # No point, no optimum short of an open end, or several basins: one more may hide in a cell.
     capped = any(axis.search_range and axis.search_range.capped for axis in nlps.kernel.axes)
     doubtful = (found.objective == np.inf) | (

@@ -26,8 +26,8 @@ def search(nlps: Subproblems, parameters: Floats, density: int = DENSITY) -> Sol
     # A formulation that asks for many points has already paid for a close look.
     most = nlps.advised_points.max(initial=1)
     density = min(density, max(3, int(density * _USUAL_POINTS / most)))
-    coordinates, value, _ = scan(nlps, density)
-    return found_at(nlps, coordinates, value, parameters)
+    coordinates, value, _, at_the_ends = scan(nlps, density)
+    return found_at(nlps, coordinates, value, parameters, at_the_ends)
 
 
 def why_not_covered(nlps: Subproblems) -> str:

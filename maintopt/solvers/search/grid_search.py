@@ -1,14 +1,13 @@
 """Searches every subproblem over all its axes, and picks each instance's best."""
 
-from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 
-from maintopt.solvers.algebra.native.program import is_native
 from maintopt.solvers.algebra.operations import Floats, Ints
 from maintopt.solvers.search.grid_points import spread
 from maintopt.solvers.search.line_search import LineSearch
-from maintopt.solvers.search.subproblems import Subproblems, feasible_objective
+from maintopt.solvers.search.subproblems import Subproblems
 from maintopt.solvers.solutions import Solutions
 from maintopt.solvers.tolerances import NEGLIGIBLE
 
@@ -18,21 +17,31 @@ MOST_AXES_COVERED = 2
 _OUTER_POINTS, _ZOOM_POINTS, _ZOOMS = 129, 17, 9
 
 
-def scan(nlps: Subproblems, density: int, *, winners: bool = False) -> tuple[Floats, Floats, Ints]:
+class Scan(NamedTuple):
     """Each subproblem's best coordinates, its objective there, and the number of basins seen.
 
-    With `winners`, that need only hold for the best subproblem of each instance.
+    No end of an axis has an objective below `at_the_ends`.
     """
+
+    coordinates: Floats
+    value: Floats
+    basins: Ints
+    at_the_ends: Floats | None = None
+
+
+def scan(nlps: Subproblems, density: int, *, winners: bool = False) -> Scan:
+    """With `winners`, the result need only hold for the best subproblem of each instance."""
     axes, centre = (len(nlps.kernel.axes), (nlps.initial_low + nlps.initial_high) / 2)
     basins = np.zeros(len(nlps), dtype=np.intp)
     if not len(nlps) or (nlps.low == nlps.high).all():
-        return nlps.low, nlps.feasible_objective(nlps.low), basins
+        return Scan(nlps.low, nlps.feasible_objective(nlps.low), basins)
     if axes == 1:
-        best, value, basins = LineSearch(nlps, 0, centre).search(density, winners=winners)
-        return best[None], value, basins
+        line = LineSearch(nlps, 0, centre)
+        best, value, basins = line.search(density, winners=winners)
+        return Scan(best[None], value, basins, line.at_the_ends)
     assert axes == MOST_AXES_COVERED
     (one, f_one), (other, f_other) = (_nested(nlps, inner) for inner in range(axes))
-    return np.where(f_other < f_one, other, one), np.minimum(f_one, f_other), basins
+    return Scan(np.where(f_other < f_one, other, one), np.minimum(f_one, f_other), basins)
 
 
 def _best_of_lines(nlps: Subproblems, axis: int, starts: Floats) -> tuple[Floats, Floats, Ints]:
@@ -77,32 +86,30 @@ def best_subproblems(nlps: Subproblems, value: Floats, count: int) -> Ints:
 
 
 def found_at(
-    nlps: Subproblems, coordinates: Floats, value: Floats, parameters: Floats
+    nlps: Subproblems,
+    coordinates: Floats,
+    value: Floats,
+    parameters: Floats,
+    at_the_ends: Floats | None = None,
 ) -> Solutions:
     """Each instance's best subproblem, given every subproblem's best coordinates and objective."""
     found = Solutions.blank(nlps.kernel.problem, parameters.shape[1])
     chosen = best_subproblems(nlps, value, parameters.shape[1])
+    rivals = np.full(len(chosen), -np.inf) if at_the_ends is None else at_the_ends[chosen]
     if len(chosen) < len(nlps):
         nlps, coordinates, value = (nlps.take(chosen), coordinates[:, chosen], value[chosen])
     if len(chosen):
         points = nlps.points(coordinates, parameters)
-        some = Solutions.found(value, points, _active_search_bounds(nlps, coordinates, value))
+        some = Solutions.found(value, points, np.zeros(len(chosen), np.intp))
+        if len(near := np.flatnonzero(~(rivals > value + 2 * NEGLIGIBLE * np.abs(value)))):
+            close = nlps if len(near) == len(nlps) else nlps.take(near)
+            some.search_bound[near] = _active_search_bounds(
+                close, coordinates[:, near], value[near]
+            )
         if len(chosen) == parameters.shape[1]:
             return some
         found.update(nlps.instance, some)
     return found
-
-
-def _at_the_ends(nlps: Subproblems, coordinates: Floats, axis: int) -> Iterable[Floats]:
-    """The objective with one coordinate moved to each of its ends."""
-    ends = np.stack([nlps.low[axis], nlps.high[axis]])
-
-    def there(end: Floats) -> Floats:
-        moved = [*nlps.coefficients, *coordinates[:axis], end, *coordinates[axis + 1 :]]
-        return feasible_objective(nlps.kernel, moved, end.shape)
-
-    # Machine code then reads the coefficients once. CasADi takes only one axis of values.
-    return there(ends) if is_native() else map(there, ends)
 
 
 def _active_search_bounds(nlps: Subproblems, coordinates: Floats, value: Floats) -> Ints:
@@ -110,11 +117,13 @@ def _active_search_bounds(nlps: Subproblems, coordinates: Floats, value: Floats)
     for at, axis in enumerate(nlps.kernel.axes):
         reached, level = [], np.ones(len(nlps), dtype=bool)
         is_capped = bool(axis.search_range and axis.search_range.capped)
-        at_low, at_high = _at_the_ends(nlps, coordinates, at)
-        for end, there, is_open, margin in (
-            (nlps.low[at], at_low, nlps.open_low[at], NEGLIGIBLE),
-            (nlps.high[at], at_high, nlps.open_high[at], 0 if is_capped else NEGLIGIBLE),
+        for end, is_open, margin in (
+            (nlps.low[at], nlps.open_low[at], NEGLIGIBLE),
+            (nlps.high[at], nlps.open_high[at], 0 if is_capped else NEGLIGIBLE),
         ):
+            moved = coordinates.copy()
+            moved[at] = end
+            there = nlps.feasible_objective(moved)
             as_good = (there <= value + margin * np.abs(value)) & axis.in_objective
             reached.append(is_open & (as_good | (coordinates[at] == end)))
             # NumPy and CasADi may round the same sum differently.

@@ -67,13 +67,17 @@ class _Brackets:
 
 
 class LineSearch:
-    """The search along `axis`, with the other axes held at `coordinates`."""
+    """The search along `axis`, with the other axes held at `coordinates`.
+
+    After it, `at_the_ends` is the lesser objective at the two ends, whether feasible or not.
+    """
 
     def __init__(self, nlps: Subproblems, axis: int, coordinates: Floats) -> None:
         self._nlps, self._axis, self._kernel = nlps, axis, nlps.kernel
         others = np.delete(coordinates, axis, axis=0)
         self._data = np.vstack([nlps.coefficients, others]) if len(others) else nlps.coefficients
         self._position = len(nlps.coefficients) + axis
+        self.at_the_ends = np.full(len(nlps), -np.inf)
 
     def search(self, density: int, *, winners: bool = False) -> tuple[Floats, Floats, Ints]:
         """Each subproblem's best coordinate, its objective there, and the number of basins seen.
@@ -91,6 +95,7 @@ class LineSearch:
             grid = grid_points(self._nlps.take(part), self._axis, density)
             curves = program(self._inputs(grid, self._data[:, part]))
             objective, *residuals = (_defined(curve, grid.shape) for curve in curves)
+            self.at_the_ends[part] = np.minimum(objective[0], objective[-1])
             lows, dipping = objective.copy() if residuals else objective, _dips(objective)
             dips.add(first, dipping, 3, grid, objective, lows)
             if residuals:
