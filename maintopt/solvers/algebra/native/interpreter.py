@@ -22,7 +22,7 @@ from maintopt.solvers.algebra.native.lanes import DOUBLE, FLOATS, LANES, WORD, L
 from maintopt.solvers.algebra.operations import FUNCTIONS
 
 BLOCK, WIDTH = 64, 8
-_POINTER, _BYTES = ir.PointerType(), 8
+_POINTER, _BYTES, _CACHE_LINE = ir.PointerType(), 8, 64
 
 
 @dataclass(frozen=True)
@@ -116,9 +116,9 @@ def _emit_block(module: Any, codes: dict[str, int]) -> Any:
             with _loop(builder, *span) as at:
                 ends = _at(builder, address, at, strides[-1]), _at(builder, register(offset), at)
                 source, target = ends if inward else ends[::-1]
-                if kind == FLOATS:
-                    # The processor's own prefetching cannot follow so many arrays.
-                    ahead = _at(builder, address, builder.add(at, WORD(BLOCK)))
+                # The processor's own prefetching cannot follow so many arrays.
+                for line in range(0, LANES, _CACHE_LINE // _BYTES) if kind == FLOATS else ():
+                    ahead = _at(builder, address, builder.add(at, WORD(BLOCK + line)))
                     given = [ahead, *map(ir.IntType(32), (int(not inward), 3, 1))]
                     builder.call(declared(builder, "llvm.prefetch.p0", ir.VoidType(), given), given)
                 builder.store(builder.load(source, typ=kind, align=_BYTES), target, align=_BYTES)

@@ -3,9 +3,10 @@
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
-from llvmlite import ir
+from llvmlite import binding, ir
 
-LANES = 8
+# Several registers wide, so that their chains of dependent steps overlap.
+LANES = 32 if binding.get_host_cpu_features().get("avx512f") else 8
 DOUBLE, WORD = ir.DoubleType(), ir.IntType(64)
 FLOATS, WORDS = ir.VectorType(DOUBLE, LANES), ir.VectorType(WORD, LANES)
 
