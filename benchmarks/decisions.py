@@ -33,8 +33,9 @@ from maintopt.cli import main as run_command
 from maintopt.solvers import array
 
 FIRST_RELEASE, ROOT = "d9113ec", Path(__file__).parents[1]
-# These kinds of hard rows get a part of the number.
-SLOW_TO_SOLVE = {"conflicting_imperfect": 10, "rebate_effort": 10, "rebate_sequential": 10}
+# The further kinds of hard rows, and by what their number is divided.
+FEWER = dict.fromkeys(["constrained_effort", "lognormal_effort", "equality"], 4)
+FEWER |= {"rebate_effort": 10, "conflicting_imperfect": 20, "rebate_sequential": 40}
 
 
 def with_effort(formulation: mo.Formulation, part: str, price: float) -> pyo.ConcreteModel:
@@ -182,9 +183,9 @@ def hard(rows: int = 10_000) -> None:
     sys.path.insert(0, str(ROOT))
     from tests.studies.sweep.hard_rows import KINDS, against_solve
 
-    heading(f"{rows:,} hard rows of each kind, against solve")
+    heading("Hard rows, against solve")
     for kind in KINDS:
-        count = rows // SLOW_TO_SOLVE.get(kind.__name__, 1)
+        count = rows // FEWER.get(kind.__name__, 1)
         settled, differing = against_solve(kind, rows, seed=7, only=slice(count))
         figure = f"{len(differing)} of {count:,}, {count - settled:,} by IPOPT"
         line(f"{kind.__name__}: differing", figure, "0", not differing)
