@@ -5,15 +5,16 @@ from collections.abc import Iterator
 import numpy as np
 
 from maintopt.solvers.algebra.operations import Flags, Floats
+from maintopt.solvers.search.grid_points import MARGIN
 from maintopt.solvers.search.subproblems import Subproblems, feasible_objective
 
 # Grid points evaluated at a time: few enough for the arrays to stay in the cache.
 CELLS = 100_000
-_SAMPLES, _LINE_POINTS, _ROUGH_POINTS = 16, 40, 128
+_SAMPLES, _LINE_POINTS, _ROUGH_POINTS = 16, 40, 192
 
 
 def _lines(
-    nlps: Subproblems, at: Floats, axis: int, points: int
+    nlps: Subproblems, at: Floats, axis: int, points: int, margin: float = 0
 ) -> Iterator[tuple[slice, list[Floats], Floats, Flags]]:
     """In blocks, along `axis` through each point: the inputs, the objective and the residuals, and
     where each of those is concave.
@@ -21,7 +22,8 @@ def _lines(
     kernel, shares = nlps.kernel, np.linspace(0, 1, points)[:, None]
     bounded = nlps.log_scaled[axis] & ~(nlps.open_low | nlps.open_high)[axis]
     for part in (slice(n, n + CELLS // points) for n in range(0, len(nlps), CELLS // points)):
-        low, high = nlps.initial_low[axis, part], nlps.initial_high[axis, part]
+        low = np.maximum(nlps.initial_low[axis, part] - margin, nlps.low[axis, part])
+        high = np.minimum(nlps.initial_high[axis, part] + margin, nlps.high[axis, part])
         inputs, line = [*nlps.coefficients[:, part], *at[:, part]], low + shares * (high - low)
         inputs[len(nlps.coefficients) + axis] = line
         curves = kernel.program(kernel.objective, *kernel.residuals).table(inputs, line.shape)
@@ -57,7 +59,8 @@ def is_rugged(nlps: Subproblems, at: Floats) -> Flags:
     """Whether a close look along a rough axis shows a ripple or a second dip."""
     rugged = np.zeros(len(nlps), dtype=bool)
     for axis in np.flatnonzero([axis.rough for axis in nlps.kernel.axes]).tolist():
-        for part, _, curves, concave in _lines(nlps, at, axis, _ROUGH_POINTS):
+        margin = MARGIN * nlps.log_scaled[axis, 0]
+        for part, _, curves, concave in _lines(nlps, at, axis, _ROUGH_POINTS, margin):
             rugged[part] |= _ripples(concave) | _falls_again(curves[0])
     return rugged
 

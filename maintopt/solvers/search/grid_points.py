@@ -1,5 +1,7 @@
 """Where along an axis the grid's points lie."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from maintopt.solvers.algebra.operations import Floats
@@ -8,6 +10,7 @@ from maintopt.solvers.search.subproblems import Subproblems
 # The points beyond each end of the initial box, as a share of those within it.
 _TAIL = 0.15
 _POINTS_OF_A_LINEAR_AXIS, _POINTS_OF_A_ROUGH_AXIS, _MOST_ADVISED = 48, 32, 2000
+MARGIN, _POINTS_OF_A_MARGIN = np.log(10), 24
 # A point this near each end shows which way the curve leaves it.
 _INSET = 1e-6
 
@@ -66,4 +69,14 @@ def grid_points(nlps: Subproblems, axis: int, density: int) -> Floats:
     grid[-2] = high - np.minimum(_INSET * width, 0.5 * (high - grid[-3]))
     for corner in nlps.corners[np.equal(nlps.kernel.corner_axes, axis)]:
         grid = np.vstack([low, np.fmin(np.fmax(corner, grid[:-1]), grid[1:]), high])
+    if nlps.kernel.axes[axis].rough and nlps.kernel.axes[axis].search_range:
+        grid = np.sort(np.vstack([grid, *_margins(nlps, axis)]), axis=0)
     return grid
+
+
+def _margins(nlps: Subproblems, axis: int) -> Iterator[Floats]:
+    """Even points over a decade on each side of the initial box, which an edit need not respect."""
+    shares = (np.arange(_POINTS_OF_A_MARGIN)[:, None] + 0.5) / _POINTS_OF_A_MARGIN
+    for inner, outer in ((nlps.initial_low, nlps.low), (nlps.initial_high, nlps.high)):
+        if (reach := np.clip(outer[axis] - inner[axis], -MARGIN, MARGIN)).any():
+            yield inner[axis] + shares * reach

@@ -18,6 +18,7 @@ from tests.studies.sweep.hard_rows import (
     discounted,
     effort,
     lognormal_sequential,
+    rebate_effort,
     rebate_sequential,
     sequential,
 )
@@ -43,7 +44,8 @@ def test_basins_in_a_slanting_valley_and_where_a_constraint_meets_a_bound(kind, 
 
 
 @pytest.mark.parametrize(
-    ("kind", "rows"), [(delay_time, [119]), (discounted, [284, 364, 454, 569])]
+    ("kind", "rows"),
+    [(rebate_effort, [313]), (delay_time, [119]), (discounted, [284, 364, 454, 569])],
 )
 def test_a_rebate_narrower_than_a_cell_of_the_formulation_s_grid(kind, rows, arithmetic):
     assert against_solve(kind, 10_000, seed=7, only=rows) == (len(rows), [])
