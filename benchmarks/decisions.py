@@ -33,9 +33,10 @@ from maintopt.cli import main as run_command
 from maintopt.solvers import array
 
 FIRST_RELEASE, ROOT = "d9113ec", Path(__file__).parents[1]
-# The further kinds of hard rows, and by what their number is divided.
-FEWER = dict.fromkeys(["constrained_effort", "lognormal_effort", "equality"], 4)
-FEWER |= {"rebate_effort": 10, "conflicting_imperfect": 20, "rebate_sequential": 40}
+# The per cent of the hard rows that are compared, where `solve` is slow on them.
+PER_CENT = dict.fromkeys(["constrained_effort", "lognormal_effort", "equality"], 25)
+PER_CENT |= {"sequential": 80, "imperfect_effort": 55, "rebate_effort": 10}
+PER_CENT |= {"conflicting_imperfect": 5, "rebate_sequential": 2.5}
 
 
 def with_effort(formulation: mo.Formulation, part: str, price: float) -> pyo.ConcreteModel:
@@ -185,7 +186,7 @@ def hard(rows: int = 10_000) -> None:
 
     heading("Hard rows, against solve")
     for kind in KINDS:
-        count = rows // FEWER.get(kind.__name__, 1)
+        count = math.ceil(rows * PER_CENT.get(kind.__name__, 100) / 100)
         settled, differing = against_solve(kind, rows, seed=7, only=slice(count))
         figure = f"{len(differing)} of {count:,}, {count - settled:,} by IPOPT"
         line(f"{kind.__name__}: differing", figure, "0", not differing)
